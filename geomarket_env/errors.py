@@ -1,0 +1,55 @@
+"""The error that reports a user's mistake, and the checks that raise it."""
+
+import difflib
+import importlib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from types import ModuleType
+
+
+class GeoMarketError(ValueError):
+    """Bad input. The message names the cause; the command line prints it and exits with 2."""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import a module that an optional extra provides, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise GeoMarketError(
+            f"this needs {module}: run pip install '.[{extra}]' in a clone of geomarket-env"
+        ) from error
+
+
+def check_number(
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    whole: bool = False,
+) -> None:
+    """Refuse anything but a finite number within the given limits."""
+    if isinstance(value, Integral if whole else Real) and not isinstance(value, bool):
+        number = float(value)
+        if (
+            math.isfinite(number)
+            and (above is None or number > above)
+            and (at_least is None or number >= at_least)
+            and (at_most is None or number <= at_most)
+        ):
+            return
+    limits = {"above": above, "at least": at_least, "at most": at_most}
+    wanted = " and ".join(f"{word} {at:,.12g}" for word, at in limits.items() if at is not None)
+    kind = "whole" if whole else "finite"
+    raise GeoMarketError(f"{name} must be a {kind} number {wanted}".strip() + f", not {value!r}")
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> GeoMarketError:
+    """The error for a name that is not one of `choices`."""
+    choices = list(choices)
+    close = difflib.get_close_matches(str(name), choices, n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    return GeoMarketError(f"unknown {kind} {name!r}{hint}; choose from {', '.join(choices)}")
