@@ -1,0 +1,22 @@
+"""The market for noisy locations, and its Gymnasium environments."""
+
+import gymnasium
+import lazy_loader
+
+# The public names are listed in __init__.pyi and load on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+for _id, _entry_point, _keywords in [
+    ("GeoMarket-v0", "raw:GeoMarketEnv", {}),
+    ("GeoMarketCorrelated-v0", "raw:GeoMarketEnv", {"scenario": "correlated"}),
+    ("GeoMarketGeoInd-v0", "raw:GeoMarketEnv", {"scenario": "geo-ind"}),
+    ("GeoMarketBudget-v0", "raw:GeoMarketEnv", {"scenario": "budget"}),
+    ("GeoMarketReactive-v0", "raw:GeoMarketEnv", {"scenario": "reactive"}),
+    ("GeoMarketCompact-v0", "compact:CompactEnv", {}),
+    ("GeoMarketSmall-v0", "small:SmallEnv", {}),
+]:
+    # Once a first reset has been refused, the passive checker fails with an unrelated TypeError.
+    # The tests run the full checker instead.
+    gymnasium.register(
+        _id, f"{__name__}.envs.{_entry_point}", kwargs=_keywords, disable_env_checker=True
+    )

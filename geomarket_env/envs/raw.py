@@ -1,0 +1,52 @@
+"""`GeoMarket-v0`: the paper's problem, one purchase at a time."""
+
+from typing import Any
+
+from geomarket_env.actions import BUYING, OPENING, Action, action_space, parse_action
+from geomarket_env.envs.base import Info, MarketEnv
+from geomarket_env.market import Market, configure
+from geomarket_env.observations import NOBODY, NOTHING, Observation, observation, observation_space
+from geomarket_env.terms import Terms
+
+
+class GeoMarketEnv(MarketEnv[Observation, Action]):
+    """Buy noisy locations, then decide whether to open in a region.
+
+    Action:
+        `buy(user, price)`, `OPEN` or `CANCEL`.
+
+    Observation:
+        The last offer's `user` (-1 if none), `status`, `price` paid, noisy `point` (2,) and its
+        `sigma` in metres, and the user's `valuation` from now on.
+
+    Reward:
+        Minus the price paid; margin × count − fixed cost for opening; 0 for cancelling.
+
+    Ending:
+        Opening and cancelling terminate. The purchase at `max_steps` truncates.
+
+    Keywords:
+        `data` with the fields of `DataOptions`, and `scenario` with the fields of `Settings`.
+    """
+
+    def __init__(
+        self, render_mode: str | None = None, show_truth: bool = False, **keywords: Any
+    ) -> None:
+        super().__init__(Market(*configure(**keywords)), render_mode, show_truth)
+        self.action_space: Any = action_space(self.market.users)
+        self.observation_space = observation_space(self.market.users)
+
+    def _begin(self, terms: Terms) -> Observation:
+        return observation(NOBODY, NOTHING)
+
+    def step(self, action: Action) -> tuple[Observation, float, bool, bool, Info]:
+        market = self.market
+        market.check_running()
+        kind, user, price = parse_action(action, market.users)
+        if kind != BUYING:
+            reward, outcome = market.close(kind == OPENING)
+            return observation(NOBODY, NOTHING), reward, True, False, outcome._asdict()
+        sale = market.buy(user, price)
+        truncated = market.steps_left == 0
+        info = market.close(False)[1]._asdict() if truncated else {}
+        return observation(user, sale), 0.0 - sale[1], False, truncated, info
