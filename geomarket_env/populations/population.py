@@ -2,12 +2,14 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from geomarket_env.arrays import Floats, Ints
+from geomarket_env.errors import GeoMarketError
 from geomarket_env.populations.projection import Projection
-from geomarket_env.regions import Region
+from geomarket_env.regions import MAX_COORDINATE, Region
 
 MAX_USERS = 20_000_000
 
@@ -34,6 +36,27 @@ class Population:
     projection: Projection | None = None
     notes: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "points": as_pairs("points", self.points),
+            "area": Region.of(self.area, "area"),
+            "notes": tuple(self.notes),
+        }
+        check_metres("points", checked["points"])
+        users = len(checked["points"])
+        if self.valuations is not None:
+            valuations = _per_user("valuations", self.valuations, users).astype(np.float64)
+            if not np.all(np.isfinite(valuations) & (valuations >= 0)):
+                raise GeoMarketError("valuations must be finite and at least 0")
+            checked["valuations"] = valuations
+        if self.ids is not None:
+            ids = _per_user("ids", self.ids, users)
+            if ids.dtype.kind == "f":
+                raise GeoMarketError(f"ids must be whole numbers, not {ids.dtype}")
+            checked["ids"] = ids.astype(np.int64)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
     def __len__(self) -> int:
         return len(self.points)
 
@@ -43,3 +66,46 @@ class Population:
         for part in (self.points, self.area, self.valuations, self.ids):
             digest.update(b"-" if part is None else np.asarray(part, dtype="<f8").tobytes())
         return digest.hexdigest()
+
+
+def as_pairs(name: str, values: Any) -> Floats:
+    """A float64 copy of one pair of numbers for each user, or an error that names `name`."""
+    wanted = f"{name} must be pairs of numbers, of shape (users, 2)"
+    try:
+        shape = np.shape(values)
+    except ValueError:
+        raise GeoMarketError(f"{wanted}, but its rows differ in length") from None
+    if len(shape) != 2 or shape[1] != 2 or shape[0] == 0:
+        raise GeoMarketError(f"{wanted}, not {type(values).__name__} of shape {shape}")
+    check_users(shape[0])
+    try:
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise GeoMarketError(f"{wanted}: {error}") from None
+
+
+def check_metres(name: str, points: Floats) -> None:
+    """Refuse points that are missing or absurdly far away."""
+    bad = np.flatnonzero(~(np.abs(points) <= MAX_COORDINATE).all(axis=1))
+    if len(bad):
+        raise GeoMarketError(
+            f"{name} must be finite and within ±{MAX_COORDINATE:g} m, "
+            f"but row {bad[0]} is {points[bad[0]].tolist()}"
+        )
+
+
+def check_users(users: int) -> None:
+    """Refuse more users than a market can hold."""
+    if users > MAX_USERS:
+        raise GeoMarketError(f"the data has {users:,} users and the limit is {MAX_USERS:,}")
+
+
+def _per_user(name: str, values: Any, users: int) -> Floats:
+    wanted = f"{name} must be one number for each of the {users:,} users"
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise GeoMarketError(wanted) from None
+    if array.shape != (users,) or array.dtype.kind not in "iuf":
+        raise GeoMarketError(f"{wanted}, not {array.dtype} of shape {array.shape}")
+    return array
