@@ -1,0 +1,84 @@
+"""Time and peak memory of cutting a Gowalla-sized file to one city, against a bare read_csv.
+
+    python benchmarks/reading.py [--rows N] [--repeats N] [--file FILE] [--without-pyarrow]
+
+Each reading runs in a fresh process, and its time includes its imports.
+"""
+
+import argparse
+import gzip
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+GOWALLA_ROWS = 6_442_892
+GOWALLA_USERS = 107_092
+MAX_RATIO, MAX_MEGABYTES = 2, 1500
+CITIES = np.array([(34.05, -118.35), (30.27, -97.74), (59.33, 18.07), (37.77, -122.42), (51.5, 0)])
+SHARES = [0.03, 0.35, 0.3, 0.2, 0.12]
+
+READERS = {
+    "pandas.read_csv": "import pandas; count = len(pandas.read_csv(path, sep='\\t', header=None))",
+    "load_population": "from geomarket_env.populations.loading import load_population\n"
+    "count = len(load_population(path, area='los-angeles'))",
+}
+HARNESS = """
+import json, resource, sys, time
+path, start = sys.argv[1], time.perf_counter()
+{}
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(json.dumps([time.perf_counter() - start, peak / 1e6, count]))
+"""
+
+
+def generate(path: Path, rows: int) -> None:
+    """Write gzipped check-ins in the SNAP layout, sorted by user as the real ones are."""
+    rng = np.random.default_rng(0)
+    with gzip.open(path, "wt", compresslevel=1) as file:
+        for start in range(0, rows, 100_000):
+            size = min(100_000, rows - start)
+            users = np.arange(start, start + size) * GOWALLA_USERS // GOWALLA_ROWS
+            times = np.datetime64("2009-02-01T00:00:00") + rng.integers(54_000_000, size=size)
+            lat, lon = (rng.choice(CITIES, size, p=SHARES) + rng.normal(0, 0.1, (size, 2))).T
+            columns = users, times.astype(str), lat, lon, rng.integers(6_000_000, size=size)
+            lines = zip(*(column.tolist() for column in columns), strict=True)
+            file.write("".join("{}\t{}Z\t{:.10f}\t{:.10f}\t{}\n".format(*line) for line in lines))
+
+
+def measure(code: str, path: Path) -> list[float]:
+    """Seconds, peak megabytes, and the rows or users read."""
+    command = [sys.executable, "-c", HARNESS.format(code), str(path)]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--rows", type=int, default=GOWALLA_ROWS)
+    parser.add_argument("--repeats", type=int, default=3, help="the quickest run counts")
+    parser.add_argument("--file", type=Path, help="a .gz file to reuse; generated if missing")
+    parser.add_argument("--without-pyarrow", action="store_true", help="as in the base install")
+    given = parser.parse_args()
+    setup = "sys.modules['pyarrow'] = None\n" if given.without_pyarrow else ""
+    with tempfile.TemporaryDirectory() as folder:
+        path = given.file or Path(folder, "checkins.txt.gz")
+        if not path.exists():
+            generate(path, given.rows)
+        results = {
+            name: min(measure(setup + code, path) for _ in range(given.repeats))
+            for name, code in READERS.items()
+        }
+    for (name, (seconds, peak, count)), noun in zip(
+        results.items(), ("rows", "users"), strict=True
+    ):
+        print(f"{name}: {seconds:.2f} s, peak {peak:,.0f} MB, {count:,} {noun}")
+    bare, ours = results.values()
+    print(f"time ratio {ours[0] / bare[0]:.2f} (target: at most {MAX_RATIO})")
+    print(f"peak memory ratio {ours[1] / bare[1]:.2f} (target: under {MAX_MEGABYTES:,} MB)")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,120 @@
+"""Numbers and users' names, as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geomarket_env.arrays import Floats, Ints
+from geomarket_env.populations.rows import NO_USER
+
+MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "<na>"])
+
+_DASHES = str.maketrans("−–‐′″’º", "---'\"'°")
+_CURRENCY = re.compile(r"[$€£¥]|\b(usd|eur|gbp)\b|(?<=\d) ?(m|ft|deg)$")
+_SEXAGESIMAL = re.compile(r"([\d.,]+)°(?:([\d.,]+)'(?:([\d.,]+)(?:\"|'')?)?)?")
+_THOUSANDS = {",": re.compile(r"[1-9]\d{0,2}(,\d{3})+"), ".": re.compile(r"[1-9]\d{0,2}(\.\d{3})+")}
+_WHOLE = re.compile(r"(0|[1-9][0-9]{0,18})(?:[.,]0+)?")
+_LONGEST_NUMBER = 64
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether a cell is empty, or says that it has no value."""
+    if isinstance(cell, str):
+        return cell.strip().lower() in MISSING
+    return cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell))
+
+
+def number(cell: Any, decimal: str | None = None) -> float:
+    """A cell's value: NaN if it is empty, and infinity if it is not a number.
+
+    Args:
+        decimal: The table's decimal mark, which tells 1,234 from 1.234. Degrees have no
+            thousands, so they need none.
+    """
+    if decimal != "," or not isinstance(cell, str):
+        try:
+            return float(cell)
+        except (TypeError, ValueError, OverflowError):
+            pass
+    if is_missing(cell):
+        return math.nan
+    if not isinstance(cell, str) or len(cell.strip()) > _LONGEST_NUMBER:
+        return math.inf
+    try:
+        return _spelled(cell, decimal)
+    except ValueError:
+        return math.inf
+
+
+def numbers(column: "pd.Series[Any]", decimal: str | None = None) -> Floats:
+    """The `number` of every cell."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.array([number(cell, decimal) for cell in column.tolist()], dtype=np.float64)
+
+
+def decimal_mark(cells: Iterable[Any]) -> str:
+    """The decimal mark that most of these numbers use."""
+    votes = {".": 0, ",": 0}
+    for cell in cells:
+        marks = re.findall(r"[.,]", str(cell))
+        if marks:
+            # A mark that repeats parts thousands, so the decimal mark is the other one.
+            last, other = marks[-1], "." if marks[-1] == "," else ","
+            repeats = marks.count(last) > 1
+            votes[other if repeats else last] += 2 if repeats else 1
+    return max(votes, key=votes.__getitem__)
+
+
+def user_keys(column: "pd.Series[Any]") -> Ints:
+    """Each row's user: a whole number as it is, a name as a negative hash, or NO_USER."""
+    try:
+        codes, labels = pd.factorize(column)
+    except TypeError:
+        codes, labels = pd.factorize(column.map(str, na_action="ignore"))
+    texts = [str(label) for label in labels.tolist()]
+    keys = np.array([*map(_whole_number, texts), NO_USER], dtype=np.int64)
+    named = np.flatnonzero(keys < NO_USER)
+    names = [unicodedata.normalize("NFKC", texts[i]).strip() for i in named]
+    hashes = pd.util.hash_array(np.array(names, dtype=object), categorize=False)
+    keys[named] = NO_USER - 1 - (hashes >> np.uint64(2)).astype(np.int64)
+    # An empty cell has the code -1, which picks the NO_USER at the end.
+    return keys[codes]
+
+
+def _whole_number(text: str) -> int:
+    whole = _WHOLE.fullmatch(text.strip())
+    if whole and (value := int(whole[1])) < 2**63:
+        return value
+    return NO_USER if is_missing(text) else NO_USER - 1
+
+
+def _spelled(cell: str, decimal: str | None) -> float:
+    text = unicodedata.normalize("NFKC", cell.translate(_DASHES)).strip().lower()
+    text = re.sub(r"[\s\x00\u200b\ufeff]", "", _CURRENCY.sub("", text)).lstrip("'")
+    negative = text.startswith(("-", "s", "w", "(")) or text.endswith(("-", "s", "w"))
+    text = text.strip("+-nsew()")
+    if angle := _SEXAGESIMAL.fullmatch(text):
+        parts = (_unsigned(part, None) for part in angle.groups("0"))
+        value = sum(part / 60.0**place for place, part in enumerate(parts))
+    else:
+        value = _unsigned(text.replace("'", ""), decimal)
+    return -value if negative else value
+
+
+def _unsigned(text: str, decimal: str | None) -> float:
+    if "," in text and "." in text:
+        thousands = "," if text.rfind(",") < text.rfind(".") else "."
+        if not _THOUSANDS[thousands].match(text):
+            raise ValueError(text)
+        text = text.replace(thousands, "")
+    elif decimal is not None:
+        thousands = "," if decimal == "." else "."
+        if _THOUSANDS[thousands].fullmatch(text):
+            text = text.replace(thousands, "")
+    return float(text.replace(",", "."))

@@ -1,0 +1,14 @@
+"""How much a file may ask of the reader. Each limit lies well above real use."""
+
+MEGABYTE = 1 << 20
+
+MAX_UNPACKED_BYTES = 8192 * MEGABYTE
+# Real tables pack 3 to 30 times. Small files may do better, and cost nothing.
+MAX_PACKING_RATIO = 200
+ANY_RATIO_BYTES = 64 * MEGABYTE
+MAX_PACKING_LAYERS = 3
+# JSON, and a workbook or Parquet file inside an archive, must be held in memory whole.
+MAX_WHOLE_BYTES = 512 * MEGABYTE
+MAX_LINE_LENGTH = 8_000_000
+MAX_COLUMNS = 20_000
+MAX_JSON_DEPTH = 100
