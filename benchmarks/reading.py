@@ -30,7 +30,8 @@ HARNESS = """
 import json, resource, sys, time
 path, start = sys.argv[1], time.perf_counter()
 {}
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+unit = 1 if sys.platform == "darwin" else 1024
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 print(json.dumps([time.perf_counter() - start, peak / 1e6, count]))
 """
 

@@ -44,11 +44,12 @@ class Projection:
         turn = np.radians(wrapped(np.subtract(lon, self.lon)))
         if self.kind == "equirectangular":
             x = turn * np.cos(np.radians(self.lat))
-            return EARTH_RADIUS * np.column_stack([x, np.radians(np.subtract(lat, self.lat))])
+            y = np.radians(np.subtract(lat, self.lat))
+            return np.asarray(EARTH_RADIUS * np.column_stack([x, y]))
         rise = np.radians(lat)
         north, up = _tilted(np.sin(rise), np.cos(rise) * np.cos(turn), self.lat)
         plane = np.column_stack([np.cos(rise) * np.sin(turn), north])
-        return 2 * self._radii() * plane / np.reshape(1 + up, (-1, 1))
+        return np.asarray(2 * self._radii() * plane / np.reshape(1 + up, (-1, 1)))
 
     def to_degrees(self, points: Floats) -> Floats:
         """(n, 2) longitudes and latitudes."""
@@ -66,7 +67,7 @@ class Projection:
         """The ellipsoid's east-west and north-south radii of curvature at the midpoint."""
         squash = 1 - WGS84_ECCENTRICITY_SQUARED * np.sin(np.radians(self.lat)) ** 2
         ratio = np.array([1, (1 - WGS84_ECCENTRICITY_SQUARED) / squash])
-        return ratio * float(WGS84_RADIUS / np.sqrt(squash))
+        return np.asarray(ratio * WGS84_RADIUS / np.sqrt(squash))
 
 
 def _tilted(north: Floats, up: Floats, degrees: float) -> tuple[Floats, Floats]:

@@ -29,7 +29,9 @@ _OTHER_FORMS = {
 
 def read_file(data: str | os.PathLike[str], options: DataOptions) -> Rows:
     """The rows of a file, or of the data set with that name."""
-    path, credit = Path(os.path.expanduser(data)), []  # noqa: PTH111
+    path, credit = Path(data), []
+    if path.parts[:1] == ("~",):
+        path = path.expanduser()
     if isinstance(data, str) and data in DATASETS and not path.is_file():
         path, credit = fetch(data), [DATASETS[data].credit]
     try:
@@ -49,12 +51,15 @@ def read_file(data: str | os.PathLike[str], options: DataOptions) -> Rows:
 def read_frame(data: Any, options: DataOptions) -> Rows:
     """The rows of a DataFrame, a GeoDataFrame, or a series of points."""
     options.refuse("a DataFrame", "sheet", "encoding", "member")
-    crs = getattr(data, "crs", None)
-    geometry = getattr(data, "active_geometry_name", None)
+    # Only GeoPandas has `to_crs`; on a plain DataFrame these attributes could be columns.
+    geometry, crs = (
+        (data.geometry.name, data.crs) if hasattr(type(data), "to_crs") else (None, None)
+    )
     frame = pd.DataFrame(data)
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.assign(**frame.index.to_frame().rename(columns=str).to_dict("series"))
-    table = frame_table(frame, geometry, crs.to_wkt() if hasattr(crs, "to_wkt") else None)
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    if levels:
+        frame = frame.reset_index(levels)
+    table = frame_table(frame, geometry, None if crs is None else str(crs))
     try:
         rows = extract(table, options)
     except GeoMarketError as error:
@@ -85,4 +90,4 @@ def _read(source: Source, options: DataOptions) -> Rows:
         options.refuse("a Parquet file", "encoding")
         return parquet.read(source, options)
     text = Text.of(source, options)
-    return (geojson if geojson.is_json(text.sample) else delimited).read(text, options)
+    return (geojson.read if geojson.is_json(text.sample) else delimited.read)(text, options)

@@ -17,8 +17,15 @@ MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n",
 _DASHES = str.maketrans("−–‐′″’º", "---'\"'°")
 _CURRENCY = re.compile(r"[$€£¥]|\b(usd|eur|gbp)\b|(?<=\d) ?(m|ft|deg)$")
 _SEXAGESIMAL = re.compile(r"([\d.,]+)°(?:([\d.,]+)'(?:([\d.,]+)(?:\"|'')?)?)?")
-_THOUSANDS = {",": re.compile(r"[1-9]\d{0,2}(,\d{3})+"), ".": re.compile(r"[1-9]\d{0,2}(\.\d{3})+")}
+_SIGNED = re.compile(r"\((?P<owed>.+)\)|(?P<before>[-+nsew]?)(?P<body>.+?)(?P<after>[-nsew]?)")
+# By decimal mark: a number whose thousands are parted by the other mark.
+_GROUPED = {
+    ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
 _WHOLE = re.compile(r"(0|[1-9][0-9]{0,18})(?:[.,]0+)?")
+_SPACE = re.compile(r"[\s\x00\u200b\ufeff]")
+_OTHER_MARK = {".": ",", ",": "."}
 _LONGEST_NUMBER = 64
 
 
@@ -65,20 +72,20 @@ def decimal_mark(cells: Iterable[Any]) -> str:
         marks = re.findall(r"[.,]", str(cell))
         if marks:
             # A mark that repeats parts thousands, so the decimal mark is the other one.
-            last, other = marks[-1], "." if marks[-1] == "," else ","
+            last = marks[-1]
             repeats = marks.count(last) > 1
-            votes[other if repeats else last] += 2 if repeats else 1
+            votes[_OTHER_MARK[last] if repeats else last] += 2 if repeats else 1
     return max(votes, key=votes.__getitem__)
 
 
-def user_keys(column: "pd.Series[Any]") -> Ints:
+def user_keys(column: "pd.Series[Any]", decimal: str) -> Ints:
     """Each row's user: a whole number as it is, a name as a negative hash, or NO_USER."""
     try:
         codes, labels = pd.factorize(column)
     except TypeError:
         codes, labels = pd.factorize(column.map(str, na_action="ignore"))
     texts = [str(label) for label in labels.tolist()]
-    keys = np.array([*map(_whole_number, texts), NO_USER], dtype=np.int64)
+    keys = np.array([*(_whole_number(text, decimal) for text in texts), NO_USER], dtype=np.int64)
     named = np.flatnonzero(keys < NO_USER)
     names = [unicodedata.normalize("NFKC", texts[i]).strip() for i in named]
     hashes = pd.util.hash_array(np.array(names, dtype=object), categorize=False)
@@ -87,8 +94,8 @@ def user_keys(column: "pd.Series[Any]") -> Ints:
     return keys[codes]
 
 
-def _whole_number(text: str) -> int:
-    whole = _WHOLE.fullmatch(text.strip())
+def _whole_number(text: str, decimal: str) -> int:
+    whole = _WHOLE.fullmatch(text if text.isdigit() else _ungrouped(_SPACE.sub("", text), decimal))
     if whole and (value := int(whole[1])) < 2**63:
         return value
     return NO_USER if is_missing(text) else NO_USER - 1
@@ -96,25 +103,25 @@ def _whole_number(text: str) -> int:
 
 def _spelled(cell: str, decimal: str | None) -> float:
     text = unicodedata.normalize("NFKC", cell.translate(_DASHES)).strip().lower()
-    text = re.sub(r"[\s\x00\u200b\ufeff]", "", _CURRENCY.sub("", text)).lstrip("'")
-    negative = text.startswith(("-", "s", "w", "(")) or text.endswith(("-", "s", "w"))
-    text = text.strip("+-nsew()")
-    if angle := _SEXAGESIMAL.fullmatch(text):
+    signed = _SIGNED.fullmatch(_SPACE.sub("", _CURRENCY.sub("", text)).lstrip("'"))
+    if signed is None:
+        raise ValueError(cell)
+    body = signed["owed"] or signed["body"]
+    if angle := _SEXAGESIMAL.fullmatch(body):
         parts = (_unsigned(part, None) for part in angle.groups("0"))
         value = sum(part / 60.0**place for place, part in enumerate(parts))
     else:
-        value = _unsigned(text.replace("'", ""), decimal)
+        value = _unsigned(body.replace("'", ""), decimal)
+    negative = signed["owed"] or {signed["before"], signed["after"]} & {"-", "s", "w"}
     return -value if negative else value
 
 
 def _unsigned(text: str, decimal: str | None) -> float:
     if "," in text and "." in text:
-        thousands = "," if text.rfind(",") < text.rfind(".") else "."
-        if not _THOUSANDS[thousands].match(text):
-            raise ValueError(text)
-        text = text.replace(thousands, "")
-    elif decimal is not None:
-        thousands = "," if decimal == "." else "."
-        if _THOUSANDS[thousands].fullmatch(text):
-            text = text.replace(thousands, "")
-    return float(text.replace(",", "."))
+        decimal = max(".,", key=text.rfind)
+    return float((text if decimal is None else _ungrouped(text, decimal)).replace(",", "."))
+
+
+def _ungrouped(text: str, decimal: str) -> str:
+    grouped = _GROUPED[decimal].fullmatch(text)
+    return text.replace(_OTHER_MARK[decimal], "") if grouped else text

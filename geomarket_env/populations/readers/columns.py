@@ -1,23 +1,38 @@
 """Which column of a table plays which role: the user's choices first, and then guesses."""
 
 import re
+from typing import NamedTuple
 
 from geomarket_env.errors import GeoMarketError
 from geomarket_env.populations.globe import latitude_is_first
 from geomarket_env.populations.options import COLUMN_OPTIONS, NO_COLUMN, DataOptions
 from geomarket_env.populations.readers import names
-from geomarket_env.populations.readers.cells import decimal_mark, numbers
+from geomarket_env.populations.readers.cells import decimal_mark, is_missing, numbers
 from geomarket_env.populations.readers.coordinates import (
     NoCoordinatesError,
     find_coordinates,
+    holds_degrees,
     listing,
 )
 from geomarket_env.populations.readers.table import Columns, Table
 
-_TIME = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\d \w{3} \d{4}")
-# Check-in layouts without a header, by the positions of latitude, longitude and time. In each,
-# the user comes first.
-_LAYOUTS = {"SNAP": (2, 3, 1), "Foursquare": (4, 5, 7)}
+_TIME = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\d \w{3} \d{4}|^\d{10}(\d{3})?$")
+
+
+class _Layout(NamedTuple):
+    """A well-known table of check-ins without a header. The user comes first in each."""
+
+    name: str
+    width: int
+    lat: int
+    lon: int
+    time: int
+
+
+_LAYOUTS = (
+    _Layout("SNAP", 5, lat=2, lon=3, time=1),
+    _Layout("Foursquare", 8, lat=4, lon=5, time=7),
+)
 
 
 def choose_columns(table: Table, options: DataOptions) -> Columns:
@@ -27,8 +42,8 @@ def choose_columns(table: Table, options: DataOptions) -> Columns:
     lat, lon, user, valuation = (_position(table, options, name) for name in COLUMN_OPTIONS)
     layout = _layout(table)
     if layout is not None and lat is None and lon is None:
-        lat, lon, _ = _LAYOUTS[layout]
-        columns = Columns(lon, lat, notes=(f"Recognised the {layout} check-in layout.",))
+        note = f"Recognised the {layout.name} check-in layout."
+        columns = Columns(layout.lon, layout.lat, notes=(note,))
     else:
         columns = find_coordinates(table, lon, lat, options)
     if options.user_column is None:
@@ -60,21 +75,22 @@ def _position(table: Table, options: DataOptions, option: str) -> int | None:
     raise NoCoordinatesError(f"{flag} {wanted!r} is not a column; {listing(table)}")
 
 
-def _layout(table: Table) -> str | None:
+def _layout(table: Table) -> _Layout | None:
     if table.names is not None:
         return None
-
-    def mostly(position: int, pattern: str | re.Pattern[str]) -> bool:
-        cells = [text for cell in table.column(position) if (text := str(cell).strip())]
-        return 2 * sum(bool(re.search(pattern, cell)) for cell in cells) > len(cells)
-
-    for layout, (lat, lon, time) in _LAYOUTS.items():
+    for layout in _LAYOUTS:
+        spare = range(layout.width, table.width)
+        if table.width < layout.width or not all(
+            all(map(is_missing, table.column(i))) for i in spare
+        ):
+            continue
+        lat, lon = numbers(table.column(layout.lat)), numbers(table.column(layout.lon))
+        times = [str(cell) for cell in table.column(layout.time) if not is_missing(cell)]
         if (
-            table.width > max(lon, time)
-            and mostly(time, _TIME)
-            and all(mostly(i, r"^([-+−]?\d{1,3}[.,]\d+([eE][-+]?\d+)?|0)$") for i in (lat, lon))
-            and latitude_is_first(numbers(table.column(lat)), numbers(table.column(lon)), None)
-            is not False
+            2 * sum(bool(_TIME.search(time)) for time in times) >= len(times)
+            and holds_degrees(table, layout.lat)
+            and holds_degrees(table, layout.lon)
+            and latitude_is_first(lat, lon, None) is not False
         ):
             return layout
     return None

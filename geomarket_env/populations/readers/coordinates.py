@@ -82,7 +82,7 @@ def _candidates(table: Table, options: DataOptions) -> list[list[_Pair]]:
     """Pairs of columns (x, y) in tiers, the likeliest tier first."""
     single = [(i, i) for i in range(table.width) if _holds_points(table, i)]
     if table.names is None:
-        fits = _holds_lengths if _wants_lengths(options) else _holds_degrees
+        fits = _holds_lengths if _wants_lengths(options) else holds_degrees
         found = [i for i in range(table.width) if fits(table, i)]
         return [single, list(itertools.pairwise(found))]
     named, plane = names.degree_pairs(table.names), names.plane_pairs(table.names)
@@ -166,7 +166,8 @@ def _holds_points(table: Table, position: int) -> bool:
     return 2 * sum(bool(is_shape(cell) or bare_pair(cell)) for cell in cells) > len(cells)
 
 
-def _holds_degrees(table: Table, position: int) -> bool:
+def holds_degrees(table: Table, position: int) -> bool:
+    """Whether a column's numbers are mostly fractional and within ±180."""
     values = _values(table, position)
     values = values[values != 0]
     return bool(2 * np.sum((np.abs(values) <= 180) & (values % 1 != 0)) > len(values))

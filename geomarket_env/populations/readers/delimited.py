@@ -5,7 +5,7 @@ import io
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -52,11 +52,16 @@ def read(text: Text, options: DataOptions) -> Rows:
     return rows
 
 
+def _quoting(quoted: bool) -> Literal[0, 3]:
+    return csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
+
+
 def _reader(lines: Iterable[str], delimiter: str, quoted: bool = True, **rules: Any) -> Any:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    quoting = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
-    return csv.reader(lines, delimiter=delimiter, quoting=quoting, skipinitialspace=True, **rules)
+    return csv.reader(
+        lines, delimiter=delimiter, quoting=_quoting(quoted), skipinitialspace=True, **rules
+    )
 
 
 def _fit(lines: list[str], delimiter: str, options: DataOptions) -> tuple[int, bool, int]:
@@ -94,7 +99,7 @@ def _table(
                     index_col=False,
                     dtype=None if columns.user is None else {str(columns.user): object},
                     decimal=columns.decimal,
-                    quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
+                    quoting=_quoting(quoted),
                     skipinitialspace=True,
                     low_memory=False,
                     chunksize=min(

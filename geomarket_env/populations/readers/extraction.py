@@ -51,6 +51,6 @@ def _batch(chunk: pd.DataFrame, columns: Columns, lengths: bool) -> Batch:
     return Batch(
         x,
         y,
-        None if columns.user is None else user_keys(chunk[columns.user]),
+        None if columns.user is None else user_keys(chunk[columns.user], columns.decimal),
         None if columns.valuation is None else numbers(chunk[columns.valuation], columns.decimal),
     )

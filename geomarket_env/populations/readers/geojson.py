@@ -18,9 +18,11 @@ from geomarket_env.populations.rows import Rows, check_rows
 
 GEOMETRY = "geometry"
 
-# A text file may open with a {GUID}, a [title] or a [lat, lon].
-_START = re.compile(r"[\s\x1e]*(\{(?![0-9a-fA-F]{8}-)|\[\s*[\[{\]])")
-_GAP = re.compile(r"[\s\x1e]*")
+# What may lie around a document: space, record separators, comment lines and code fences.
+_GAP = re.compile(r"(?:[\s\x1e]++|(?://|```).*+)*+")
+# Delimited text may open with a {GUID}, a [title] or a [lat, lon].
+_START = re.compile(_GAP.pattern + r"(\{(?![0-9a-fA-F]{8}-)|\[\s*[\[{\]])")
+_SHAPES = ("LineString", "MultiLineString", "Polygon", "MultiPolygon")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _BLOCK = 1 << 20
 
@@ -93,7 +95,7 @@ def _documents(text: str) -> list[Any]:
 def _flattened(item: dict[str, Any]) -> dict[str, Any]:
     """A feature as one record. Doing this while parsing frees the outlines of shapes early."""
     kind = item.get("type")
-    if kind in ("LineString", "MultiLineString", "Polygon", "MultiPolygon"):
+    if kind in _SHAPES and "coordinates" in item:
         return {"type": kind, "coordinates": None}
     if GEOMETRY not in item or not (kind == "Feature" or "properties" in item):
         return item
@@ -115,6 +117,8 @@ def _records(item: Any) -> Iterator[dict[str, Any]]:
             yield {str(position): cell for position, cell in enumerate(item)}
     elif not isinstance(item, dict):
         yield {}
+    elif GEOMETRY in item:
+        yield item
     elif item.get("type") == "Topology":
         raise GeoMarketError("this is TopoJSON; convert it to GeoJSON")
     elif inner := _holder(item):
@@ -122,16 +126,13 @@ def _records(item: Any) -> Iterator[dict[str, Any]]:
     elif item.get("type") == "MultiPoint" and isinstance(item.get("coordinates"), list):
         yield from ({GEOMETRY: {"type": "Point", "coordinates": p}} for p in item["coordinates"])
     else:
-        yield {GEOMETRY: item} if "type" in item and "coordinates" in item else item
+        yield {GEOMETRY: item} if item.get("type") in ("Point", *_SHAPES) else item
 
 
 def _holder(item: dict[str, Any]) -> str | None:
     """The member of a collection that lists its rows."""
-    if GEOMETRY in item:
-        return None
-    return next(
-        (key for key in ("features", "geometries") if isinstance(item.get(key), list)), None
-    )
+    holders = ("features", "geometries", "data", "results", "records", "items")
+    return next((key for key in holders if isinstance(item.get(key), list)), None)
 
 
 def _declared_crs(document: Any) -> str | None:

@@ -62,7 +62,9 @@ def _header_and_start(rows: Grid, options: DataOptions) -> tuple[int | None, int
     # Notes above a table may mention its columns or hold numbers, but they are narrower.
     usual = sorted(_filled(top[i]) for i in placed)[len(placed) // 2] if placed else 0
     placed = [i for i in placed if 2 * _filled(top[i]) > usual]
-    named = [i for i, row in enumerate(top) if names_coordinates(row, options)]
+    # Among the data, cells such as "North" and "East" are not names.
+    above = top[: placed[min(2, len(placed) - 1)]] if placed else top
+    named = [i for i, row in enumerate(above) if names_coordinates(row, options)]
     if named:
         end = next((i for i in placed if i > named[0]), named[0] + 1)
         header = max((i for i in named if i < end), key=lambda i: _likeness(top[i], top[end:]))

@@ -4,6 +4,7 @@ import io
 import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import BinaryIO, cast
 
 from geomarket_env.errors import GeoMarketError
 from geomarket_env.populations.readers import limits
@@ -64,7 +65,7 @@ class Lines(io.TextIOBase):
                 f"line {self.count + block.count(chr(10), 0, -1) + 1:,} is longer than the limit "
                 f"of {limits.MAX_LINE_LENGTH:,} characters"
             )
-        self._text.source.check_size(self._stream.buffer.tell())
+        self._text.source.check_size(cast(BinaryIO, self._stream.buffer).tell())
         if block and not block.endswith("\n"):
             block += "\n"
         self.count += block.count("\n")

@@ -70,7 +70,7 @@ def frame_table(
 ) -> Table:
     """The table of a DataFrame. Columns that are merely numbered count as having no header."""
     check_rows(len(frame))
-    labels = list(frame.columns)
+    labels: list[Hashable] = list(frame.columns)
     positions = list(range(len(labels)))
     frame = frame.set_axis(positions, axis="columns")
     return Table(

@@ -23,9 +23,18 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "cp950", "cp850"]
-# Undecodable bytes stay distinct, so that two users' names never merge.
-_ERRORS = "backslashreplace"
+_ERRORS = "geomarket-stray-byte"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+def _stray_byte(error: UnicodeError) -> tuple[str, int]:
+    """Read a byte that does not decode as the Western letter that it most likely is."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_ERRORS, _stray_byte)
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,7 @@ class Text:
 
     def whole(self) -> str:
         """All of the text."""
-        return self.source.whole().decode(self.encoding, "replace").lstrip("\ufeff")
+        return self.source.whole().decode(self.encoding, _ERRORS).lstrip("\ufeff")
 
 
 def _unicode_form(head: bytes) -> str | None:
