@@ -23,14 +23,16 @@ def test_line_length(write, before):
 
 @pytest.mark.parametrize("before", ["", TABLE], ids=["first", "late"])
 def test_columns(write, before):
-    with pytest.raises(GeoMarketError, match="20,000 columns"):
+    with pytest.raises(GeoMarketError, match=r"limit .* columns"):
         load_population(write(before + "48.5," * 200_000 + "\n48.85,2.35\n"))
 
 
-def test_packing_ratio(write):
+@pytest.mark.parametrize("start", [TABLE, "{"], ids=["text", "json"])
+def test_packing_ratio(write, monkeypatch, start):
+    monkeypatch.setattr(limits, "ANY_RATIO_BYTES", limits.MEGABYTE)
     blanks = gzip.compress(b"\n" * limits.MEGABYTE)
     with pytest.raises(GeoMarketError, match="200 times the size"):
-        load_population(write(gzip.compress(TABLE.encode()) + blanks * 1000))
+        load_population(write(gzip.compress(start.encode()) + blanks * 9000))
 
 
 def test_layers_of_packing(write):

@@ -63,6 +63,10 @@ def test_strays_do_not_stretch_the_area():
     assert "Left out 2 rows as stray" in population.notes[-1]
 
 
+def test_a_small_file_can_have_a_few_strays():
+    assert len(load_population(pd.concat([city(rows=30), city(35.7, 139.7, rows=3)]))) == 30
+
+
 def test_the_area_gives_away_no_coordinate():
     first, second = load_population(city()), load_population(city() + 1e-5)
     assert (first.area, first.projection) == (second.area, second.projection)

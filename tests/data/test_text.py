@@ -5,6 +5,7 @@ import lzma
 import zipfile
 
 import pytest
+import shapely
 
 from geomarket_env.errors import GeoMarketError
 from geomarket_env.populations.inspection import inspect_data
@@ -21,11 +22,13 @@ FORMS = {
     "headerless decimal commas": "48,85;2,35\n48,86;2,34\n",
     "aligned with spaces": "  id   lat    lon\n   1 48.85   2.35\n  22 48.86 \t2.34\n",
     "commented header": "# made by hand\n# lat lon\n48.85 2.35\n48.86 2.34\n",
-    "database dump": " id | lat | lon\n----+-----+---\n 1 | 48.85 | 2.35\n 2 | 48.86 | 2.34\n(2 rows)",
+    "database dump": " id | lat | lon\n"
+    "----+-----+---\n 1 | 48.85 | 2.35\n 2 | 48.86 | 2.34\n(2 rows)",
     "markdown table": "| lat | lon |\n|---|---|\n| 48.85 | 2.35 |\n| 48.86 | 2.34 |\n",
     "title and total": "Shops, by lat and lon\n\n" + CLEAN + "\nTotal,,\n",
     "title naming the columns": "lat,lon\n\n" + CLEAN,
-    "details with numbers": "Centre,48.8,2.3\nid,a,b,c,d,e,lat,lon\n1,,,,,,48.85,2.35\n2,,,,,,48.86,2.34",
+    "details with numbers": "Centre,48.8,2.3\n"
+    "id,a,b,c,d,e,lat,lon\n1,,,,,,48.85,2.35\n2,,,,,,48.86,2.34",
     "title without header": "Shops of Paris\n48.85,2.35\n48.86,2.34\n",
     "separator line": "sep=;\nlat;lon\n48.85;2.35\n48.86;2.34\n",
     "units row": "Latitude (°N),Longitude (°E)\ndeg,deg\n48.85,2.35\n48.86,2.34\n",
@@ -34,17 +37,23 @@ FORMS = {
     "ragged rows": "lat,lon,a,b\n48.85,2.35\n48.86,2.34,1,2,3,4\n",
     "joined files": "\ufefflat,lon\n48.85,2.35\n\ufefflat,lon\n48.86,2.34\n",
     "prefixed names": "stopLng,stopLat\n2.35,48.85\n2.34,48.86\n",
-    "x and y beside metres": "REFX;REFY;XWGS;YWGS\n452314,2;5410984,9;2,35;48,85\n4,5e5;5,4e6;2,34;48,86",
+    "x and y beside metres": "REFX;REFY;XWGS;YWGS\n"
+    "452314,2;5410984,9;2,35;48,85\n4,5e5;5,4e6;2,34;48,86",
     "WKT": "id,shape\n1,POINT(2.35 48.85)\n2,SRID=4326;Point Z (2.34 48.86 9)\n",
+    "hexadecimal WKB": "id,geom\n"
+    + "".join(f"1,{shapely.Point(lon, lat).wkb_hex}\n" for lat, lon in PLACES),
+    "first row without a place": "ana,12:00,,,x\nbob,12:01,48.85,2.35,x\ncy,12:02,48.86,2.34,x\n",
     "WKT alone": "POINT (2.35 48.85)\nPOINT (2.34 48.86)\n",
-    "WKT beside compass words": "a,b,wkt\nx,x,POINT(2.35 48.85)\nx,x,POINT(2.34 48.86)\nNorth,East,\n",
+    "WKT beside compass words": "a,b,wkt\n"
+    "x,x,POINT(2.35 48.85)\nx,x,POINT(2.34 48.86)\nNorth,East,\n",
     "pairs": 'id,Location\n1,"(48.85, 2.35)"\n2,"1 Rue Cler\nParis\n(48.86, 2.34)"\n',
     "pairs among tabs": "who\tplace\nZoë 1\t(48.85, 2.35)\nZoë 2\t(48.86, 2.34)\n",
     "pairs alone": "where\n(48.85, 2.35)\n(48.86, 2.34)\n",
     "pairs named by their order": "id;lon_lat\n1;[2.35, 48.85]\n2;[2.34, 48.86]\n",
     "GeoJSON cells": 'id;g\n1;{"coordinates": [2.35, 48.85]}\n2;{"coordinates": [2.34, 48.86]}\n',
     "degrees and minutes": "lat;lon\n48°51′N;2°21′E\nN 48° 51' 36″;2.34°\n",
-    "the same pair twice": "lat,lon,latitude,longitude\n48.85,2.35,48.85,2.35\n48.86,2.34,48.86,2.34",
+    "the same pair twice": "lat,lon,latitude,longitude\n"
+    "48.85,2.35,48.85,2.35\n48.86,2.34,48.86,2.34",
 }
 
 
@@ -82,7 +91,9 @@ def test_encoding_can_be_given(write):
 
 def test_a_stray_byte_does_not_split_a_user(write):
     row = "Zoë,48.85,2.35\n"
-    assert len(load_population(write(f"user,lat,lon\n{row * 3}".encode() + row.encode("cp1252")))) == 1
+    assert (
+        len(load_population(write(f"user,lat,lon\n{row * 3}".encode() + row.encode("cp1252")))) == 1
+    )
 
 
 @pytest.mark.parametrize(
@@ -194,6 +205,7 @@ def test_an_open_quote_never_swallows_rows(write, before, tail):
         ("lat,lon\n", {}, "no rows"),
         ("a,b\n1,2\n", {}, "found no coordinates; the columns are 'a', 'b'"),
         ("X,Y\n490320.3,5458606.9\n", {}, "--crs"),
+        ("lat,lon,lat,lon\n4.5,3.5,5.5,6.5\n", {}, "--lat-column 2 --lon-column 3"),
         ("lat,lon\n-118.2,34.1\n", {}, "swapped"),
         ("lat,lon\n48,85,2,35\n", {}, "header names 2 columns but most rows have more"),
         ("<!DOCTYPE html><html>404</html>", {}, "web page"),

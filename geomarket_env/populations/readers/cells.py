@@ -1,4 +1,4 @@
-"""Numbers and users' names, as people and spreadsheets write them."""
+"""Numbers, as people and spreadsheets write them."""
 
 import math
 import re
@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geomarket_env.arrays import Floats, Ints
-from geomarket_env.populations.rows import NO_USER
+from geomarket_env.arrays import Floats
 
 MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "<na>"])
 
@@ -23,8 +22,7 @@ _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
-_WHOLE = re.compile(r"(0|[1-9][0-9]{0,18})(?:[.,]0+)?")
-_SPACE = re.compile(r"[\s\x00\u200b\ufeff]")
+SPACE = re.compile(r"[\s\x00\u200b\ufeff]")
 _OTHER_MARK = {".": ",", ",": "."}
 _LONGEST_NUMBER = 64
 
@@ -78,32 +76,9 @@ def decimal_mark(cells: Iterable[Any]) -> str:
     return max(votes, key=votes.__getitem__)
 
 
-def user_keys(column: "pd.Series[Any]", decimal: str) -> Ints:
-    """Each row's user: a whole number as it is, a name as a negative hash, or NO_USER."""
-    try:
-        codes, labels = pd.factorize(column)
-    except TypeError:
-        codes, labels = pd.factorize(column.map(str, na_action="ignore"))
-    texts = [str(label) for label in labels.tolist()]
-    keys = np.array([*(_whole_number(text, decimal) for text in texts), NO_USER], dtype=np.int64)
-    named = np.flatnonzero(keys < NO_USER)
-    names = [unicodedata.normalize("NFKC", texts[i]).strip() for i in named]
-    hashes = pd.util.hash_array(np.array(names, dtype=object), categorize=False)
-    keys[named] = NO_USER - 1 - (hashes >> np.uint64(2)).astype(np.int64)
-    # An empty cell has the code -1, which picks the NO_USER at the end.
-    return keys[codes]
-
-
-def _whole_number(text: str, decimal: str) -> int:
-    whole = _WHOLE.fullmatch(text if text.isdigit() else _ungrouped(_SPACE.sub("", text), decimal))
-    if whole and (value := int(whole[1])) < 2**63:
-        return value
-    return NO_USER if is_missing(text) else NO_USER - 1
-
-
 def _spelled(cell: str, decimal: str | None) -> float:
     text = unicodedata.normalize("NFKC", cell.translate(_DASHES)).strip().lower()
-    signed = _SIGNED.fullmatch(_SPACE.sub("", _CURRENCY.sub("", text)).lstrip("'"))
+    signed = _SIGNED.fullmatch(SPACE.sub("", _CURRENCY.sub("", text)).lstrip("'"))
     if signed is None:
         raise ValueError(cell)
     body = signed["owed"] or signed["body"]
@@ -119,9 +94,10 @@ def _spelled(cell: str, decimal: str | None) -> float:
 def _unsigned(text: str, decimal: str | None) -> float:
     if "," in text and "." in text:
         decimal = max(".,", key=text.rfind)
-    return float((text if decimal is None else _ungrouped(text, decimal)).replace(",", "."))
+    return float((text if decimal is None else ungrouped(text, decimal)).replace(",", "."))
 
 
-def _ungrouped(text: str, decimal: str) -> str:
+def ungrouped(text: str, decimal: str) -> str:
+    """A number without the marks between its thousands."""
     grouped = _GROUPED[decimal].fullmatch(text)
     return text.replace(_OTHER_MARK[decimal], "") if grouped else text

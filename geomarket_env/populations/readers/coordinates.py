@@ -162,7 +162,7 @@ def _holds_points(table: Table, position: int) -> bool:
     column = table.column(position)
     if column.dtype.kind != "O":
         return False
-    cells = [cell for cell in column.tolist() if not is_missing(cell)][:50]
+    cells = list(itertools.islice(itertools.filterfalse(is_missing, column.tolist()), 50))
     return 2 * sum(bool(is_shape(cell) or bare_pair(cell)) for cell in cells) > len(cells)
 
 
@@ -179,5 +179,9 @@ def _holds_lengths(table: Table, position: int) -> bool:
 
 
 def _flags(table: Table, pair: _Pair) -> str:
-    lon, lat = (shlex.quote(table.label(i)) for i in (pair if table.names else pair[::-1]))
+    header = table.names or []
+    lon, lat = (
+        shlex.quote(header[i].strip()) if header and header.count(header[i]) == 1 else i
+        for i in (pair if header else pair[::-1])
+    )
     return f"--lat-column {lat} --lon-column {lon}"

@@ -23,6 +23,7 @@ from geomarket_env.populations.readers.header import (
 from geomarket_env.populations.readers.lines import Lines
 from geomarket_env.populations.readers.table import CHUNK_ROWS, SAMPLE_ROWS, Columns, Table
 from geomarket_env.populations.readers.text import Text
+from geomarket_env.populations.readers.users import plainly_numbered
 from geomarket_env.populations.rows import Rows
 
 # Where several fit equally well, the first is the least likely to be there by chance.
@@ -88,16 +89,20 @@ def _table(
 
     def chunks(columns: Columns) -> Iterator[pd.DataFrame]:
         count = 0
-        # A header of positions gives pandas the table's width, whatever the first row's is.
-        header = delimiter.join(map(str, range(width))) + "\n"
-        with Lines.of(text, skip=ends[top.start], header=header) as stream:
+        named = columns.user is not None and not plainly_numbered(top.sample[columns.user])
+        # A gap would turn the users' numbers into floats, which lose digits.
+        gaps = {str(i): ["", "NA", "NaN"] for i in columns.positions if i != columns.user}
+        with Lines.of(text) as stream:
+            stream.start_table(ends[top.start], delimiter, width)
             try:
                 for chunk in pd.read_csv(
                     stream,
                     sep=r"\s+" if delimiter == " " else delimiter,
                     usecols=columns.positions,
                     index_col=False,
-                    dtype=None if columns.user is None else {str(columns.user): object},
+                    dtype={str(columns.user): object} if named else None,
+                    keep_default_na=False,
+                    na_values=gaps,
                     decimal=columns.decimal,
                     quoting=_quoting(quoted),
                     skipinitialspace=True,

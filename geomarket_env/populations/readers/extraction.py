@@ -6,10 +6,11 @@ from geomarket_env.errors import GeoMarketError
 from geomarket_env.populations.crs import crs_note, is_projected
 from geomarket_env.populations.options import DataOptions
 from geomarket_env.populations.readers import names
-from geomarket_env.populations.readers.cells import numbers, user_keys
+from geomarket_env.populations.readers.cells import numbers
 from geomarket_env.populations.readers.columns import choose_columns
 from geomarket_env.populations.readers.geometry import points
 from geomarket_env.populations.readers.table import Columns, Table
+from geomarket_env.populations.readers.users import UserKeys
 from geomarket_env.populations.rows import NOT_A_NUMBER, NOT_A_POINT, Batch, Rows, gather
 
 
@@ -24,7 +25,8 @@ def extract(table: Table, options: DataOptions) -> Rows:
             "an area in metres is for x and y on a local plane; for places on Earth give --bbox"
         )
     lengths = in_metres or is_projected(crs)
-    batches = (_batch(chunk, columns, lengths) for chunk in table.chunks(columns))
+    users = UserKeys(columns.decimal)
+    batches = (_batch(chunk, columns, lengths, users) for chunk in table.chunks(columns))
     unreadable = NOT_A_POINT if columns.x == columns.y else NOT_A_NUMBER
     rows = gather("table", batches, crs, in_metres, unreadable)
 
@@ -42,7 +44,7 @@ def extract(table: Table, options: DataOptions) -> Rows:
     return rows
 
 
-def _batch(chunk: pd.DataFrame, columns: Columns, lengths: bool) -> Batch:
+def _batch(chunk: pd.DataFrame, columns: Columns, lengths: bool, users: UserKeys) -> Batch:
     if columns.x == columns.y:
         x, y = points(chunk[columns.x]).T[:: -1 if columns.swapped else 1]
     else:
@@ -51,6 +53,6 @@ def _batch(chunk: pd.DataFrame, columns: Columns, lengths: bool) -> Batch:
     return Batch(
         x,
         y,
-        None if columns.user is None else user_keys(chunk[columns.user], columns.decimal),
+        None if columns.user is None else users.of(chunk[columns.user]),
         None if columns.valuation is None else numbers(chunk[columns.valuation], columns.decimal),
     )

@@ -21,6 +21,8 @@ _WKT_POINT = re.compile(
     rf"\s*(?:SRID=\d+;)?(?:MULTI)?POINT[\sZM]*\([(\s]*({_N})\s+({_N})(?:\s+{_N})*[\s)]*", re.I
 )
 _JSON_POINT = re.compile(rf"""["']coordinates["']\s*:\s*[\[(]\s*({_N})\s*,\s*({_N})""")
+# PostGIS exports WKB as hexadecimal: a byte order, and then a geometry type from 1 to 7.
+_HEX_WKB = re.compile(r"(010[1-7]0000[02468ACE]0|00[02468ACE]000000[1-7])[0-9A-F]{32,}", re.I)
 _DEGREES = r"[-+−]?\d+\.\d+°? ?[NSEW]?"
 # Open-data portals put a street address on the lines above the pair.
 _PAIRS = (
@@ -35,7 +37,11 @@ _EMPTY, _OTHER = (math.nan, math.nan), (math.inf, math.inf)
 def is_shape(cell: Any) -> bool:
     """Whether a cell is a geometry, in which x always comes first."""
     if isinstance(cell, str):
-        return bool(_WKT.match(cell) or (cell[:1] == "{" and _JSON_POINT.search(cell)))
+        return bool(
+            _WKT.match(cell)
+            or _HEX_WKB.fullmatch(cell)
+            or (cell[:1] == "{" and _JSON_POINT.search(cell))
+        )
     if isinstance(cell, bytes):
         return len(cell) >= 21 and cell[0] in (0, 1)
     if isinstance(cell, dict):
@@ -62,9 +68,9 @@ def point(cell: Any) -> tuple[float, float]:
     """One row of `points`."""
     if is_missing(cell):
         return _EMPTY
-    if isinstance(cell, str):
+    if isinstance(cell, str) and not _HEX_WKB.fullmatch(cell):
         return _from_text(cell)
-    if isinstance(cell, bytes):
+    if isinstance(cell, str | bytes):
         cell = require("shapely", "geo").from_wkb(cell, on_invalid="ignore")
     cell = getattr(cell, "__geo_interface__", cell)
     return _from_mapping(cell) if isinstance(cell, dict) else bare_pair(cell) or _OTHER

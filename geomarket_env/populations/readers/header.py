@@ -16,6 +16,7 @@ from geomarket_env.populations.readers.geometry import bare_pair, is_shape
 TOP_ROWS = 200
 Grid = Sequence[Sequence[str]]
 
+_TIME_OF_DAY = re.compile(r"\d:\d\d")
 _FRACTION = re.compile(r"\d[.,°]\s?\d")
 
 
@@ -73,15 +74,17 @@ def _header_and_start(rows: Grid, options: DataOptions) -> tuple[int | None, int
     numeric = [i for i, row in enumerate(top) if any(map(_is_number, row))]
     first = (placed or numeric or [min(1, len(top))])[0]
     needed = min(2, usual) if placed else 1
+    timed = [i for i, row in enumerate(top) if any(map(_TIME_OF_DAY.search, row))]
+    data = sorted({*numeric, *timed})
     worded = [
         i
         for i in range(first)
-        if _filled(top[i]) >= max(needed, usual / 2) and i not in numeric and _fits(top, i, first)
+        if _filled(top[i]) >= max(needed, usual / 2) and i not in data and _fits(top, i, first)
     ]
     if worded:
         header = max(worded, key=lambda i: (_names_geometry(top[i]), _filled(top[i]), i))
         return header, header + 1
-    return None, next((i for i in numeric if i < first and len(top[i]) == len(top[first])), first)
+    return None, next((i for i in data if i < first and len(top[i]) == len(top[first])), first)
 
 
 def _likeness(row: Sequence[str], data: Grid) -> tuple[bool, int]:

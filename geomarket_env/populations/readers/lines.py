@@ -4,7 +4,6 @@ import io
 import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import BinaryIO, cast
 
 from geomarket_env.errors import GeoMarketError
 from geomarket_env.populations.readers import limits
@@ -22,25 +21,34 @@ class Lines(io.TextIOBase):
         saw_quotes: Whether any of them held a quotation mark.
     """
 
-    def __init__(self, text: Text, stream: io.TextIOWrapper, header: str) -> None:
+    def __init__(self, stream: io.TextIOWrapper) -> None:
         self.count = 0
         self.saw_quotes = False
-        self._text, self._stream, self._header = text, stream, header
+        self._stream = stream
+        self._header, self._delimiter, self._width = "", " ", 0
 
     @classmethod
     @contextmanager
-    def of(cls, text: Text, skip: int = 0, header: str = "") -> Iterator["Lines"]:
-        """The text with `header` in place of its first `skip` lines."""
+    def of(cls, text: Text) -> Iterator["Lines"]:
+        """The text, from its start."""
         with text.open() as stream:
-            lines = cls(text, stream, header)
-            for _ in range(skip):
-                lines._take(0)
-            yield lines
+            yield cls(stream)
+
+    def start_table(self, skip: int, delimiter: str, width: int) -> None:
+        """Replace `skip` lines by a header of positions, which tells pandas the table's width."""
+        for _ in range(skip):
+            self._take(0)
+        self._header = delimiter.join(map(str, range(width))) + "\n"
+        self._delimiter, self._width = delimiter, width
 
     def read(self, size: int | None = -1, /) -> str:
         """The next block of whole lines, or "" at the end."""
         header, self._header = self._header, ""
-        return header + self._take(_BLOCK)
+        before = self.count
+        block = self._take(_BLOCK)
+        if self._delimiter != " ":
+            self._check_cells(block, before)
+        return header + block
 
     def each(self) -> Iterator[str]:
         """The remaining lines, one by one."""
@@ -57,6 +65,19 @@ class Lines(io.TextIOBase):
                 break
         return lines
 
+    def _check_cells(self, block: str, before: int) -> None:
+        """Refuse a row far wider than the table: pandas would pad every later row to match it."""
+        usual = (self.count - before) * (self._width - 1)
+        if block.count(self._delimiter) < usual + limits.MAX_SPARE_CELLS:
+            return
+        most = self._width + limits.MAX_SPARE_CELLS
+        for number, line in enumerate(block.split("\n"), before + 1):
+            if '"' not in line and line.count(self._delimiter) >= most:
+                raise GeoMarketError(
+                    f"line {number:,} is past the limit of {most:,} cells for a table of "
+                    f"{self._width:,} columns; its line ends may have been lost"
+                )
+
     def _take(self, size: int) -> str:
         """`size` characters, and the rest of the line that they end in."""
         block = self._stream.read(size) + self._stream.readline(limits.MAX_LINE_LENGTH + 1)
@@ -65,7 +86,6 @@ class Lines(io.TextIOBase):
                 f"line {self.count + block.count(chr(10), 0, -1) + 1:,} is longer than the limit "
                 f"of {limits.MAX_LINE_LENGTH:,} characters"
             )
-        self._text.source.check_size(cast(BinaryIO, self._stream.buffer).tell())
         if block and not block.endswith("\n"):
             block += "\n"
         self.count += block.count("\n")

@@ -9,7 +9,7 @@ import pandas as pd
 from geomarket_env.populations.rows import check_rows
 
 SAMPLE_ROWS = 2000
-CHUNK_ROWS = 250_000
+CHUNK_ROWS = 100_000
 
 
 class Columns(NamedTuple):

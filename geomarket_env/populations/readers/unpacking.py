@@ -42,10 +42,10 @@ class Source:
     def open(self) -> Iterator[BinaryIO]:
         """The content, from its start."""
         with ExitStack() as stack:
-            stream: BinaryIO = stack.enter_context(self.path.open("rb"))
+            stream = file = stack.enter_context(self.path.open("rb"))
             for layer in self.layers:
                 stream = stack.enter_context(layer(stream))
-            yield stream
+            yield io.BufferedReader(_Metered(stream, file)) if self.layers else file
 
     @contextmanager
     def open_seekable(self) -> Iterator[BinaryIO]:
@@ -60,25 +60,46 @@ class Source:
 
     def whole(self) -> bytes:
         """All of the content. It is measured first, so that a refusal costs no memory."""
+        size = 0
         with self.open() as stream:
-            while stream.read(MEGABYTE):
-                self.check_size(stream.tell(), limits.MAX_WHOLE_BYTES)
+            while block := stream.read(MEGABYTE):
+                size += len(block)
+                _check_size(size, size, limits.MAX_WHOLE_BYTES)
         with self.open() as stream:
-            return stream.read()
+            return stream.read(size)
 
-    def check_size(self, unpacked: int, limit: int | None = None) -> None:
-        """Refuse content that is too large, in itself or for the file that it came from."""
-        limit = limit or limits.MAX_UNPACKED_BYTES
-        if unpacked > limit:
-            raise GeoMarketError(
-                f"its unpacked size is past the limit of {limit / MEGABYTE:,.0f} MB for its form"
-            )
-        packed = self.path.stat().st_size
-        if unpacked > max(limits.ANY_RATIO_BYTES, limits.MAX_PACKING_RATIO * packed):
-            raise GeoMarketError(
-                f"its unpacked size is past the limit of {limits.MAX_PACKING_RATIO} times the "
-                "size of the file; unpack it yourself if it is sound"
-            )
+    def check_size(self, unpacked: int) -> None:
+        """Refuse the size that the file declares for its content, if that is past a limit."""
+        _check_size(unpacked, self.path.stat().st_size, limits.MAX_UNPACKED_BYTES)
+
+
+class _Metered(io.RawIOBase):
+    """Unpacked bytes, which stop as soon as they outgrow the part of the file read so far."""
+
+    def __init__(self, content: BinaryIO, file: BinaryIO) -> None:
+        self._content, self._file, self._size = content, file, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any, /) -> int:
+        block = self._content.read(len(buffer))
+        self._size += len(block)
+        _check_size(self._size, self._file.tell(), limits.MAX_UNPACKED_BYTES)
+        buffer[: len(block)] = block
+        return len(block)
+
+
+def _check_size(unpacked: int, packed: int, limit: int) -> None:
+    if unpacked > limit:
+        raise GeoMarketError(
+            f"its unpacked size is past the limit of {limit / MEGABYTE:,.0f} MB for its form"
+        )
+    if unpacked > max(limits.ANY_RATIO_BYTES, limits.MAX_PACKING_RATIO * packed):
+        raise GeoMarketError(
+            f"its unpacked size is past the limit of {limits.MAX_PACKING_RATIO} times the "
+            "size of the file; unpack it yourself if it is sound"
+        )
 
 
 def unpack(path: Path, member: str | None) -> Source:
