@@ -89,8 +89,9 @@ def test_parquet(tmp_path, write, places):
     FRAME.to_parquet(tmp_path / "plain")
     content = (tmp_path / "plain").read_bytes()
     assert places(tmp_path / "plain") == places(write(gzip.compress(content))) == PLACES
-    with pytest.raises(GeoMarketError, match="damaged"):
-        load_population(write(content[:-20]))
+    for damaged in (content[:-20], content.replace(b"Latitude", b"\xffatitude")):
+        with pytest.raises(GeoMarketError, match="damaged"):
+            load_population(write(damaged))
 
 
 @pytest.mark.parametrize(

@@ -124,6 +124,12 @@ def test_snap_layout_with_any_spelling_of_west(write, places, west):
     assert load_population(path).ids.tolist() == [7]
 
 
+def test_a_word_beside_a_number_does_not_make_spaces_the_delimiter(write):
+    row = "7\t2010-07-25T11:40:18Z\t{}\t-74.1\t5\n"
+    figures = inspect_data(write(row.format("about 40.7") + row.format(40.7) * 9))
+    assert (figures["users"], figures["dropped"]) == (1, {"not a number": 1})
+
+
 def test_foursquare_layout(write, places):
     row = "{}\t49bbd6c0\t4bf58dd8\tCafé\t{}\t{}\t-240\tTue Apr 03 18:00:09 +0000 2012\n"
     path = write(row.format(470, *PLACES[0]) * 2 + row.format(9, *PLACES[1]), encoding="latin-1")
@@ -203,6 +209,8 @@ def test_an_open_quote_never_swallows_rows(write, before, tail):
     [
         ("", {}, "empty"),
         ("lat,lon\n", {}, "no rows"),
+        ("0:18;", {}, "found no coordinates"),
+        (zipped(a=CLEAN).replace(b"\x14\x03\x14", b"\x14\x03\x84"), {}, "damaged"),
         ("a,b\n1,2\n", {}, "found no coordinates; the columns are 'a', 'b'"),
         ("X,Y\n490320.3,5458606.9\n", {}, "--crs"),
         ("lat,lon,lat,lon\n4.5,3.5,5.5,6.5\n", {}, "--lat-column 2 --lon-column 3"),
@@ -222,6 +230,7 @@ def test_an_open_quote_never_swallows_rows(write, before, tail):
         (CLEAN, {"encoding": "utf-16"}, "--encoding"),
         (CLEAN, {"area": (0, 0, 99, 99)}, "--bbox"),
     ],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else None,
 )
 def test_a_refusal_names_the_file_and_the_cause(write, content, options, message):
     with pytest.raises(GeoMarketError, match=rf"places\.csv: .*{message}"):

@@ -65,11 +65,13 @@ def _reader(lines: Iterable[str], delimiter: str, quoted: bool = True, **rules: 
     )
 
 
-def _fit(lines: list[str], delimiter: str, options: DataOptions) -> tuple[int, bool, int]:
+def _fit(lines: list[str], delimiter: str, options: DataOptions) -> tuple[float, bool, int]:
     """How well a delimiter lays bare coordinates, their names, or at least some columns."""
     rows = [row[:500] for row in _reader((line[:20_000] for line in lines), delimiter)]
     named = any(names_coordinates(row, options) for row in rows[:30])
-    return sum(map(place_score, rows)), named, sum(len(row) > 1 for row in rows)
+    # Spaces also split whatever tabs split, so they must do clearly better to be chosen.
+    weight = 0.75 if delimiter == " " else 1
+    return weight * sum(map(place_score, rows)), named, sum(len(row) > 1 for row in rows)
 
 
 def _table(

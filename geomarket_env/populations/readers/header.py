@@ -72,18 +72,20 @@ def _header_and_start(rows: Grid, options: DataOptions) -> tuple[int | None, int
         return header, header + 1
 
     numeric = [i for i, row in enumerate(top) if any(map(_is_number, row))]
-    first = (placed or numeric or [min(1, len(top))])[0]
+    first = (placed or numeric or [1])[0]
     needed = min(2, usual) if placed else 1
     timed = [i for i, row in enumerate(top) if any(map(_TIME_OF_DAY.search, row))]
     data = sorted({*numeric, *timed})
     worded = [
         i
-        for i in range(first)
+        for i in range(min(first, len(top)))
         if _filled(top[i]) >= max(needed, usual / 2) and i not in data and _fits(top, i, first)
     ]
     if worded:
         header = max(worded, key=lambda i: (_names_geometry(top[i]), _filled(top[i]), i))
         return header, header + 1
+    if first >= len(top):
+        return None, 0
     return None, next((i for i in data if i < first and len(top[i]) == len(top[first])), first)
 
 

@@ -5,6 +5,8 @@ import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from geomarket_env.errors import GeoMarketError
 from geomarket_env.populations.readers import limits
 from geomarket_env.populations.readers.text import Text
@@ -68,7 +70,7 @@ class Lines(io.TextIOBase):
     def _check_cells(self, block: str, before: int) -> None:
         """Refuse a row far wider than the table: pandas would pad every later row to match it."""
         usual = (self.count - before) * (self._width - 1)
-        if block.count(self._delimiter) < usual + limits.MAX_SPARE_CELLS:
+        if _count(block, self._delimiter) < usual + limits.MAX_SPARE_CELLS:
             return
         most = self._width + limits.MAX_SPARE_CELLS
         for number, line in enumerate(block.split("\n"), before + 1):
@@ -88,7 +90,16 @@ class Lines(io.TextIOBase):
             )
         if block and not block.endswith("\n"):
             block += "\n"
-        self.count += block.count("\n")
+        self.count += _count(block, "\n")
         self.saw_quotes |= '"' in block
         # Fixed-width exports pad with NUL, and joined files repeat their byte-order mark.
-        return block.replace("\0", "").replace("\ufeff", "")
+        for filler in "\0\ufeff":
+            if filler in block:
+                block = block.replace(filler, "")
+        return block
+
+
+def _count(block: str, character: str) -> int:
+    """`str.count` for an ASCII character, several times faster on a long block."""
+    codes = np.frombuffer(block.encode(errors="replace"), dtype=np.uint8)
+    return int(np.count_nonzero(codes == ord(character)))

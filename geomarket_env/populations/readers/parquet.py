@@ -20,7 +20,7 @@ def read(source: Source, options: DataOptions) -> Rows:
     with source.open_seekable() as stream:
         try:
             return extract(_table(parquet.ParquetFile(stream), source), options)
-        except arrow.ArrowException as error:
+        except (arrow.ArrowException, json.JSONDecodeError, UnicodeError) as error:
             raise GeoMarketError(f"the Parquet file is damaged or cut off: {error}") from None
 
 

@@ -17,7 +17,8 @@ from geomarket_env.errors import GeoMarketError, unknown
 from geomarket_env.populations.readers import limits
 from geomarket_env.populations.readers.limits import MEGABYTE
 
-DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+# zipfile takes a damaged header for a version that it does not implement.
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 HEAD_BYTES = MEGABYTE
 
 _Layer = Callable[[Any], Any]
