@@ -3,6 +3,8 @@ from .belief import Belief
 from .envs.raw import GeoMarketEnv
 from .errors import GeoMarketError
 from .observations import Status
+from .populations.advice import threshold_advice
+from .populations.inspection import inspect_data
 from .populations.loading import load_population
 from .populations.population import Population
 from .populations.synthetic import synthetic_city
@@ -30,6 +32,8 @@ __all__ = [
     "Terms",
     "buy",
     "buy_many",
+    "inspect_data",
     "load_population",
     "synthetic_city",
+    "threshold_advice",
 ]

@@ -9,13 +9,14 @@ from geomarket_env.arrays import Floats, Records
 from geomarket_env.compiled import compiled
 from geomarket_env.gaussian import probability_inside
 from geomarket_env.observations import Observation, Sale, Status, sale_in
+from geomarket_env.regions import Region
 from geomarket_env.terms import Terms
 
 # One per user: the point in hand, its P(z, σ), and the user's current valuation.
 POINT = np.dtype([(name, "f8") for name in ("x", "y", "sigma", "inside", "valuation")])
 # One per episode: the region, the economics of opening and the running totals.
 TALLY = np.dtype(
-    [(name, "f8") for name in ("x0", "y0", "x1", "y1", "margin", "fixed_cost", "expected", "spend")]
+    [(name, "f8") for name in ("margin", "fixed_cost", "expected", "spend", *Region._fields)]
     + [("fuse", "i8")]
 )
 
@@ -80,7 +81,9 @@ class Belief:
     def __init__(self, terms: Terms, fuse: bool = False) -> None:
         self.points = np.empty(len(terms.valuations), POINT)
         _clear(self.points, terms.valuations)
-        self.tallies = np.array([(*terms.region, terms.margin, terms.fixed_cost, 0, 0, fuse)], TALLY)
+        self.tallies = np.array(
+            [(terms.margin, terms.fixed_cost, 0, 0, *terms.region, fuse)], TALLY
+        )
 
     def update(self, obs: Observation) -> None:
         """Take in one observation of `GeoMarket-v0`."""

@@ -1,14 +1,15 @@
 """The market, which alone holds the true locations."""
 
 import math
+from collections.abc import Generator
 from dataclasses import fields
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from geomarket_env import ledger, noise, valuations
-from geomarket_env.actions import MAX_PRICE, Order, buy, parse_action
+from geomarket_env.actions import MAX_PRICE, Order, buy, check_order, parse_action
 from geomarket_env.arrays import Floats, Records
 from geomarket_env.errors import GeoMarketError, unknown
 from geomarket_env.observations import SALES, Sale, Status
@@ -20,6 +21,7 @@ from geomarket_env.regions import Grid, Region
 from geomarket_env.settings import SETTING_NAMES, Settings
 from geomarket_env.terms import Outcome, Terms
 
+Result = TypeVar("Result")
 DATA_NAMES = ("data", *(field.name for field in fields(DataOptions)))
 
 
@@ -89,6 +91,10 @@ class Market:
         """The purchases that may still be attempted before the episode is truncated."""
         return int(self.books["steps_left"][0])
 
+    @property
+    def spend(self) -> float:
+        return float(self.books["spend"][0])
+
     def check_running(self) -> None:
         if not self.running:
             raise GeoMarketError("the episode has ended or not begun: call reset() before step()")
@@ -120,11 +126,26 @@ class Market:
             ledger.sell_many(self.sellers, self.books, users, prices, sales)
         return sales
 
+    def fill(self, orders: Generator[Order, Records, Result]) -> Result | None:
+        """Make all the purchases that a generator orders, sending it the sales of each order.
+
+        Returns what the generator returns, or None if the step cap cuts it short.
+        """
+        try:
+            order = next(orders)
+            while True:
+                sales = self.buy_many(check_order(order))
+                if self.steps_left == 0:
+                    return None
+                order = orders.send(sales)
+        except StopIteration as finished:
+            return cast(Result, finished.value)
+
     def close(self, opened: bool) -> tuple[float, Outcome]:
         """End the episode. Returns the reward of the decision, and the outcome."""
         self.running = False
         count = self.true_count()
-        reward = self.settings.margin * count - self.settings.fixed_cost if opened else 0.0
+        reward = self.settings.payoff(count) if opened else 0.0
         spend, purchases = self.books[["spend", "purchases"]].item()
         exposure = ledger.exposure(self.sellers)
         return reward, Outcome(count, opened, spend, reward - spend, purchases, *exposure)

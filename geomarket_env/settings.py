@@ -105,5 +105,9 @@ class Settings:
         """c, the cost of opening."""
         return self.margin * self.threshold
 
+    def payoff(self, count: int) -> float:
+        """β·n − c, the reward for opening where `count` users are."""
+        return self.margin * count - self.fixed_cost
+
 
 SETTING_NAMES = ("scenario", *(field.name for field in fields(Settings)))

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from geomarket_env.arrays import Floats
 from geomarket_env.pricing import Pricing
 from geomarket_env.regions import Region
@@ -24,6 +26,11 @@ class Terms(NamedTuple):
     @classmethod
     def from_info(cls, info: Mapping[str, Any]) -> "Terms":
         return cls(*(info[name] for name in cls._fields))
+
+    def buyers_rng(self, seed: int | None) -> np.random.Generator:
+        """A generator for the buyer's own choices, which differs from region to region."""
+        corners = np.array(self.region, "<f8").view("<u4").tolist()
+        return np.random.default_rng(None if seed is None else [seed, *corners])
 
 
 class Outcome(NamedTuple):

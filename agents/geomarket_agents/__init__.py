@@ -1,0 +1,28 @@
+"""Buyers: the paper's agents, `voi`, trained policies, and the means to write your own."""
+
+from geomarket_agents.agent import Agent, BatchAgent
+from geomarket_agents.anchors import AlwaysCancel, AlwaysOpen, BuyAll, Random
+from geomarket_agents.drivers import play
+from geomarket_agents.fmc import FMC
+from geomarket_agents.oracle import Oracle
+from geomarket_agents.poi import PoI
+from geomarket_agents.registry import make_agent
+from geomarket_agents.sip import SIP, SIPT
+from geomarket_agents.voi import VOI
+
+__all__ = [
+    "FMC",
+    "SIP",
+    "SIPT",
+    "VOI",
+    "Agent",
+    "AlwaysCancel",
+    "AlwaysOpen",
+    "BatchAgent",
+    "BuyAll",
+    "Oracle",
+    "PoI",
+    "Random",
+    "make_agent",
+    "play",
+]

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from geomarket_env.actions import BUYING, Action, Order, buy
+from geomarket_env.actions import CANCEL, OPEN, Action, Order, buy, check_order
 from geomarket_env.arrays import Records
 from geomarket_env.belief import Belief
 from geomarket_env.errors import GeoMarketError
@@ -33,12 +33,15 @@ class Agent:
         self.terms = Terms.from_info(info)
         if self.terms.replicate:
             check_may_replicate(self, type(self).__name__)
-        corners = np.array(self.terms.region, np.float64).view(np.uint32).tolist()
-        self.rng = np.random.default_rng(None if seed is None else [seed, *corners])
+        self.rng = self.terms.buyers_rng(seed)
 
     def act(self, obs: Observation) -> Action:
         """The next action, given the observation of the last one."""
         raise NotImplementedError
+
+    def estimate(self) -> float | None:
+        """The agent's running estimate of the count, where it is not simply Σp."""
+        return None
 
     def reason(self) -> str:
         """Why the agent decided as it did, in a sentence."""
@@ -79,28 +82,24 @@ class BatchAgent(Agent):
         return vars(self) | {"_steps": None}  # A generator does not pickle.
 
 
-def advance(strategy: Strategy, sales: Records | None) -> Order | Action:
-    """Hand a strategy its last order's sales, and get its next order or its decision."""
-    try:
-        order = strategy.send(sales)  # type: ignore[arg-type]
-    except StopIteration as stop:
-        if isinstance(stop.value, Action) and stop.value.kind != BUYING:
-            return stop.value
-        raise GeoMarketError(f"a strategy returns OPEN or CANCEL, not {stop.value!r}") from None
-    if not isinstance(order, Order):
-        raise GeoMarketError(f"a strategy yields buy_many(users, prices), not {order!r}")
-    return order
+def check_decision(decision: object) -> Action:
+    if not isinstance(decision, Action) or decision not in (OPEN, CANCEL):
+        raise GeoMarketError(f"a strategy returns OPEN or CANCEL, not {decision!r}")
+    return decision
 
 
 def _one_at_a_time(strategy: Strategy) -> Generator[Action, Observation, None]:
-    move = advance(strategy, None)
-    while isinstance(move, Order):
-        sales = np.empty(len(move.users), SALES)
-        for k, purchase in enumerate(map(buy, move.users.tolist(), move.prices.tolist())):
-            obs = yield purchase
-            sales[k] = tuple(obs[key] for key in SALES.names or ())
-        move = advance(strategy, sales)
-    yield move
+    try:
+        order = next(strategy)
+        while True:
+            users, prices = check_order(order)
+            sales = np.empty(len(users), SALES)
+            for k, purchase in enumerate(map(buy, users.tolist(), prices.tolist())):
+                obs = yield purchase
+                sales[k] = tuple(obs[key] for key in SALES.names or ())
+            order = strategy.send(sales)
+    except StopIteration as finished:
+        yield check_decision(finished.value)
 
 
 def paper_reason(belief: Belief, terms: Terms) -> str:

@@ -1,20 +1,20 @@
 """Play one episode: through `env.step`, or by a faster route that makes the same purchases."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from geomarket_agents.agent import BatchAgent, advance
+from geomarket_agents.agent import BatchAgent, check_decision
 from geomarket_agents.oracle import Oracle
 from geomarket_agents.sip import SIP, Search, learn, next_move
-from geomarket_env.actions import BUYING, OPENING, Order
+from geomarket_env.actions import BUYING, OPEN, OPENING
 from geomarket_env.arrays import Records
 from geomarket_env.compiled import compiled
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.ledger import sell
-from geomarket_env.market import Market
 from geomarket_env.observations import Observation
 from geomarket_env.regions import Region
-from geomarket_env.terms import Outcome
+from geomarket_env.terms import Outcome, Terms
 
 
 def play(agent: Any, env: Any, seed: int | None = None, region: Region | None = None) -> Outcome:
@@ -24,23 +24,26 @@ def play(agent: Any, env: Any, seed: int | None = None, region: Region | None = 
     """
     bare: GeoMarketEnv = env.unwrapped
     market = bare.market
-    obs = start(agent, bare, seed, region)
+    obs, _ = start(agent, bare, seed, region)
     # An agent that overrides `act` has to be asked.
     if type(agent).act is BatchAgent.act:
-        return market.close(_fill_orders(agent, market))[1]
+        decision = market.fill(agent.strategy())
+        return market.close(market.steps_left > 0 and check_decision(decision) == OPEN)[1]
     if type(agent).act is SIP.act and not market.has_own_rules:
         return market.close(_search(agent.search, market.sellers, market.books))[1]
-    for _, info in steps(agent, bare, obs):  # noqa: B007
-        pass
+    ((_, info),) = deque(steps(agent, bare, obs), maxlen=1)
     return Outcome(**info)
 
 
-def start(agent: Any, env: GeoMarketEnv, seed: int | None, region: Region | None) -> Observation:
+def start(
+    agent: Any, env: GeoMarketEnv, seed: int | None, region: Region | None
+) -> tuple[Observation, Terms]:
     """Reset the environment and the agent. The Oracle alone is told the truth."""
     options = {"region": region, "reveal_truth": isinstance(agent, Oracle)}
     obs, info = env.reset(seed=seed, options=options)
+    terms = Terms.from_info(info)
     agent.reset(info, seed=seed)
-    return obs
+    return obs, terms
 
 
 def steps(
@@ -52,18 +55,6 @@ def steps(
         obs, _, terminated, truncated, info = env.step(agent.act(obs))
         done = terminated or truncated
         yield obs, info
-
-
-def _fill_orders(agent: BatchAgent, market: Market) -> bool:
-    """Run a strategy, and say whether it opens."""
-    strategy = agent.strategy()
-    move = advance(strategy, None)
-    while isinstance(move, Order):
-        sales = market.buy_many(move)
-        if market.steps_left == 0:
-            return False
-        move = advance(strategy, sales)
-    return move.kind == OPENING
 
 
 @compiled

@@ -20,7 +20,7 @@ class PoI(Baseline):
         terms = self.terms
         prior = min(terms.region.surface / terms.area.surface, 1)
         graded = np.flatnonzero(terms.valuations < terms.margin * prior)
-        waiting = graded[np.argsort(terms.valuations[graded])]
+        waiting = graded[np.argsort(terms.valuations[graded], kind="stable")]
         while len(waiting) and not self.belief.opening_pays:
             # A purchase adds at most 1 to Σp, so the condition cannot hold sooner than this.
             needed = max(int(terms.threshold - self.belief.expected_count), 1)

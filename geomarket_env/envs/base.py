@@ -10,9 +10,11 @@ from geomarket_env.errors import unknown
 from geomarket_env.market import Market
 from geomarket_env.regions import Region
 from geomarket_env.terms import Outcome, Terms
+from geomarket_env.viewer.scene import Watcher
 
 if TYPE_CHECKING:
-    from geomarket_env.viewer.viewer import Viewer
+    from geomarket_env.viewer.picture import Picture
+    from geomarket_env.viewer.window import Window
 
 Obs = TypeVar("Obs")
 Act = TypeVar("Act")
@@ -36,6 +38,9 @@ class MarketEnv(gymnasium.Env[Obs, Act]):
         self.market = market
         self.render_mode = render_mode
         self.show_truth = show_truth
+        self.watcher: Watcher | None = None
+        self._picture: Picture | None = None
+        self._window: Window | None = None
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Obs, Info]:
         options = options or {}
@@ -45,17 +50,66 @@ class MarketEnv(gymnasium.Env[Obs, Act]):
         super().reset(seed=seed)
         # The market's seed is drawn, so an agent seeded like the episode shares no luck with it.
         market_seed = int(self.np_random.integers(2**63))
-        drawn = self._draw_region(self.np_random)
+        drawn = self._set_scene(self.np_random)
         terms = self.market.begin(market_seed, region or drawn)
-        obs = self._begin(terms)
+        obs = self._begin(terms, market_seed if seed is None else seed)
+        if self.render_mode:
+            truth = self.market.population.points
+            self.watcher = Watcher(terms, self._belief(terms), truth, self.show_truth)
+            self._show_live()
         info = terms._asdict()
         if options.get("reveal_truth"):
             info["oracle_true_count"] = self.market.true_count()
         return obs, info
 
-    def _draw_region(self, rng: np.random.Generator) -> Region:
+    def _set_scene(self, rng: np.random.Generator) -> Region:
+        """Make any draws that precede the market's own, and return the default region."""
         return self.market.grid[int(rng.integers(len(self.market.grid)))]
 
-    def _begin(self, terms: Terms) -> Obs:
+    def _begin(self, terms: Terms, seed: int) -> Obs:
         """Start what this view keeps of an episode, and return the first observation."""
         raise NotImplementedError
+
+    def _belief(self, terms: Terms) -> Belief:
+        """The belief to draw in the episode that has just begun."""
+        raise NotImplementedError
+
+    def _watch(self, estimate: float, info: Info) -> None:
+        """Note a step for rendering."""
+        if self.watcher:
+            self.watcher.step(estimate, Outcome(**info) if info else None)
+            self._show_live()
+
+    def _show_live(self) -> None:
+        window = self._window
+        if self.render_mode == "human" and (
+            not window or window.ready() or not self.market.running
+        ):
+            self.render()
+
+    def render(self) -> Any:
+        """The episode so far. True locations appear only with `show_truth`, or after the end."""
+        if self.watcher is None:
+            return None
+        scene = self.watcher.scene()
+        if self.render_mode == "ansi":
+            return scene.text()
+        from geomarket_env.viewer.picture import Picture
+
+        self._picture = self._picture or Picture()
+        pixels = self._picture.draw(scene)
+        if self.render_mode == "rgb_array":
+            return pixels
+        from geomarket_env.viewer.window import Window
+
+        self._window = self._window or Window(self.metadata["render_fps"])
+        self._window.show(pixels)
+        return None
+
+    def close(self) -> None:
+        if self._window:
+            self._window.close()
+        self._picture = self._window = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_picture": None, "_window": None}

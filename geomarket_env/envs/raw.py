@@ -3,6 +3,7 @@
 from typing import Any
 
 from geomarket_env.actions import BUYING, OPENING, Action, action_space, parse_action
+from geomarket_env.belief import Belief
 from geomarket_env.envs.base import Info, MarketEnv
 from geomarket_env.market import Market, configure
 from geomarket_env.observations import NOBODY, NOTHING, Observation, observation, observation_space
@@ -36,17 +37,24 @@ class GeoMarketEnv(MarketEnv[Observation, Action]):
         self.action_space: Any = action_space(self.market.users)
         self.observation_space = observation_space(self.market.users)
 
-    def _begin(self, terms: Terms) -> Observation:
+    def _begin(self, terms: Terms, seed: int) -> Observation:
         return observation(NOBODY, NOTHING)
+
+    def _belief(self, terms: Terms) -> Belief:
+        return Belief(terms)
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, Info]:
         market = self.market
         market.check_running()
         kind, user, price = parse_action(action, market.users)
-        if kind != BUYING:
+        if kind == BUYING:
+            sale = market.buy(user, price)
+            obs, reward, truncated = observation(user, sale), 0.0 - sale[1], market.steps_left == 0
+            info = market.close(False)[1]._asdict() if truncated else {}
+        else:
             reward, outcome = market.close(kind == OPENING)
-            return observation(NOBODY, NOTHING), reward, True, False, outcome._asdict()
-        sale = market.buy(user, price)
-        truncated = market.steps_left == 0
-        info = market.close(False)[1]._asdict() if truncated else {}
-        return observation(user, sale), 0.0 - sale[1], False, truncated, info
+            obs, truncated, info = observation(NOBODY, NOTHING), False, outcome._asdict()
+        if self.watcher:
+            self.watcher.belief.update(obs)
+            self._watch(self.watcher.belief.expected_count, info)
+        return obs, reward, kind != BUYING, truncated, info

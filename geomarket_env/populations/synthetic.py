@@ -8,7 +8,8 @@ from geomarket_env.populations.population import MAX_USERS, Population
 from geomarket_env.regions import Region
 
 DISTRICTS = 45
-VENUES_PER_USER = 1.1
+VENUES_PER_USER = 2
+STREAM = 381  # Chosen so that seed 0 has cells close to the default threshold on both sides.
 
 
 def synthetic_city(
@@ -23,9 +24,9 @@ def synthetic_city(
     check_number("users", users, at_least=1, at_most=MAX_USERS, whole=True)
     check_number("width", width, above=0)
     check_number("height", height, above=0)
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([seed, STREAM])
     venues = _venues(rng, int(users * VENUES_PER_USER))
-    popularity = np.minimum(rng.pareto(1.25, len(venues)) + 0.4, 0.15 * len(venues))
+    popularity = np.minimum(rng.pareto(1.2, len(venues)) + 0.5, 0.15 * len(venues))
     # Each user picks a venue independently, so a user's number says nothing about the place.
     points = rng.choice(venues, size=users, p=popularity / popularity.sum())
     area = Region.of((-width / 2, -height / 2, width / 2, height / 2), "width and height")
@@ -34,13 +35,13 @@ def synthetic_city(
 
 def _venues(rng: np.random.Generator, count: int) -> Floats:
     """(count, 2) places within the unit square about the origin."""
-    centres = np.clip(rng.uniform(-0.1, 0.1, 2) + rng.normal(0, 0.2, (DISTRICTS, 2)), -0.45, 0.45)
-    weights = rng.lognormal(0, 1.3, DISTRICTS)
+    centres = np.clip(rng.uniform(-0.1, 0.1, 2) + rng.normal(0, 0.22, (DISTRICTS, 2)), -0.45, 0.45)
+    weights = rng.lognormal(0, 1.45, DISTRICTS)
     radii = rng.uniform(0.006, 0.03, DISTRICTS)
     venues = np.empty((0, 2))
     while len(venues) < count:
         district = rng.choice(DISTRICTS, size=count, p=weights / weights.sum())
-        reach = radii[district] * rng.lognormal(0, 0.45, count)
+        reach = radii[district] * rng.lognormal(0, 0.7, count)
         drawn = centres[district] + reach[:, None] * rng.normal(size=(count, 2))
         venues = np.concatenate([venues, drawn[(np.abs(drawn) < 0.5).all(axis=1)]])
     return venues[:count]

@@ -1,0 +1,68 @@
+"""Users' own agents, named as `file.py:Class` or `package.module:Class`."""
+
+import functools
+import importlib
+import inspect
+import sys
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from geomarket_env.errors import GeoMarketError
+
+
+@dataclass(frozen=True)
+class FileAgent:
+    """Makes an agent from a file. It carries the file's text, so workers need no shared disk."""
+
+    path: Path
+    source: bytes
+    class_name: str
+
+    def __call__(self, **settings: Any) -> Any:
+        return self.load()(**settings)
+
+    def load(self) -> Any:
+        return getattr(_run_file(self.path, self.source), self.class_name)
+
+    def fingerprint(self) -> tuple[str, bytes]:
+        return self.class_name, self.source
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return inspect.signature(self.load())
+
+
+def own_agent(place: str, class_name: str) -> Callable[..., Any]:
+    """What to call to get the class of that name from a file or a module."""
+    try:
+        if place.endswith(".py"):
+            path = Path(place).expanduser().resolve()
+            _allow_imports_from(path.parent)
+            factory: Callable[..., Any] = FileAgent(path, path.read_bytes(), class_name)
+        else:
+            _allow_imports_from(Path.cwd())  # As `python -m` does; an installed command does not.
+            factory = getattr(importlib.import_module(place), class_name)
+        inspect.signature(factory.load() if isinstance(factory, FileAgent) else factory)
+    except (Exception, SystemExit) as error:
+        raise GeoMarketError(
+            f"cannot load agent {place}:{class_name}: {type(error).__name__}: {error}"
+        ) from error
+    return factory
+
+
+@functools.cache
+def _run_file(path: Path, source: bytes) -> ModuleType:
+    module = ModuleType(f"{path.stem}_{uuid.uuid4().hex[:8]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # Dataclasses look their module up.
+    exec(compile(source, path, "exec"), vars(module))
+    return module
+
+
+def _allow_imports_from(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))

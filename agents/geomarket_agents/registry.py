@@ -1,0 +1,77 @@
+"""From an agent's name to the agent."""
+
+import functools
+import inspect
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from geomarket_agents.anchors import AlwaysCancel, AlwaysOpen, BuyAll, Random
+from geomarket_agents.fmc import FMC
+from geomarket_agents.oracle import Oracle
+from geomarket_agents.own import own_agent
+from geomarket_agents.poi import PoI
+from geomarket_agents.policy import load_policy
+from geomarket_agents.sip import SIP, SIPT
+from geomarket_agents.trained import PolicyAgent
+from geomarket_agents.voi import VOI
+from geomarket_env.errors import GeoMarketError, unknown
+
+Factory = Callable[..., Any]
+SHIPPED = Path(__file__).with_name("ppo")
+
+BUILT_IN: dict[str, Factory] = {
+    "oracle": Oracle,
+    "voi": VOI,
+    "sip-t": SIPT,
+    "sip": SIP,
+    "sip-t-literal": functools.partial(SIPT, literal=True),
+    "sip-literal": functools.partial(SIP, literal=True),
+    "poi": PoI,
+    "random": Random,
+    "always-open": AlwaysOpen,
+    "always-cancel": AlwaysCancel,
+    "buy-all": BuyAll,
+}
+
+
+def make_agent(name: str | os.PathLike[str], **settings: Any) -> Any:
+    """Make an agent from a built-in name, `package.module:Class`, `file.py:Class` or a folder
+    that `geomarket train` wrote. `settings` go to its constructor.
+    """
+    factory = agent_factory(name)
+    for setting in settings.keys() - set(settings_of(factory, settings)):
+        raise GeoMarketError(f"agent {os.fspath(name)!r} has no setting {setting!r}")
+    return factory(**settings)
+
+
+def settings_of(factory: Factory, settings: dict[str, Any]) -> dict[str, Any]:
+    """Those of `settings` that an agent's constructor takes."""
+    parameters = inspect.signature(factory).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return settings
+    return {name: value for name, value in settings.items() if name in parameters}
+
+
+def agent_factory(name: str | os.PathLike[str]) -> Factory:
+    """What to call to get the named agent."""
+    if not isinstance(name, str | os.PathLike):
+        raise GeoMarketError(f"an agent's name is text or a path, not {name!r}")
+    if not isinstance(name, str) or name == "ppo":
+        return _trained(SHIPPED if name == "ppo" else Path(name))
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    if match := re.fullmatch(r"fmc-(\d*\.?\d+(?:e-?\d+)?)", name):
+        return functools.partial(FMC, float(match[1]))
+    if Path(name).is_dir():
+        return _trained(Path(name))
+    source, _, class_name = name.rpartition(":")
+    if source and class_name.isidentifier():
+        return own_agent(source, class_name)
+    raise unknown("agent", name, [*BUILT_IN, "ppo", "fmc-X", "file.py:Class", "a trained folder"])
+
+
+def _trained(folder: Path) -> Factory:
+    return functools.partial(PolicyAgent, load_policy(folder))

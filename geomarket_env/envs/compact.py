@@ -1,0 +1,33 @@
+"""`GeoMarketCompact-v0`: markets of any size, in rounds of purchases."""
+
+from typing import Any
+
+from geomarket_env.envs.learning import LearningEnv, refuse_replication
+from geomarket_env.market import Market, configure
+from geomarket_env.views.compact import CompactView
+
+
+class CompactEnv(LearningEnv):
+    """The market of `GeoMarket-v0`, with the same keywords, as Stable-Baselines3 can take it.
+
+    Action:
+        `Discrete(15)`: 0 cancels, 1 opens, 2 refines the users in doubt, and 3 to 14 sample new
+        users at 3 batch sizes, 2 price levels and 2 degrees of cheapness.
+
+    Observation:
+        (12,) float32 within ±5: a summary of the belief, named in `views.compact.FEATURES`.
+
+    Reward:
+        Minus what the round paid; margin × count − fixed cost for opening; 0 for cancelling.
+
+    Ending:
+        Opening and cancelling terminate. The 30th round truncates.
+    """
+
+    view_class = CompactView
+
+    def __init__(
+        self, render_mode: str | None = None, show_truth: bool = False, **keywords: Any
+    ) -> None:
+        refuse_replication(keywords)
+        super().__init__(Market(*configure(**keywords)), render_mode, show_truth)

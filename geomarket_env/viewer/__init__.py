@@ -1,0 +1,1 @@
+"""Showing an episode, as text or as a picture. Only `picture` loads matplotlib."""
