@@ -5,7 +5,7 @@ import sys
 import typer
 
 from geomarket_env.errors import GeoMarketError
-from geomarket_experiments.cli import data
+from geomarket_experiments.cli import data, experiments, run, train
 
 app = typer.Typer(
     help="Buy location data under privacy pricing: compare, sweep, watch and train buyers.",
@@ -14,6 +14,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (
+    experiments.compare,
+    experiments.sweep,
+    experiments.reproduce,
+    run.run,
+    train.train,
+):
+    app.command()(command)
 app.add_typer(data.app, name="data")
 
 

@@ -1,0 +1,101 @@
+"""Comparisons and sweeps."""
+
+import itertools
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geomarket_env.errors import GeoMarketError
+from geomarket_env.progress import tell, tell_of
+from geomarket_experiments.entrants import Agents
+from geomarket_experiments.experiment import Experiment
+from geomarket_experiments.results import Results
+from geomarket_experiments.running import run_experiment
+
+Folder = str | os.PathLike[str]
+MAX_VARIANTS = 10_000
+
+
+def compare(
+    agents: Agents | None = None,
+    seeds: int | Iterable[int] | None = None,
+    *,
+    out: Folder | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **keywords: Any,
+) -> pd.DataFrame:
+    """Play every agent on every grid cell, and return a row per agent, seed and region.
+
+    Args:
+        agents: Names, classes or instances, or a dict of them by label.
+        seeds: How many, or which. A row is the episode of `env.reset(seed=seed)` in its region.
+        out: A folder for the results and their report, from which an interrupted run resumes.
+        jobs: Local processes; by default one per core. Results do not depend on it.
+        scheduler: The address of a Dask scheduler to use in place of local cores.
+        progress: Show a bar, and notes on the data, on standard error.
+        keywords: Those of `gym.make`, and settings for the agents that take them.
+    """
+    return conduct({}, agents, seeds, out, jobs, scheduler, progress, keywords).episodes
+
+
+def sweep(
+    vary: Mapping[str, Iterable[Any]],
+    agents: Agents | None = None,
+    seeds: int | Iterable[int] | None = None,
+    *,
+    out: Folder | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **keywords: Any,
+) -> pd.DataFrame:
+    """`compare` at every combination of the values in `vary`, which become the first columns."""
+    return conduct(vary, agents, seeds, out, jobs, scheduler, progress, keywords).episodes
+
+
+def conduct(
+    vary: Mapping[str, Iterable[Any]],
+    agents: Agents | None,
+    seeds: int | Iterable[int] | None,
+    out: Folder | None,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: bool,
+    keywords: Mapping[str, Any],
+) -> Results:
+    """Check, run and, given a folder, report."""
+    for name in vary.keys() & keywords.keys():
+        raise GeoMarketError(f"{name} is both fixed and varied")
+    experiment = Experiment.of(agents, seeds, _variants(vary), keywords)
+    if progress:
+        tell_of(experiment.population, experiment.rules(0))
+    results = run_experiment(experiment, Path(out) if out else None, jobs, scheduler, progress)
+    if progress and (truncated := results.episodes["truncated"].sum()):
+        tell(f"{truncated:,} episodes hit the step cap, and count as cancelled.")
+    if out:
+        from geomarket_experiments.reports.outputs import write_outputs  # Loads matplotlib.
+
+        write_outputs(results, Path(out))
+    return results
+
+
+def _variants(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    lists = []
+    for name, values in vary.items():
+        chosen = (
+            list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+        )
+        if not chosen or pd.Index(chosen).has_duplicates:
+            raise GeoMarketError(
+                f"{name} must vary over a list of different values, not {values!r}"
+            )
+        lists.append(chosen)
+    combinations = list(itertools.islice(itertools.product(*lists), MAX_VARIANTS + 1))
+    if len(combinations) > MAX_VARIANTS:
+        raise GeoMarketError(f"a sweep has at most {MAX_VARIANTS:,} combinations of values")
+    return [dict(zip(vary, values, strict=True)) for values in combinations]

@@ -1,0 +1,120 @@
+"""`geomarket compare`, `sweep` and `reproduce`."""
+
+import sys
+from contextlib import redirect_stdout, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from geomarket_env.errors import GeoMarketError
+from geomarket_experiments.cli.data_flags import DataFlags
+from geomarket_experiments.cli.flags import Flags, with_flags
+from geomarket_experiments.cli.market_flags import (
+    AgentFlags,
+    AgentNames,
+    Jobs,
+    Json,
+    MarketFlags,
+    Scheduler,
+    Seeds,
+)
+
+OUT = Option(metavar="DIR", help="Store results and report.html here. Run again to resume.")
+
+
+@dataclass(frozen=True)
+class RunFlags(Flags):
+    """Who plays, how often, and where."""
+
+    agents: AgentNames = None
+    seeds: Seeds = None
+    jobs: Jobs = None
+    scheduler: Scheduler = None
+    as_json: Json = False
+
+
+@with_flags
+def compare(
+    run: RunFlags,
+    market: MarketFlags,
+    agent: AgentFlags,
+    reading: DataFlags,
+    out: Annotated[Path | None, OUT] = None,
+) -> None:
+    """Play agents on every region of a city, and rank them."""
+    _conduct({}, run, out, market.keywords() | agent.keywords() | reading.keywords())
+
+
+@with_flags
+def sweep(
+    vary: Annotated[
+        list[str],
+        Option(metavar="NAME=A,B,...", help="A setting and its values. Repeat for a full grid."),
+    ],
+    out: Annotated[Path, OUT],
+    run: RunFlags,
+    market: MarketFlags,
+    agent: AgentFlags,
+    reading: DataFlags,
+) -> None:
+    """Compare agents while market or agent settings vary."""
+    values: dict[str, list[Any]] = {}
+    for item in vary:
+        name, _, listed = item.partition("=")
+        name = name.strip().replace("-", "_")
+        if not name or not listed or name in values:
+            raise GeoMarketError(f"--vary takes NAME=A,B,... once for each name, not {item!r}")
+        values[name] = [_value(text.strip()) for text in listed.split(",")]
+    _conduct(values, run, out, market.keywords() | agent.keywords() | reading.keywords())
+
+
+def reproduce(
+    out: Annotated[Path, OUT],
+    data: Annotated[str, Option(metavar="FILE|NAME", help="The paper's data.")] = "gowalla-la",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run the paper's six experiments, and set the results beside the published ones."""
+    from geomarket_experiments import reproduction
+
+    recall = reproduction.reproduce(data, out, jobs=jobs, scheduler=scheduler, progress=True)
+    print(f"{recall['agrees'].sum()} of {len(recall)} recall cells agree with the paper.")
+    print(f"Report: {out / 'report.html'}")
+
+
+def _value(text: str) -> Any:
+    for parse in (int, float):
+        with suppress(ValueError):
+            return parse(text)
+    return {"none": None, "true": True, "false": False}.get(text.lower(), text)
+
+
+def _conduct(
+    vary: dict[str, list[Any]], run: RunFlags, out: Path | None, keywords: dict[str, Any]
+) -> None:
+    from geomarket_experiments import api, tables
+
+    with redirect_stdout(sys.stderr):  # Whatever a user's agent prints is not the result.
+        results = api.conduct(
+            vary, run.agents, run.seeds, out, run.jobs, run.scheduler, True, keywords
+        )
+    if run.as_json:
+        print(tables.as_json(results))
+        return
+    summary = tables.summary_of(results)
+    print(tables.headline(results))
+    _show("Profit per region", tables.cells(summary, tables.PROFIT))
+    _show("The sellers' side, in users per region", tables.cells(summary, tables.EXPOSURE))
+    if out:
+        print(f"\nReport: {out / 'report.html'}")
+
+
+def _show(title: str, table: list[list[str]]) -> None:
+    """Print aligned text. No cell is ever cut to fit the terminal."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    aligns = [str.ljust if n <= table[0].index("Agent") else str.rjust for n in range(len(widths))]
+    print(f"\n{title}")
+    for row in [table[0], ["-" * width for width in widths], *table[1:]]:
+        print("  ".join(fit(c, width) for fit, c, width in zip(aligns, row, widths, strict=True)))

@@ -1,0 +1,67 @@
+"""From episodes to the paper's metrics: computed per seed over the grid, then averaged."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+AVERAGED = [
+    *("spend", "purchases", "contacted"),
+    *("located_100m", "located_1km", "paid_100m", "paid_1km"),
+]
+
+
+def varied_in(episodes: pd.DataFrame) -> list[str]:
+    """A sweep's settings, which stand before the `agent` column."""
+    return list(itertools.takewhile(lambda name: name != "agent", episodes.columns))
+
+
+def per_seed(episodes: pd.DataFrame) -> pd.DataFrame:
+    """Each metric for each agent and seed. A ratio with nothing to divide by is NaN."""
+    positive = episodes["oracle_profit"] > 0
+    grouped = episodes.assign(positive=positive, found=positive & episodes["opened"]).groupby(
+        [*varied_in(episodes), "agent", "seed"], sort=False, dropna=False
+    )
+    mean = grouped[["profit", "oracle_profit", "positive", "opened", "found", *AVERAGED]].mean()
+    return pd.DataFrame(
+        {
+            "arp": mean["profit"],
+            "share_of_oracle": mean["profit"] / mean["oracle_profit"].replace(0, np.nan),
+            "regret": mean["oracle_profit"] - mean["profit"],
+            "mrp": grouped["profit"].median(),
+            "recall": mean["found"] / mean["positive"],
+            "precision": mean["found"] / mean["opened"],
+            "median_spend": grouped["spend"].median(),
+            **{f"mean_{name}": mean[name] for name in AVERAGED},
+        }
+    )
+
+
+def summarize(episodes: pd.DataFrame) -> pd.DataFrame:
+    """A row of metrics per agent (and per variant of a sweep).
+
+    `arp_low` and `arp_high` bound the 95% t interval over seeds; with one seed they are NaN.
+    """
+    grouped = per_seed(episodes).groupby([*varied_in(episodes), "agent"], sort=False, dropna=False)
+    summary = grouped.mean()
+    reach = half_width(grouped["arp"].std(), grouped["arp"].count())
+    summary.insert(1, "arp_low", summary["arp"] - reach)
+    summary.insert(2, "arp_high", summary["arp"] + reach)
+    return summary
+
+
+def paired_differences(episodes: pd.DataFrame) -> pd.DataFrame:
+    """For each pair of a comparison's agents, the better one's lead in ARP on the same seeds."""
+    arp = per_seed(episodes)["arp"].unstack("agent")
+    ranked = arp.mean().sort_values(ascending=False, kind="stable").index
+    pairs = list(itertools.combinations(ranked, 2))
+    table = pd.DataFrame(pairs, columns=["better", "worse"])
+    leads = pd.DataFrame([arp[better] - arp[worse] for better, worse in pairs], dtype=float)
+    lead, reach = leads.mean(axis=1), half_width(leads.std(axis=1), leads.count(axis=1))
+    return table.assign(lead=lead, low=lead - reach, high=lead + reach)
+
+
+def half_width(deviation: "pd.Series[float]", seeds: "pd.Series[int]") -> "pd.Series[float]":
+    """Half of a 95% t interval for a mean."""
+    return deviation * special.stdtrit(seeds.to_numpy(float) - 1, 0.975) / np.sqrt(seeds)

@@ -1,0 +1,48 @@
+"""A self-contained HTML page of headings, tables and figures. All text is escaped."""
+
+import base64
+import io
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from geomarket_env.folders import package_version, write_atomically
+
+DPI = 200
+
+
+class Page:
+    """The `report.html` of a folder. Its figures are also saved as PNG and PDF, in `figures/`."""
+
+    def __init__(self, folder: Path, title: str, lead: str) -> None:
+        self.folder, self.title, self.lead = folder, title, lead
+        self.blocks: list[dict[str, Any]] = []
+
+    def section(self, heading: str, text: str = "") -> None:
+        self.blocks.append({"heading": heading, "text": text})
+
+    def table(
+        self, rows: list[list[str]], labels: int = 1, marked: Collection[tuple[int, int]] = ()
+    ) -> None:
+        """The first row is the header, and the first `labels` columns are names, not numbers."""
+        self.blocks.append({"rows": rows, "labels": labels, "marked": marked})
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        png, pdf = io.BytesIO(), io.BytesIO()
+        figure.savefig(png, format="png", dpi=DPI)
+        figure.set_layout_engine("none")  # The layout is found; finding it again is slow.
+        figure.savefig(pdf, format="pdf", dpi=DPI, metadata={"CreationDate": None})
+        write_atomically(self.folder / "figures" / f"{name}.png", png.getvalue())
+        write_atomically(self.folder / "figures" / f"{name}.pdf", pdf.getvalue())
+        picture = base64.b64encode(png.getvalue()).decode()
+        self.blocks.append({"png": picture, "caption": caption, "inches": figure.get_figwidth()})
+
+    def write(self) -> None:
+        templates = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+        )
+        html = templates.get_template("page.html").render(page=self, version=package_version())
+        write_atomically(self.folder / "report.html", html)

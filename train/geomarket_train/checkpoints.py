@@ -1,0 +1,56 @@
+"""A training run's progress, stored whole in one file so that it can resume."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomarket_env import folders
+from geomarket_env.errors import GeoMarketError
+
+CHECKPOINT = "checkpoint.npz"
+
+
+class Point(NamedTuple):
+    """A checkpoint's mean profit in validation, and the time that learning took since the last."""
+
+    step: int
+    profit: float
+    seconds: float
+    env_seconds: float
+
+
+@dataclass
+class Run:
+    """How training went.
+
+    Attributes:
+        references: The mean profit of the Oracle, `voi` and SIP-T in the same validation.
+        state: Groups of arrays: the model's, and the `best` weights so far.
+    """
+
+    references: dict[str, float]
+    curve: list[Point] = field(default_factory=list)
+    state: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+
+    @property
+    def best(self) -> Point:
+        return max(self.curve, key=lambda point: point.profit)
+
+    def save(self, folder: Path) -> None:
+        groups = self.state | {"references": self.references, "curve": {"points": self.curve}}
+        arrays = {f"{group}:{k}": v for group, part in groups.items() for k, v in part.items()}
+        folders.write_arrays(folder / CHECKPOINT, arrays)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Run":
+        state: dict[str, dict[str, Any]] = {}
+        for key, array in folders.read_arrays(folder / CHECKPOINT).items():
+            group, _, name = key.partition(":")
+            state.setdefault(group, {})[name] = array
+        if not {"references", "curve", "weights", "best"} <= state.keys():
+            raise GeoMarketError(f"{folder / CHECKPOINT} is not a training checkpoint")
+        references = {name: float(profit) for name, profit in state.pop("references").items()}
+        rows = np.asarray(state.pop("curve")["points"]).tolist()
+        return cls(references, [Point(int(step), *rest) for step, *rest in rows], state)

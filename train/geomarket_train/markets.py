@@ -1,0 +1,132 @@
+"""The markets that a learner trains on, and the unseen ones that it is judged on."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+
+from geomarket_agents import play
+from geomarket_env.envs.compact import CompactEnv
+from geomarket_env.envs.learning import LearningEnv, refuse_replication
+from geomarket_env.envs.raw import GeoMarketEnv
+from geomarket_env.envs.small import SmallEnv
+from geomarket_env.market import DATA_NAMES, Market, configure
+from geomarket_env.populations.population import Population
+from geomarket_env.populations.synthetic import synthetic_city
+from geomarket_env.regions import Region
+from geomarket_env.settings import Settings
+
+EPISODES_PER_CITY = 100
+BUSY = 0.5  # The share of training regions that are drawn around a user.
+# Training draws its cities from seeds above these, and the built-in city is seed 0.
+VALIDATION_SEEDS = range(1000, 1016)
+FIRST_TRAINING_SEED = 1_000_000
+VALIDATION_VILLAGES = 600
+QUIET_CELLS = 10
+
+
+class Case(NamedTuple):
+    """A validation episode of `GeoMarket-v0`. The weights add up to 1."""
+
+    env: GeoMarketEnv
+    seed: int
+    region: Region
+    weight: float
+
+
+def mean_profit(agent: Any, cases: list[Case]) -> float:
+    """The environment's own reward, averaged over validation episodes."""
+    return float(sum(c.weight * play(agent, c.env, c.seed, c.region).profit for c in cases))
+
+
+class Cities:
+    """Fresh synthetic cities over a range of settings, or the user's own data as it is.
+
+    Settings that the user gives stay fixed.
+    """
+
+    def __init__(self, keywords: Mapping[str, Any]) -> None:
+        refuse_replication(keywords)
+        self.population, self.settings = configure(**keywords)
+        self.own_data = keywords.get("data") is not None
+        self.given = {name: value for name, value in keywords.items() if name not in DATA_NAMES}
+        self.unit = 20 * self.settings.margin
+
+    def draw(self, rng: np.random.Generator) -> Market:
+        if self.own_data:
+            return Market(self.population, self.settings)
+        users = int(rng.integers(1500, 6000))
+        drawn = {
+            "threshold": round(users * rng.uniform(0.03, 0.11)),
+            "margin": rng.uniform(50, 200),
+            "region_size": rng.uniform(2500, 10_000),
+            "privacy_scale": rng.uniform(1, 5),
+        }
+        if "scenario" not in self.given and rng.random() < 0.2:
+            drawn["correlation"] = rng.uniform(-0.5, 0.5)
+        city = synthetic_city(int(rng.integers(FIRST_TRAINING_SEED, 2**62)), users)
+        return Market(city, Settings.of(**drawn | self.given))
+
+    def env(self) -> gymnasium.Env[Any, Any]:
+        return FreshMarkets(CompactEnv(data=self.population, **self.given), self)
+
+    def validation(self) -> list[Case]:
+        """Whole grids: every busy cell, and a few quiet ones that stand for the rest."""
+        cases = []
+        for seed in VALIDATION_SEEDS:
+            people: Population = self.population if self.own_data else synthetic_city(seed)
+            env = GeoMarketEnv(data=people, **self.given)
+            grid, rng = env.market.grid, np.random.default_rng(seed)
+            busy = grid.counts(people.points) > self.settings.threshold / 3
+            for kind, most in ((busy, 5 * QUIET_CELLS), (~busy, QUIET_CELLS)):
+                cells = rng.permutation(np.flatnonzero(kind))[:most]
+                weight = kind.mean() / max(len(cells), 1) / len(VALIDATION_SEEDS)
+                cases += [Case(env, seed, grid[cell], weight) for cell in cells]
+        return cases
+
+
+class FreshMarkets(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Moves to a new city now and then, and plays busy regions more often than a grid holds them.
+
+    On a plain grid one region in forty pays, too few to learn opening from.
+    """
+
+    def __init__(self, env: LearningEnv, cities: Cities) -> None:
+        super().__init__(env)
+        self._bare, self._cities = env, cities
+        self._rng, self._episodes = np.random.default_rng(), 0
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        if seed is not None:
+            self._rng, self._episodes = np.random.default_rng([seed, 1]), 0
+        if self._episodes % EPISODES_PER_CITY == 0:
+            self._bare.market = self._cities.draw(self._rng)
+        self._episodes += 1
+        market, region = self._bare.market, None
+        if self._rng.random() < BUSY:
+            size = market.settings.region_size
+            user = market.population.points[self._rng.integers(market.users)]
+            region = Region.around(*(user + self._rng.uniform(-size / 2, size / 2, 2)), size)
+        return self.env.reset(seed=seed, options={"region": region})
+
+
+class Villages:
+    """`GeoMarketSmall-v0`, which makes a new village at every reset."""
+
+    def __init__(self, keywords: Mapping[str, Any]) -> None:
+        self.given = dict(keywords)
+        market = self.env().market
+        self.population, self.settings, self.own_data = market.population, market.settings, False
+        self.unit = 2 * self.settings.margin
+
+    def env(self) -> SmallEnv:
+        return SmallEnv(**self.given)
+
+    def validation(self) -> list[Case]:
+        small, cases = self.env(), []
+        for seed in range(VALIDATION_VILLAGES):
+            region = small.reset(seed=2**40 + seed)[1]["region"]
+            env = GeoMarketEnv(data=small.market.population, **vars(self.settings))
+            cases.append(Case(env, seed, region, 1 / VALIDATION_VILLAGES))
+        return cases

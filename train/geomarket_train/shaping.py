@@ -1,0 +1,38 @@
+"""The reward that the learner is trained on. Every reported figure uses the environment's own."""
+
+import time
+from typing import Any
+
+import gymnasium
+
+
+class Regret(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Subtracts the Oracle's profit from an episode's last reward, and scales all by a constant.
+
+    No action changes the Oracle's profit, so the best policy stays the same, while the returns no
+    longer swing with the luck of the region.
+
+    Attributes:
+        seconds: The time spent inside the environment.
+    """
+
+    def __init__(self, env: gymnasium.Env[Any, Any], unit: float) -> None:
+        super().__init__(env)
+        self.unit, self.seconds = unit, 0.0
+
+    def reset(self, **keywords: Any) -> tuple[Any, dict[str, Any]]:
+        began = time.perf_counter()
+        obs, self._terms = self.env.reset(**keywords)
+        self.seconds += time.perf_counter() - began
+        return obs, {}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        began = time.perf_counter()
+        obs, earned, terminated, truncated, info = self.env.step(action)
+        self.seconds += time.perf_counter() - began
+        reward, ended = float(earned), terminated or truncated
+        if ended:
+            reward -= max(self._terms["margin"] * info["true_count"] - self._terms["fixed_cost"], 0)
+        # Running out of moves is a real end that pays nothing more, and the observation shows it
+        # coming. Left as a truncation, the learner would be credited with a future there.
+        return obs, reward / self.unit, ended, False, info
