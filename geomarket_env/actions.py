@@ -88,6 +88,6 @@ class Prices(spaces.Box):
         return super().contains(np.asarray(x))
 
 
-def action_space(users: int) -> spaces.Tuple:
+def action_space(users: int) -> spaces.Space[Any]:
     """The space of (kind, user, price)."""
     return spaces.Tuple((spaces.Discrete(3), spaces.Discrete(users), Prices()))

@@ -122,4 +122,4 @@ class Belief:
                 factors = np.vstack([factors, np.eye(1, factors.shape[1])])
             spectra = np.fft.rfft(factors, n=2 * factors.shape[1])
             factors = np.fft.irfft(spectra[::2] * spectra[1::2])
-        return np.maximum(factors[0, : len(inside) + 1], 0)
+        return np.asarray(factors[0, : len(inside) + 1].clip(0))

@@ -4,39 +4,37 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import hermite_e
+from numpy.polynomial import chebyshev
 
 from geomarket_env.arrays import Floats
 from geomarket_env.compiled import compiled
 
-_REACH = 8.5  # Φ is within 1e-17 of 0 or 1 from here on.
-_KNOTS_PER_UNIT = 16
+_REACH = 7  # Beyond it, Φ is within 2e-12 of 0 or 1.
+_PIECES_PER_UNIT = 64
+_PIECES = 2 * _REACH * _PIECES_PER_UNIT
 
 
-def _taylor_table() -> Floats:
-    """Φ's Taylor coefficients up to degree 5, a row per knot."""
-    knots = np.linspace(-_REACH, _REACH, int(2 * _REACH * _KNOTS_PER_UNIT) + 1)
-    density = np.exp(-(knots**2) / 2) / math.sqrt(2 * math.pi)
-    derivatives = hermite_e.hermevander(-knots, 4) * density[:, None]
-    values = [math.erfc(-knot / math.sqrt(2)) / 2 for knot in knots]
-    table = np.column_stack([values, derivatives / [math.factorial(n) for n in range(1, 6)]])
-    table[[0, -1]] = 0
-    table[-1, 0] = 1
+def _cubic_pieces() -> Floats:
+    """A row of coefficients per piece of Φ, in the position from 0 to 1 along that piece."""
+    nodes = (chebyshev.chebpts1(4) + 1) / 2
+    x = (np.arange(_PIECES + 1) + nodes[:, None]) / _PIECES_PER_UNIT - _REACH
+    values = np.vectorize(math.erfc)(-x / math.sqrt(2)) / 2
+    table = np.linalg.solve(np.vander(nodes, increasing=True), values).T.copy()
+    table[0], table[-1] = (0, 0, 0, 0), (1, 0, 0, 0)
     return table
 
 
-_TABLE = _taylor_table()
+_TABLE = _cubic_pieces()
 
 
 @compiled
 def normal_cdf(x: float) -> float:
-    """Φ(x) to within 4e-12. A table is several times faster than erfc, and SIP lives here."""
-    x = min(max(x, -_REACH), _REACH) + _REACH
-    knot = np.uint32(x * _KNOTS_PER_UNIT + 0.5)
-    t = x - knot / _KNOTS_PER_UNIT
-    low = _TABLE[knot, 0] + t * (_TABLE[knot, 1] + t * _TABLE[knot, 2])
-    high = _TABLE[knot, 3] + t * (_TABLE[knot, 4] + t * _TABLE[knot, 5])
-    return float(low + t * t * t * high)
+    """Φ(x) to within 2e-11. A table is several times faster than erfc, and SIP lives here."""
+    place = min(max(x * _PIECES_PER_UNIT + _PIECES / 2, 0.0), float(_PIECES))
+    piece = np.uint32(np.int32(place))
+    t = place - np.floor(place)
+    low, high = _TABLE[piece, 0] + t * _TABLE[piece, 1], _TABLE[piece, 2] + t * _TABLE[piece, 3]
+    return float(low + t * t * high)
 
 
 @compiled

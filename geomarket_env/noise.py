@@ -32,9 +32,10 @@ def _next(state: np.uint64) -> np.uint64:
 
 
 @compiled
-def _uniform(luck: np.uint64) -> float:
-    """A number strictly between 0 and 1."""
-    return (float(np.int64(luck >> np.uint64(12))) + 0.5) * 2.0**-52
+def _two_uniforms(luck: np.uint64) -> tuple[float, float]:
+    """Two numbers strictly between -1 and 1, and never 0."""
+    high, low = np.int32(luck >> np.uint64(32)), np.int32(luck)
+    return (float(high) + 0.5) * 2.0**-31, (float(low) + 0.5) * 2.0**-31
 
 
 @compiled
@@ -49,13 +50,11 @@ def unit_noise(mechanism: int, luck: np.uint64) -> tuple[float, float]:
     # A uniform point of the unit disc gives a direction and, independently, a uniform `square`.
     square = 1.0
     while square >= 1:
-        x = 2 * _uniform(luck) - 1
-        luck = _next(luck)
-        y = 2 * _uniform(luck) - 1
+        x, y = _two_uniforms(luck)
         luck = _next(luck)
         square = x * x + y * y
     if mechanism == LAPLACE:  # The radius is Gamma(2, 1/ε), with ε = √3.
-        stretch = -math.log(square * _uniform(luck)) / math.sqrt(3 * square)
+        stretch = -math.log(square * abs(_two_uniforms(luck)[0])) / math.sqrt(3 * square)
     else:
         stretch = math.sqrt(-2 * math.log(square) / square)
     return x * stretch, y * stretch

@@ -45,7 +45,7 @@ def density_scores(points: Floats, radius: float) -> Floats:
     # In a large city, a fixed sample of neighbours keeps the cost linear in the users.
     sample = np.random.default_rng(0).permutation(len(points))[:DENSITY_SAMPLE]
     crowd = spatial.KDTree(points[sample]).query_ball_point(points, radius, return_length=True)
-    return special.ndtri((stats.rankdata(crowd) - 0.5) / len(points))
+    return special.ndtri((stats.rankdata(np.ravel(crowd)) - 0.5) / len(points))
 
 
 def tie_to_density(

@@ -1,4 +1,7 @@
-"""A max-heap of planned purchases in a fixed array, which compiled code can keep between calls."""
+"""A max-heap of planned purchases in a fixed array, which compiled code can keep between calls.
+
+Each node has four children, and indices are unsigned, which spares numba's test for negative ones.
+"""
 
 import numpy as np
 
@@ -6,27 +9,41 @@ from geomarket_env.arrays import Records
 from geomarket_env.compiled import compiled
 
 ENTRY = np.dtype([("eip", "f8"), ("user", "i8")])
+at = np.uint64
+
+
+def new_heap(capacity: int) -> Records:
+    """Unused entries hold -∞, so that every node can be treated as having all four children."""
+    heap = np.empty(capacity + 4, ENTRY)
+    heap["eip"] = -np.inf
+    return heap
 
 
 @compiled
 def push(heap: Records, size: int, eip: float, user: int) -> None:
     """Add an entry to a heap of `size` entries."""
     hole = size
-    while hole > 0 and heap[(hole - 1) >> 1].eip < eip:
-        heap[hole] = heap[(hole - 1) >> 1]
-        hole = (hole - 1) >> 1
-    heap[hole].eip, heap[hole].user = eip, user
+    while hole > 0 and heap[at((hole - 1) >> 2)].eip < eip:
+        heap[at(hole)] = heap[at((hole - 1) >> 2)]
+        hole = (hole - 1) >> 2
+    heap[at(hole)].eip, heap[at(hole)].user = eip, user
 
 
 @compiled
 def pop(heap: Records, size: int) -> int:
     """Remove the best of `size` entries, and return its user."""
-    user, last = heap[0].user, size - 1
+    best, last = heap[0].user, size - 1
+    eip, user = heap[at(last)].eip, heap[at(last)].user
+    heap[at(last)].eip = -np.inf
     # Sinking the hole right down and pushing the last entry there spares a branch per level.
     hole, child = 0, 1
     while child < last:
-        child += heap[child + 1].eip > heap[child].eip
-        heap[hole] = heap[child]
-        hole, child = child, 2 * child + 1
-    push(heap, hole, heap[last].eip, heap[last].user)
-    return int(user)
+        a, b = heap[at(child)].eip, heap[at(child + 1)].eip
+        c, d = heap[at(child + 2)].eip, heap[at(child + 3)].eip
+        right = max(c, d) > max(a, b)
+        child += 2 * right + ((right & (d > c)) | ((not right) & (b > a)))
+        heap[at(hole)] = heap[at(child)]
+        hole, child = child, 4 * child + 1
+    if last:
+        push(heap, hole, eip, user)
+    return int(best)

@@ -40,4 +40,4 @@ class SamplingOrder:
         share = np.divide(
             sampled, self._stratum_sizes, np.ones(STRATA), where=self._stratum_sizes > 0
         )
-        return np.bincount(strata, chances, STRATA), share
+        return np.bincount(strata, chances, STRATA).astype(np.float64), share

@@ -117,7 +117,7 @@ class SIP(Agent):
             self.belief.points,
             self.belief.tallies,
             plans=np.array([(*prices, self.terminals, not self.literal, 0, 0)], PLAN),
-            queue=np.empty(users, heap.ENTRY),
+            queue=heap.new_heap(users),
             next_prices=np.empty(users),
         )
 

@@ -25,7 +25,7 @@ MAX_ROUNDS = 60
 class Explanation(NamedTuple):
     """Why `voi` decides as it does."""
 
-    count: float
+    estimate: float
     low: int
     high: int
     probability_opening_pays: float
@@ -120,6 +120,6 @@ class VOI(BatchAgent):
         why = self.explain()
         return (
             f"From a sample of {why.sampled:,} users, bought for ${why.spend:,.2f}, the count is "
-            f"about {why.count:,.0f} (90% credible interval {why.low:,} to {why.high:,}). Opening "
-            f"pays with probability {why.probability_opening_pays:.1%}."
+            f"about {why.estimate:,.0f} (90% credible interval {why.low:,} to {why.high:,}). Opening "
+            f"pays with probability {why.probability_opening_pays:.2%}."
         )

@@ -18,7 +18,7 @@ PAPER_AGENTS = (
     *("oracle", "sip-t", "sip", "sip-t-literal", "sip-literal"),
     *("fmc-0.1", "fmc-1", "fmc-2", "poi"),
 )
-DEFAULT_AGENTS = ("oracle", "voi", *PAPER_AGENTS[1:])
+DEFAULT_AGENTS = ("oracle", "voi", "ppo", *PAPER_AGENTS[1:])
 
 Agents = str | Iterable[Any] | Mapping[str, Any]
 """Names (in a list or joined by commas), classes or instances, or a dict of them by label."""

@@ -73,8 +73,8 @@ def resume(folder: Path, description: dict[str, Any]) -> dict[int, Records]:
         and manifest["package_version"] != folders.package_version()
     ):
         raise GeoMarketError(
-            f"{folder} was begun by version {manifest['package_version']}, whose agents may differ; "
-            "finish it with that version, or choose a new folder"
+            f"{folder} was begun by version {manifest['package_version']}, whose agents may "
+            "differ; finish it with that version, or choose a new folder"
         )
     return parts
 

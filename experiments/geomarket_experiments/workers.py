@@ -66,7 +66,7 @@ def _cores(parcel: bytes, jobs: int) -> Iterator[Pool]:
 
 
 def _join(parent: int, path: list[str]) -> None:
-    """Set up a local worker: it leaves Ctrl-C and standard output to its parent, and dies with it."""
+    """Set up a local worker: it leaves Ctrl-C and the output to its parent, and dies with it."""
 
     def follow_parent() -> None:
         while os.getppid() == parent:

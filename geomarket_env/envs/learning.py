@@ -24,7 +24,7 @@ def refuse_replication(keywords: Mapping[str, Any]) -> None:
 
 
 class LearningEnv(MarketEnv[Features, Any]):
-    """A move's reward is the sum of the rewards of the `GeoMarket-v0` actions that it stands for."""
+    """A move's reward sums the rewards of the `GeoMarket-v0` actions that it stands for."""
 
     view_class: ClassVar[type[View]]
     view: View

@@ -34,7 +34,7 @@ class GeoMarketEnv(MarketEnv[Observation, Action]):
         self, render_mode: str | None = None, show_truth: bool = False, **keywords: Any
     ) -> None:
         super().__init__(Market(*configure(**keywords)), render_mode, show_truth)
-        self.action_space: Any = action_space(self.market.users)
+        self.action_space = action_space(self.market.users)
         self.observation_space = observation_space(self.market.users)
 
     def _begin(self, terms: Terms, seed: int) -> Observation:

@@ -57,14 +57,15 @@ class _Panel:
             chart.set(xlabel="Step", ylabel=label)
             chart.xaxis.set(major_locator=MaxNLocator(4, integer=True))
             chart.xaxis.set(major_formatter=EngFormatter(sep=""))
-        keys = {
+        keys: dict[str, dict[str, Any]] = {
             "likely inside": {"marker": "o", "color": INSIDE},
             "likely outside": {"marker": "o", "color": OUTSIDE},
             "noise (σ)": {"marker": "o", "color": "grey", "fillstyle": "none", "ms": 10},
             "true location": {"marker": "+", "color": TRUTH},
             "threshold": {"ls": ":", "color": "black"},
         }
-        handles = [Line2D([], [], **{"ls": "", "ms": 4, **key}) for key in keys.values()]
+        plain: dict[str, Any] = {"ls": "", "ms": 4}
+        handles = [Line2D([], [], **plain | key) for key in keys.values()]
         figure.legend(
             handles,
             keys,
@@ -112,7 +113,13 @@ def _noise(chart: Axes, scene: Scene) -> None:
     (shown,) = region.grown(max(region.width, region.height) / 2).contains(centres).nonzero()
     shown = shown[:: 1 + len(shown) // MAX_CIRCLES]
     across = 2 * np.minimum(scene.points["sigma"][shown], 10 * region.width) / 1e3
-    placing = {"units": "xy", "offsets": centres[shown] / 1e3, "offset_transform": chart.transData}
-    ink = {"facecolors": "none", "edgecolors": "grey", "linewidths": 0.4, "alpha": 0.3}
-    circles = EllipseCollection(across, across, 0, **placing, **ink)
+    circles = EllipseCollection(
+        across,
+        across,
+        0,
+        units="xy",
+        offsets=centres[shown] / 1e3,
+        offset_transform=chart.transData,
+    )
+    circles.set(facecolor="none", edgecolor="grey", linewidth=0.4, alpha=0.3)
     chart.add_collection(circles, autolim=False)

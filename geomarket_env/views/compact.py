@@ -79,7 +79,7 @@ class CompactView(View):
         keys: Floats = self.rng.random(len(waiting))
         if sample.cheap:
             keys *= keys * (self.terms.valuations[waiting] + 1e-12)
-        users = waiting[keys <= np.partition(keys, size - 1)[size - 1]]
+        users: Ints = waiting[keys <= np.partition(keys, size - 1)[size - 1]]
         self._waiting[users] = False
         return users
 

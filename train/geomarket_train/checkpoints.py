@@ -39,7 +39,8 @@ class Run:
         return max(self.curve, key=lambda point: point.profit)
 
     def save(self, folder: Path) -> None:
-        groups = self.state | {"references": self.references, "curve": {"points": self.curve}}
+        groups: dict[str, Any] = {"references": self.references, "curve": {"points": self.curve}}
+        groups |= self.state
         arrays = {f"{group}:{k}": v for group, part in groups.items() for k, v in part.items()}
         folders.write_arrays(folder / CHECKPOINT, arrays)
 

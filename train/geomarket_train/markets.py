@@ -56,9 +56,9 @@ class Cities:
     def draw(self, rng: np.random.Generator) -> Market:
         if self.own_data:
             return Market(self.population, self.settings)
-        users = int(rng.integers(1500, 6000))
-        drawn = {
-            "threshold": round(users * rng.uniform(0.03, 0.11)),
+        users = int(rng.integers(1000, 3000))
+        drawn: dict[str, Any] = {
+            "threshold": round(users * rng.uniform(0.04, 0.12)),
             "margin": rng.uniform(50, 200),
             "region_size": rng.uniform(2500, 10_000),
             "privacy_scale": rng.uniform(1, 5),
@@ -107,7 +107,8 @@ class FreshMarkets(gymnasium.Wrapper[Any, Any, Any, Any]):
         if self._rng.random() < BUSY:
             size = market.settings.region_size
             user = market.population.points[self._rng.integers(market.users)]
-            region = Region.around(*(user + self._rng.uniform(-size / 2, size / 2, 2)), size)
+            x, y = user + self._rng.uniform(-size / 2, size / 2, 2)
+            region = Region.around(x, y, size)
         return self.env.reset(seed=seed, options={"region": region})
 
 

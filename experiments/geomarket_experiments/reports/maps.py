@@ -26,7 +26,8 @@ VERDICTS = {
 def users(points: Floats, area: Region) -> Figure:
     figure = new_figure(4.2, 5.4)
     axes = figure.subplots()
-    axes.scatter(*(points / 1e3).T, s=2, color="#332288", alpha=0.5, linewidths=0, rasterized=True)
+    x, y = points.T / 1e3
+    axes.scatter(x, y, s=2, color="#332288", alpha=0.5, linewidths=0, rasterized=True)
     map_axes(axes, area)
     return figure
 
@@ -36,7 +37,8 @@ def spend_per_user(points: Floats, paid: Floats, region: Region) -> Figure:
     axes = figure.subplots()
     order = np.argsort(paid)  # The best paid are drawn on top.
     norm = LogNorm(1e-3, max(paid.max(), 1e-2), clip=True)
-    dots = axes.scatter(*(points[order] / 1e3).T, c=paid[order], s=9, norm=norm, cmap="viridis_r")
+    x, y = points[order].T / 1e3
+    dots = axes.scatter(x, y, c=paid[order], s=9, norm=norm, cmap="viridis_r")
     corner = region.x0 / 1e3, region.y0 / 1e3
     axes.add_patch(Rectangle(corner, region.width / 1e3, region.height / 1e3, fill=False))
     map_axes(axes, region.grown(region.width))

@@ -58,7 +58,8 @@ def add_sellers(page: Page, summary: pd.DataFrame, agents: charts.Looks, varied:
     page.section(
         "The sellers' side",
         "Users per region who sold anything, and who were located: all of their points together "
-        "leave a standard deviation of 1 km, or 100 m, or less. Beside each group is what it was paid.",
+        "leave a standard deviation of 1 km, or 100 m, or less. Beside each group is what "
+        "it was paid.",
     )
     page.table(tables.cells(summary, tables.EXPOSURE), labels=varied + 1)
     caption = "Profit against exposure. Up and to the left is better for both sides."
@@ -95,9 +96,8 @@ def _add_differences(page: Page, episodes: pd.DataFrame) -> None:
         "taken seed by seed. An interval that excludes 0 is a real lead.",
     )
     rows = [
-        [pair["better"], pair["worse"], tables.number(pair["lead"])]
-        + [tables.interval(pair["low"], pair["high"])]
-        for pair in paired_differences(episodes).to_dict("records")
+        [better, worse, tables.number(lead), tables.interval(low, high)]
+        for better, worse, lead, low, high in paired_differences(episodes).to_numpy()
     ]
     page.table([["Agent", "Against", "Lead in ARP ($)", "95% CI"], *rows], labels=2)
 
