@@ -2,9 +2,12 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
+
+from geomarket_env import synthetic_city
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -36,3 +39,28 @@ def geomarket():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def town():
+    """Keywords of a small market, in which some of the 16 regions pay."""
+    return {"data": synthetic_city(3, users=400, width=20_000, height=20_000), "threshold": 40}
+
+
+@pytest.fixture(scope="session")
+def step_loop():
+    """The loop that users write. Returns the actions, observations and rewards, and the outcome."""
+
+    def loop(agent, env, seed=0, **options):
+        obs, info = env.reset(seed=seed, options=options)
+        agent.reset(info, seed=seed)
+        actions, observations, rewards, done = [], [], [], False
+        while not done:
+            actions.append(agent.act(obs))
+            obs, reward, terminated, truncated, info = env.step(actions[-1])
+            observations.append(obs)
+            rewards.append(reward)
+            done = terminated or truncated
+        return SimpleNamespace(actions=actions, seen=observations, rewards=rewards, outcome=info)
+
+    return loop

@@ -55,6 +55,7 @@ def run(
         env = GeoMarketEnv(data=experiment.population, show_truth=show_truth, **vars(rules))
         where, cell = watching.find_region(env.market, region)
         if trace:
+            trace.parent.mkdir(parents=True, exist_ok=True)
             rows = csv.writer(files.enter_context(trace.open("w", newline="", encoding="utf-8")))
             rows.writerow(["agent", *watching.TRACE])
         for label, factory in experiment.agents.items():

@@ -1,0 +1,153 @@
+"""What Gymnasium and its users expect, of every registered environment."""
+
+import copy
+import pickle
+import random
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env, data_equivalence
+
+from geomarket_env import CANCEL, OPEN, buy
+
+IDS = [name for name in gym.registry if name.startswith("GeoMarket")]
+
+
+@pytest.fixture(params=IDS)
+def make(request, town):
+    keywords = {} if "Small" in request.param else town
+    return lambda **more: gym.make(request.param, **keywords, **more)
+
+
+def moves(env):
+    """Some purchases, and the actions that open and cancel."""
+    if isinstance(env.action_space, gym.spaces.Discrete):
+        return [3, 6, 2, 9], 1, 0
+    return [buy(1, 0.01), buy(2, 0.3), buy(1, 0.02), buy(7, 20)], OPEN, CANCEL
+
+
+def episode(env, seed):
+    purchases, open_, _ = moves(env)
+    return [env.reset(seed=seed), *map(env.step, [*purchases, open_])]
+
+
+@pytest.mark.filterwarnings("error")
+def test_check_env(make):
+    check_env(make().unwrapped)
+
+
+def test_one_seed_gives_one_episode_and_leaves_global_state(make):
+    before = random.getstate(), np.random.get_state()  # noqa: NPY002
+    used = make()
+    episode(used, 9)
+    assert data_equivalence(episode(used, 4), episode(make(), 4), exact=True)
+    assert not data_equivalence(episode(used, 4), episode(used, 5))
+    assert data_equivalence(before, (random.getstate(), np.random.get_state()))  # noqa: NPY002
+
+
+def test_returned_data_never_changes(make):
+    env = make()
+    first = episode(env, 0)
+    kept = copy.deepcopy(first)
+    episode(env, 1)
+    assert data_equivalence(first, kept, exact=True)
+
+
+def test_changing_returned_data_changes_nothing(make):
+    env = make()
+    expected = episode(env, 0)[1:]
+    env.reset(seed=0)[1]["valuations"][:] = 0
+    purchases, open_, _ = moves(env)
+    assert data_equivalence(expected, [env.step(a) for a in [*purchases, open_]], exact=True)
+
+
+def test_rewards_sum_to_the_profit_and_observations_are_in_the_space(make):
+    env = make()
+    _, *steps = episode(env, 0)
+    assert sum(step[1] for step in steps) == pytest.approx(steps[-1][4]["profit"])
+    assert steps[-1][4]["spend"] > 0
+    assert all(step[0] in env.observation_space for step in steps)
+
+
+def test_decisions_terminate_and_a_later_step_is_refused(make):
+    env = make()
+    for decision in moves(env)[1:]:
+        env.reset(seed=0)
+        assert env.step(decision)[2:4] == (True, False)
+        with pytest.raises(ValueError, match="has ended"):
+            env.step(decision)
+
+
+def test_a_policy_that_never_decides_is_truncated(make):
+    env = make()
+    env.reset(seed=0)
+    purchase = moves(env)[0][0]
+    for _ in range(50_000):
+        *_, terminated, truncated, info = env.step(purchase)
+        if terminated or truncated:
+            break
+    assert (terminated, truncated) == (False, True)
+    assert info["profit"] == -info["spend"]
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_in_mid_episode_continues_identically(make, clone):
+    env = make(render_mode="rgb_array")
+    (first, *rest), open_, _ = moves(env)
+    env.reset(seed=0)
+    env.step(first)
+    env.render()
+    twin = clone(env)
+    for action in [*rest, open_]:
+        assert data_equivalence(env.step(action), twin.step(action), exact=True)
+    assert data_equivalence(env.reset(), twin.reset(), exact=True)
+
+
+def test_info_survives_vectorisation(make):
+    vector = gym.vector.SyncVectorEnv([make, make])
+    single = make()
+    purchases, open_, cancel = moves(single)
+    _, terms = vector.reset(seed=[0, 1])
+
+    def step(*actions):
+        return vector.step(tuple(map(np.array, zip(*actions, strict=True))) if pairs else actions)
+
+    pairs = isinstance(open_, tuple)
+    for purchase in purchases:
+        step(purchase, purchase)
+    *_, infos = step(cancel, open_)
+    first, *_, last = episode(single, 1)
+    assert {key: infos[key][1] for key in last[4]} == last[4]
+    assert np.array_equal(terms["valuations"][1], first[1]["valuations"])
+
+
+def test_a_refused_reset_does_no_harm(make):
+    env = make()
+    with pytest.raises(ValueError, match="region must have x0 < x1"):
+        env.reset(options={"region": (5, 0, 0, 5)})
+    with pytest.raises(ValueError, match="reset option 'regoin'"):
+        env.reset(options={"regoin": None})
+    assert data_equivalence(episode(env, 0), episode(make(), 0), exact=True)
+
+
+def test_spawned_workers_find_the_environment():
+    options = {"vectorization_mode": "async", "vector_kwargs": {"context": "spawn"}}
+    vector = gym.make_vec("geomarket_env:GeoMarket-v0", 2, **options)
+    vector.reset(seed=0)
+    obs, rewards, *_ = vector.step((np.array([0, 0]), np.array([3, 4]), np.array([0.5, 0.25])))
+    vector.close()
+    assert obs["user"].tolist() == [3, 4]
+    assert rewards.tolist() == [-0.5, -0.25]
+
+
+def test_playing_loads_no_heavy_library():
+    script = (
+        "import sys, gymnasium, geomarket_env as g\n"
+        "env = gymnasium.make('GeoMarket-v0', render_mode='rgb_array')\n"
+        "env.reset(); env.step(g.buy(0, 1))\n"
+        "print({'torch', 'matplotlib', 'pandas', 'dask'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
