@@ -70,7 +70,7 @@ class VOI(BatchAgent):
         return OPEN if self.estimate() > self.terms.threshold else CANCEL
 
     def _first_effort(self) -> float:
-        """Enough to rule out an empty region, if the stakes and the budget allow it; else 0."""
+        """Enough to rule out an empty region, as far as the stakes and the budget allow."""
         terms, users = self.terms, len(self.order.users)
         if terms.threshold >= users:
             return 0.0
@@ -120,6 +120,6 @@ class VOI(BatchAgent):
         why = self.explain()
         return (
             f"From a sample of {why.sampled:,} users, bought for ${why.spend:,.2f}, the count is "
-            f"about {why.estimate:,.0f} (90% credible interval {why.low:,} to {why.high:,}). Opening "
-            f"pays with probability {why.probability_opening_pays:.2%}."
+            f"about {why.estimate:,.0f} (90% credible interval {why.low:,} to {why.high:,}). "
+            f"Opening pays with probability {why.probability_opening_pays:.2%}."
         )

@@ -92,6 +92,6 @@ def _cluster(parcel: bytes, address: str) -> Iterator[Pool]:
             # Sent once, as a task rather than scattered, so that it outlives any worker.
             shared = client.submit(bytes, parcel, pure=False)
             submit = functools.partial(client.submit, run_task, shared, pure=False)
-            yield submit, distributed.as_completed
+            yield submit, functools.partial(distributed.as_completed, loop=client.loop)
         except (TimeoutError, distributed.KilledWorker, distributed.CancelledError) as error:
             raise GeoMarketError(f"the Dask cluster at {address} failed: {error}") from None

@@ -45,7 +45,7 @@ class Picture:
 
 class _Panel:
     def __init__(self, figure: Any, title: str) -> None:
-        layout = {"left": 0.11, "right": 0.96, "top": 0.84, "bottom": 0.08}
+        layout = {"left": 0.11, "right": 0.96, "top": 0.83, "bottom": 0.08}
         spacing = {"hspace": 0.33, "wspace": 0.32, "height_ratios": [2.1, 1]}
         axes = figure.subplots(2, 2, gridspec_kw=layout | spacing)
         (self._city, self._close), (self._estimate, self._spend) = axes
@@ -90,7 +90,7 @@ class _Panel:
         self._spend.plot(steps, spends, color="black")
         span = (0, max(steps[-1], 1))
         self._estimate.set(xlim=span, ylim=(0, 1.2 * max(scene.terms.threshold, *estimates, 1)))
-        self._spend.set(xlim=span, ylim=(0, 1.2 * max(spends[-1], 0.01)))
+        self._spend.set(xlim=span, ylim=(0, 1.2 * max(spends[-1], 0.1)))
         self._caption.set_text(scene.caption())
 
 

@@ -16,6 +16,10 @@ TEXT_MAP = (15, 30)
 Item = TypeVar("Item")
 
 
+def dollars(amount: float) -> str:
+    return f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
+
+
 class Thinned(Generic[Item]):
     """At most `most` items, evenly spaced over a run whose length is not known beforehand."""
 
@@ -62,7 +66,9 @@ class Scene(NamedTuple):
         )
         if (end := self.outcome) is not None:
             decision = "Opened" if end.opened else "Cancelled"
-            text += f"\n{decision}: {end.true_count:,} users were inside, profit ${end.profit:,.2f}"
+            text += (
+                f"\n{decision}: {end.true_count:,} users were inside, profit {dollars(end.profit)}"
+            )
         return text
 
     def text(self) -> str:

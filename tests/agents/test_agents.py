@@ -118,7 +118,9 @@ def test_poi_stops_at_the_purchase_that_meets_the_condition():
 @pytest.mark.parametrize("name", ["oracle", "buy-all"])
 def test_a_region_exactly_at_the_threshold_does_not_pay(name):
     people = Population(np.ones((3, 2)), (0, 0, 10, 10))
-    opened = [play(make_agent(name), GeoMarketEnv(data=people, threshold=n), 0).opened for n in (2, 3)]
+    opened = [
+        play(make_agent(name), GeoMarketEnv(data=people, threshold=n), 0).opened for n in (2, 3)
+    ]
     assert opened == [True, False]
 
 
@@ -156,7 +158,9 @@ def test_a_bad_agent_is_named(name, settings, message):
 
 
 @pytest.mark.parametrize(("order", "decision"), [([1, 2], OPEN), (buy_many([1], 1), "open")])
-def test_a_strategy_that_gives_nonsense_is_refused_by_both_drivers(order, decision, town, step_loop):
+def test_a_strategy_that_gives_nonsense_is_refused_by_both_drivers(
+    order, decision, town, step_loop
+):
     class Muddled(BatchAgent):
         def strategy(self):
             yield order

@@ -23,7 +23,11 @@ def point_at(x, y, sigma, valuation=1.0):
 
 @pytest.mark.parametrize(
     ("x", "y", "sigma", "next_sigma"),
-    [(2500.0, 1500.0, 4000.0, 2000.0), (-900.0, 200.0, 800.0, 400.0), (4900.0, 3100.0, 300.0, 90.0)],
+    [
+        (2500.0, 1500.0, 4000.0, 2000.0),
+        (-900.0, 200.0, 800.0, 400.0),
+        (4900.0, 3100.0, 300.0, 90.0),
+    ],
 )
 def test_the_closed_form_equals_the_papers_integral(x, y, sigma, next_sigma):
     spread = math.hypot(sigma, next_sigma)

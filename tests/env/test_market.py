@@ -108,7 +108,9 @@ def test_the_ledger_balances_singly_and_in_bulk(offers, budget, reaction):
         assert all(np.array_equal(obs[key], sale[key]) for key in obs)
     _, reward, _, _, end = env.step(OPEN)
     assert end == bulk.step(OPEN)[4]
-    assert end["spend"] == sum(-step[1] for step in steps) <= (math.inf if budget is None else budget)
+    assert (
+        end["spend"] == sum(-step[1] for step in steps) <= (math.inf if budget is None else budget)
+    )
     assert end["profit"] == reward - end["spend"]
     assert end["purchases"] == sum(step[0]["status"] == Status.SOLD for step in steps)
 

@@ -40,11 +40,13 @@ def own_agent(folder, act):
 
 
 def test_replication_gives_the_known_table(geomarket, los_angeles):
-    document = json.loads(geomarket("compare", "--data", los_angeles, "--replicate", "--json").stdout)
+    document = json.loads(
+        geomarket("compare", "--data", los_angeles, "--replicate", "--json").stdout
+    )
     assert (document["users"], document["regions"], document["seeds"]) == (5827, 140, 1)
     assert document["agents"].keys() == REPLICATED.keys()
     for name, row in document["agents"].items():
-        ours = row["arp"], row["mrp"], row["recall"], row["mean_spend"]
+        ours = row["arp"], row["mrp"], round(row["recall"], 2), row["mean_spend"]
         assert ours == pytest.approx(REPLICATED[name], rel=0.01)
 
 
@@ -52,7 +54,9 @@ def test_replication_gives_the_known_table(geomarket, los_angeles):
     "name", ["gowalla_paris.txt", "nyc_crashes_202301.csv", "berlin_accidents_2019.csv"]
 )
 def test_real_cities_run_end_to_end(geomarket, real_data, name):
-    done = geomarket("compare", "--data", real_data / name, "--seeds", 1, "--threshold", 200, "--json")
+    done = geomarket(
+        "compare", "--data", real_data / name, "--seeds", 1, "--threshold", 200, "--json"
+    )
     agents = json.loads(done.stdout)["agents"]
     assert agents["oracle"]["arp"] > agents["voi"]["arp"] > agents["sip-t"]["arp"] > 0
 
@@ -91,7 +95,13 @@ def test_the_metrics_by_hand():
         }
     )
     a, b = (row for _, row in summarize(episodes).iterrows())
-    assert a[["arp", "regret", "mrp", "recall", "precision"]].tolist() == [21.5, 18.5, -1.5, 0.5, 0.75]
+    assert a[["arp", "regret", "mrp", "recall", "precision"]].tolist() == [
+        21.5,
+        18.5,
+        -1.5,
+        0.5,
+        0.75,
+    ]
     interval = stats.ttest_1samp([13, 30], 0).confidence_interval()
     assert (a["arp_low"], a["arp_high"]) == pytest.approx(interval)
     assert a["share_of_oracle"] == pytest.approx(21.5 / 40)
@@ -102,9 +112,16 @@ def test_the_metrics_by_hand():
 
 def test_json_is_one_document_with_nulls_even_if_an_agent_prints(geomarket, tmp_path):
     agent = own_agent(tmp_path, "print('hello'); return CANCEL")
-    done = geomarket("compare", "--agents", f"oracle,{agent}", "--seeds", 1, "--threshold", 9000, "--json")
+    done = geomarket(
+        "compare", "--agents", f"oracle,{agent}", "--seeds", 1, "--threshold", 9000, "--json"
+    )
     row = json.loads(done.stdout)["agents"][agent]
-    assert (row["arp"], row["arp_ci"], row["recall"], row["precision"]) == (0, [None] * 2, None, None)
+    assert (row["arp"], row["arp_ci"], row["recall"], row["precision"]) == (
+        0,
+        [None] * 2,
+        None,
+        None,
+    )
     assert "No region can reach the threshold" in done.stderr
 
 

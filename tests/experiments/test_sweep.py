@@ -53,7 +53,11 @@ def test_a_folder_records_its_experiment_and_reads_back(town, tmp_path):
     results = load_results(tmp_path)
     pd.testing.assert_frame_equal(results.episodes, swept, check_exact=True)
     manifest = results.manifest
-    assert (manifest["format"], manifest["seeds"], manifest["settings"]["threshold"]) == (1, [3, 5], 40)
+    assert (manifest["format"], manifest["seeds"], manifest["settings"]["threshold"]) == (
+        1,
+        [3, 5],
+        40,
+    )
     assert manifest["data"]["sha256"] == town["data"].digest()
     assert manifest["package_version"]
     assert len(pd.read_csv(tmp_path / "summary.csv")) == 2
@@ -100,7 +104,9 @@ def test_another_experiments_folder_is_refused_untouched(town, tmp_path):
     before = contents(out)
     changes = {"seeds": {"seeds": 2}, "settings": {"margin": 50}, "data": {"data": None}}
     for differing, change in changes.items():
-        with pytest.raises(GeoMarketError, match=f"another experiment, which differs in {differing}"):
+        with pytest.raises(
+            GeoMarketError, match=f"another experiment, which differs in {differing}"
+        ):
             compare(**same | change)
     agent.write_text("from geomarket_agents import AlwaysCancel as Own")
     with pytest.raises(GeoMarketError, match="differs in agents"):
@@ -112,7 +118,12 @@ def test_another_experiments_folder_is_refused_untouched(town, tmp_path):
 
 @pytest.mark.parametrize(
     ("manifest", "message"),
-    [(None, "no experiment.json"), ("{", "damaged"), ('{"format": 1}', "damaged"), ('{"format": 9}', "upgrade")],
+    [
+        (None, "no experiment.json"),
+        ("{", "damaged"),
+        ('{"format": 1}', "damaged"),
+        ('{"format": 9}', "upgrade"),
+    ],
 )
 def test_an_unreadable_folder_is_named(tmp_path, manifest, message):
     if manifest:
@@ -156,9 +167,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, unbroke
         wait_for(lambda: all("Registered to" in log.read_text() for log in logs))
         flags = ["--out", out, "--scheduler", address, "--json"]
         run = start(BIN / "geomarket", *LONG, *flags, stdout=subprocess.PIPE)
-        wait_for(lambda: parts(out) >= 3)
+        wait_for(lambda: parts(out) >= 3 or run.poll() is not None)
         workers[0].kill()
-        assert parts(out) < 16
+        assert 3 <= parts(out) < 16
         document = json.loads(run.communicate(timeout=180)[0])
     assert [variant["settings"]["threshold"] for variant in document["variants"]] == [300, 400]
     pd.testing.assert_frame_equal(load_results(out).episodes, unbroken, check_exact=True)

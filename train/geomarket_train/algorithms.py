@@ -9,6 +9,8 @@ from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
+from geomarket_env.views.view import FIRST_PURCHASE
+
 ENVS = 16
 ROLLOUT = 2048
 """Steps between PPO's updates, over all the environments."""
@@ -40,14 +42,18 @@ def build(algo: str, make_env: Callable[[], Any], seed: int | None, done: float)
             exploration_final_eps=exploring,
             **common,
         )
-    common |= {"n_steps": ROLLOUT // ENVS, "ent_coef": 0.01 * left}
+    common |= {"n_steps": ROLLOUT // ENVS, "ent_coef": 0.01 * left, "gae_lambda": 0.8}
     if algo == "recurrent-ppo":
         memory = {"lstm_hidden_size": 32}
-        return RecurrentPPO(
+        model: Any = RecurrentPPO(
             "MlpLstmPolicy", envs, batch_size=256, n_epochs=5, policy_kwargs=memory, **common
         )
-    on_policy = MaskablePPO if algo == "maskable-ppo" else PPO
-    return on_policy("MlpPolicy", envs, batch_size=64, **common)
+    else:
+        model = (MaskablePPO if algo == "maskable-ppo" else PPO)("MlpPolicy", envs, **common)
+    # The wish to buy is split over many moves and the wish to cancel is not, so a greedy policy
+    # cancels at once even when it gives that a chance of one in ten. Deciding starts out rarer.
+    model.policy.action_net.bias.data[:FIRST_PURCHASE] -= 1
+    return model
 
 
 def weights_of(model: Any) -> Arrays:

@@ -38,6 +38,16 @@ class Run:
     def best(self) -> Point:
         return max(self.curve, key=lambda point: point.profit)
 
+    @property
+    def seconds(self) -> float:
+        """The time spent learning, without validation."""
+        return sum(point.seconds for point in self.curve)
+
+    @property
+    def env_share(self) -> float:
+        """The share of that time spent in the environment."""
+        return sum(point.env_seconds for point in self.curve) / self.seconds
+
     def save(self, folder: Path) -> None:
         groups: dict[str, Any] = {"references": self.references, "curve": {"points": self.curve}}
         groups |= self.state

@@ -17,10 +17,11 @@ from geomarket_env.populations.synthetic import synthetic_city
 from geomarket_env.regions import Region
 from geomarket_env.settings import Settings
 
-EPISODES_PER_CITY = 100
-BUSY = 0.5  # The share of training regions that are drawn around a user.
+LESSONS = 30  # Of each of three kinds, in each training market.
+CANDIDATES = 150
+CLOSE = 30
 # Training draws its cities from seeds above these, and the built-in city is seed 0.
-VALIDATION_SEEDS = range(1000, 1016)
+VALIDATION_SEEDS = range(1000, 1048)
 FIRST_TRAINING_SEED = 1_000_000
 VALIDATION_VILLAGES = 600
 QUIET_CELLS = 10
@@ -87,29 +88,35 @@ class Cities:
 
 
 class FreshMarkets(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Moves to a new city now and then, and plays busy regions more often than a grid holds them.
-
-    On a plain grid one region in forty pays, too few to learn opening from.
-    """
+    """Moves to a new market now and then, and plays the regions that `lessons` picks there."""
 
     def __init__(self, env: LearningEnv, cities: Cities) -> None:
         super().__init__(env)
         self._bare, self._cities = env, cities
-        self._rng, self._episodes = np.random.default_rng(), 0
+        self._rng = np.random.default_rng()
+        self._regions: list[Region] = []
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         if seed is not None:
-            self._rng, self._episodes = np.random.default_rng([seed, 1]), 0
-        if self._episodes % EPISODES_PER_CITY == 0:
+            self._rng, self._regions = np.random.default_rng([seed, 1]), []
+        if not self._regions:
             self._bare.market = self._cities.draw(self._rng)
-        self._episodes += 1
-        market, region = self._bare.market, None
-        if self._rng.random() < BUSY:
-            size = market.settings.region_size
-            user = market.population.points[self._rng.integers(market.users)]
-            x, y = user + self._rng.uniform(-size / 2, size / 2, 2)
-            region = Region.around(x, y, size)
-        return self.env.reset(seed=seed, options={"region": region})
+            self._regions = lessons(self._bare.market, self._rng)
+        return self.env.reset(seed=seed, options={"region": self._regions.pop()})
+
+
+def lessons(market: Market, rng: np.random.Generator) -> list[Region]:
+    """Grid cells, squares around random users, and those of the squares nearest the threshold.
+
+    On a plain grid one region in forty pays, and fewer are close calls: too few to learn from.
+    """
+    points, size = market.population.points, market.settings.region_size
+    centres = rng.choice(points, CANDIDATES) + rng.uniform(-size / 2, size / 2, (CANDIDATES, 2))
+    busy = [Region.around(x, y, size) for x, y in centres]
+    close = sorted(busy, key=lambda r: abs(r.contains(points).sum() - market.settings.threshold))
+    cells = [market.grid[cell] for cell in rng.integers(len(market.grid), size=LESSONS)]
+    regions = cells + busy[:LESSONS] + close[:CLOSE]
+    return [regions[at] for at in rng.permutation(len(regions))]
 
 
 class Villages:
@@ -125,9 +132,13 @@ class Villages:
         return SmallEnv(**self.given)
 
     def validation(self) -> list[Case]:
+        return self.cases(range(VALIDATION_VILLAGES))
+
+    def cases(self, seeds: range) -> list[Case]:
+        """Villages that no training run meets, as episodes of `GeoMarket-v0`."""
         small, cases = self.env(), []
-        for seed in range(VALIDATION_VILLAGES):
+        for seed in seeds:
             region = small.reset(seed=2**40 + seed)[1]["region"]
             env = GeoMarketEnv(data=small.market.population, **vars(self.settings))
-            cases.append(Case(env, seed, region, 1 / VALIDATION_VILLAGES))
+            cases.append(Case(env, seed, region, 1 / len(seeds)))
         return cases

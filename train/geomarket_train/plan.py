@@ -20,7 +20,7 @@ class Plan:
 
     algo: str = "ppo"
     view: str = "compact"
-    steps: int = 300_000
+    steps: int = 150_000
     seed: int = 0
     checkpoints: int = 15
 

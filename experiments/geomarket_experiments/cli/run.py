@@ -39,6 +39,7 @@ def run(
     """Play one region, and say what was decided, why, and how it turned out."""
     from geomarket_env.envs.raw import GeoMarketEnv
     from geomarket_env.progress import tell_of
+    from geomarket_env.viewer.scene import dollars
     from geomarket_experiments import watching
     from geomarket_experiments.entrants import blaming, region_name
     from geomarket_experiments.experiment import Experiment
@@ -83,6 +84,6 @@ def run(
             f"users ({end.located_1km:,} located to 1 km, {end.located_100m:,} to 100 m)\n"
             f"  Truth     {end.true_count:,} users inside, against a threshold of "
             f"{rules.threshold:,g}\n"
-            f"  Profit    ${end.profit:,.2f}, where the Oracle earns "
+            f"  Profit    {dollars(end.profit)}, where the Oracle earns "
             f"${max(rules.payoff(end.true_count), 0):,.2f}"
         )

@@ -30,7 +30,5 @@ def train(
     print(f"Kept the checkpoint at step {run.best.step:,}. Mean profit in validation:")
     for name, profit in {algo: run.best.profit, **run.references}.items():
         print(f"  {name:14} {profit:12,.2f}")
-    seconds = sum(point.seconds for point in run.curve)
-    share = sum(point.env_seconds for point in run.curve) / seconds
-    print(f"Learning took {seconds:.0f} s, {share:.0%} of it in the environment.")
+    print(f"Learning took {run.seconds:.0f} s, {run.env_share:.0%} of it in the environment.")
     print(f"The agent is the folder {out}; its learning curve is {out / 'curve.png'}")

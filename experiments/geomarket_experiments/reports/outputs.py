@@ -62,7 +62,7 @@ def add_sellers(page: Page, summary: pd.DataFrame, agents: charts.Looks, varied:
         "it was paid.",
     )
     page.table(tables.cells(summary, tables.EXPOSURE), labels=varied + 1)
-    caption = "Profit against exposure. Up and to the left is better for both sides."
+    caption = "Profit against exposure. Up and to the left, a buyer earns more and intrudes less."
     page.figure("exposure", charts.exposure(summary, agents), caption)
 
 
@@ -93,7 +93,7 @@ def _add_differences(page: Page, episodes: pd.DataFrame) -> None:
     page.section(
         "Paired differences",
         "Agents meet the same valuations and the same noise under each seed, so a difference is "
-        "taken seed by seed. An interval that excludes 0 is a real lead.",
+        "taken seed by seed.",
     )
     rows = [
         [better, worse, tables.number(lead), tables.interval(low, high)]

@@ -1,0 +1,117 @@
+"""How well `voi` buys: in every scenario, across the paper's sweeps, and in other cities.
+
+    python benchmarks/quality.py leaderboard|coverage|sweeps --data FILE --area los-angeles
+    python benchmarks/quality.py cities FILE...
+
+Each prints a Markdown table. `leaderboard` also writes it to docs/leaderboard.md.
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geomarket_agents import VOI, play
+from geomarket_env import SCENARIOS, GeoMarketEnv, Population, load_population
+from geomarket_experiments import compare, published, summarize, sweep
+from geomarket_experiments.entrants import DEFAULT_AGENTS, PAPER_AGENTS
+
+MARKETS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in SCENARIOS}
+MARKETS["correlated, −0.5"] = {"correlation": -0.5}
+LEADERBOARD = """# Leaderboard
+
+Average realized profit per region in dollars, ± its 95% interval over seeds 0 to {last}, and its
+share of the Oracle's. The data is `{people.name}` ({users:,} users), at the default
+settings, with fresh noise. The last column reverses the sign of the correlation.
+
+{table}
+
+This command writes this page:
+
+```sh
+python benchmarks/quality.py leaderboard --data gowalla-la --area los-angeles
+```
+"""
+
+
+def markdown(header: list[str], rows: list[list[str]]) -> str:
+    rule = ["---", *["---:"] * (len(header) - 1)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
+
+
+def leaderboard(people: Population, seeds: int) -> str:
+    agents = [*DEFAULT_AGENTS, "always-cancel", "buy-all", "random", "always-open"]
+    columns = [
+        summarize(compare(agents, seeds, data=people, progress=True, **market))
+        for market in MARKETS.values()
+    ]
+
+    def cell(row: Any) -> str:
+        return f"{row.arp:,.1f} ± {row.arp_high - row.arp:,.1f} ({row.share_of_oracle:,.1%})"
+
+    ranked = columns[0]["arp"].sort_values(ascending=False).index
+    rows = [[f"`{agent}`", *(cell(column.loc[agent]) for column in columns)] for agent in ranked]
+    table = markdown(["Agent", *MARKETS], rows)
+    page = LEADERBOARD.format(last=seeds - 1, people=people, users=len(people), table=table)
+    (Path(__file__).parents[1] / "docs" / "leaderboard.md").write_text(page, encoding="utf-8")
+    return table
+
+
+def coverage(people: Population, seeds: int) -> str:
+    """How often the 90% interval holds the true count."""
+    rows = []
+    for name, market in MARKETS.items():
+        env, agent, counts, covered = GeoMarketEnv(data=people, **market), VOI(), [], []
+        for seed in range(seeds):
+            for region in env.market.grid:
+                counts.append(play(agent, env, seed, region).true_count)
+                why = agent.explain()
+                covered.append(why.low <= counts[-1] <= why.high)
+        shares = (np.mean(covered, where=np.array(counts) >= least) for least in (0, 1, 100))
+        rows.append([name, *(f"{share:.1%}" for share in shares)])
+    return markdown(["Scenario", "All regions", "With any user", "With 100 or more"], rows)
+
+
+def sweeps(people: Population, seeds: int) -> str:
+    """`voi` against the best of the paper's agents, at each market setting of the paper."""
+    rows = []
+    for name in ("threshold", "margin", "region_size", "privacy_scale"):
+        vary = {name: published.EXPERIMENTS[name]}
+        summary = summarize(
+            sweep(vary, ["voi", *PAPER_AGENTS[1:]], seeds, data=people, progress=True)
+        )
+        for value, group in summary["share_of_oracle"].groupby(name):
+            shares = group.droplevel(name)
+            rival = shares.drop("voi").idxmax()
+            rows.append(
+                [f"{name} {value:g}", f"{shares['voi']:.1%}", f"{shares[rival]:.1%} (`{rival}`)"]
+            )
+    return markdown(["Setting", "`voi`", "Best of the paper's"], rows)
+
+
+def cities(files: list[str], seeds: int) -> str:
+    """Regret in each city, at the default threshold and at one that is 400/5,827 of its users."""
+    rows = []
+    for people in map(load_population, files):
+        for threshold in (400, round(400 * len(people) / 5827)):
+            episodes = compare("voi,sip-t", seeds, data=people, threshold=threshold, progress=True)
+            voi, sip_t = summarize(episodes)["regret"]
+            figures = f"{len(people):,}", str(threshold), f"{voi:.1f}", f"{sip_t:.1f}"
+            rows.append([f"`{people.name}`", *figures, f"1/{sip_t / voi:.0f}"])
+    return markdown(["City", "Users", "Threshold", "`voi` ($)", "`sip-t` ($)", "Ratio"], rows)
+
+
+if __name__ == "__main__":
+    on_one_city = {measure.__name__: measure for measure in (leaderboard, coverage, sweeps)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("measure", choices=[*on_one_city, "cities"])
+    parser.add_argument("files", nargs="*")
+    parser.add_argument("--data")
+    parser.add_argument("--area")
+    parser.add_argument("--seeds", type=int, default=40)
+    given = parser.parse_args()
+    if given.measure == "cities":
+        print(cities(given.files, given.seeds))
+    else:
+        print(on_one_city[given.measure](load_population(given.data, area=given.area), given.seeds))

@@ -1,0 +1,144 @@
+"""What a release offered keeps working, and what it stored keeps opening.
+
+Lines are only ever added to interface.txt and episodes.json, and folders to stored/. If a pinned
+episode changes, the dynamics have: keep the old ones under the old id, and register a new `-vN`.
+"""
+
+import importlib
+import inspect
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+
+from geomarket_agents import make_agent, registry
+from geomarket_env import OPEN, SCENARIOS, buy
+from geomarket_env.market import DATA_NAMES
+from geomarket_env.settings import SETTING_NAMES
+from geomarket_experiments import cli, compare, load_results
+
+HERE = Path(__file__).parent
+PACKAGES = ["geomarket_env", "geomarket_agents", "geomarket_train", "geomarket_experiments"]
+IDS = [name for name in gym.registry if name.startswith("GeoMarket")]
+
+
+def signature_lines(name, thing):
+    yield name
+    if inspect.isclass(thing) and issubclass(thing, Exception | int):
+        return
+    for place, parameter in enumerate(inspect.signature(thing).parameters.values()):
+        position = f"{place}:" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
+        yield f"{name}({position}{parameter.replace(annotation=parameter.empty)})"
+
+
+def python_lines():
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            path, thing = f"{package.__name__}.{name}", getattr(package, name)
+            yield from signature_lines(path, thing) if callable(thing) else [path]
+            for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+                if not member.startswith("_"):
+                    method = inspect.isfunction(value)
+                    yield from (
+                        signature_lines(f"{path}.{member}", value)
+                        if method
+                        else [f"{path}.{member}"]
+                    )
+
+
+def flag_lines(command, path="geomarket"):
+    for parameter in command.params:
+        yield from (f"{path} {flag}" for flag in parameter.opts + parameter.secondary_opts)
+    for name, child in getattr(command, "commands", {}).items():
+        yield from flag_lines(child, f"{path} {name}")
+
+
+def key_lines(path, value):
+    if isinstance(value, list) and value:
+        yield from key_lines(path, value[0])
+    for key, child in value.items() if isinstance(value, dict) else ():
+        yield f"{path}.{key}"
+        yield from key_lines(f"{path}.{key}", child)
+
+
+def offered(geomarket, folder):
+    (folder / "city.csv").write_text("lat,lon\n48.85,2.35\n48.86,2.33\n0,0\n")
+    one = ["--agents", "poi", "--seeds", 1, "--jobs", 1]
+    commands = {
+        "compare": ["compare", *one],
+        "sweep": ["sweep", "--vary", "margin=1", "--out", folder / "sweep", *one],
+        "run": ["run", "--agent", "poi"],
+        "inspect": ["data", "inspect", folder / "city.csv"],
+    }
+    for name, arguments in commands.items():
+        yield from key_lines(f"json {name}", json.loads(geomarket(*arguments, "--json").stdout))
+    yield from python_lines()
+    yield from flag_lines(typer.main.get_command(cli.app))
+    env = gym.make("GeoMarket-v0")
+    obs, terms = env.reset(seed=0)
+    names = {
+        "id": IDS,
+        "agent": [*registry.BUILT_IN, "ppo"],
+        "scenario": SCENARIOS,
+        "keyword": SETTING_NAMES + DATA_NAMES,
+        "observation": obs,
+        "terms": terms,
+        "outcome": env.step(OPEN)[4],
+        "column": compare("always-open", 1, jobs=1),
+    }
+    yield from (f"{kind} {name}" for kind, group in names.items() for name in group)
+
+
+def test_the_public_interface_is_pinned(geomarket, tmp_path):
+    today = set(offered(geomarket, tmp_path))
+    pinned = set((HERE / "interface.txt").read_text(encoding="utf-8").splitlines())
+    assert not pinned - today, "no longer offered"
+    assert not today - pinned, "add to interface.txt:\n" + "\n".join(sorted(today - pinned))
+
+
+def seeded_episode(name):
+    """Every number that a fixed run of actions brings."""
+    env = gym.make(name)
+    discrete = isinstance(env.action_space, gym.spaces.Discrete)
+    actions = [4, 13, 2, 1] if discrete else [buy(17, 0.05), buy(17, 0.5), buy(3, 99.9), OPEN]
+    options = None if "Small" in name else {"region": (-10_000, -10_000, 0, 0)}
+    numbers = [
+        *env.reset(seed=1)[1]["region"],
+        *env.reset(seed=2, options=options)[1]["valuations"][:3],
+    ]
+    for action in actions:
+        obs, reward, *_, info = env.step(action)
+        seen = obs[obs != 0][:12] if discrete else np.hstack([obs[key] for key in sorted(obs)])
+        numbers += [*seen, reward]
+    return [float(number) for number in (*numbers, info["true_count"], info["purchases"])]
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_a_seeded_episode_is_pinned(name):
+    pinned = json.loads((HERE / "episodes.json").read_text())[name]
+    assert seeded_episode(name) == pytest.approx(pinned, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(HERE.glob("stored/results-*")), ids=lambda path: path.name
+)
+def test_stored_results_open_whole(folder):
+    written = pd.read_csv(folder / "episodes.csv", float_precision="round_trip")
+    pd.testing.assert_frame_equal(
+        load_results(folder).episodes[written.columns], written, check_exact=True
+    )
+
+
+@pytest.mark.parametrize("folder", sorted(HERE.glob("stored/policy-*")), ids=lambda path: path.name)
+def test_stored_policies_play_as_they_did(folder, step_loop):
+    agent, env = make_agent(folder), gym.make("GeoMarket-v0")
+    for played in json.loads((folder / "played.json").read_text()):
+        outcome = step_loop(agent, env, played["seed"], region=played["region"]).outcome
+        assert (agent.moves, outcome["profit"]) == (
+            played["moves"],
+            pytest.approx(played["profit"]),
+        )
