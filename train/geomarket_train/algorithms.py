@@ -26,7 +26,7 @@ def build(algo: str, make_env: Callable[[], Any], seed: int | None, done: float)
     left = 1 - done
     # The task is undiscounted: any gamma below 1 would train for another objective.
     common: dict[str, Any] = {"gamma": 1.0, "seed": seed, "device": "cpu"}
-    common["learning_rate"] = 1e-3 * left
+    common["learning_rate"] = 5e-4 * left
     if algo == "dqn":
         exploring = max(0.5 * left**3, 0.03)
         return DQN(
@@ -42,7 +42,7 @@ def build(algo: str, make_env: Callable[[], Any], seed: int | None, done: float)
             exploration_final_eps=exploring,
             **common,
         )
-    common |= {"n_steps": ROLLOUT // ENVS, "ent_coef": 0.01 * left, "gae_lambda": 0.8}
+    common |= {"n_steps": ROLLOUT // ENVS, "ent_coef": 0.02 * left, "gae_lambda": 0.8}
     if algo == "recurrent-ppo":
         memory = {"lstm_hidden_size": 32}
         model: Any = RecurrentPPO(

@@ -19,7 +19,6 @@ from geomarket_env.settings import Settings
 
 LESSONS = 30  # Of each of three kinds, in each training market.
 CANDIDATES = 150
-CLOSE = 30
 # Training draws its cities from seeds above these, and the built-in city is seed 0.
 VALIDATION_SEEDS = range(1000, 1048)
 FIRST_TRAINING_SEED = 1_000_000
@@ -115,7 +114,7 @@ def lessons(market: Market, rng: np.random.Generator) -> list[Region]:
     busy = [Region.around(x, y, size) for x, y in centres]
     close = sorted(busy, key=lambda r: abs(r.contains(points).sum() - market.settings.threshold))
     cells = [market.grid[cell] for cell in rng.integers(len(market.grid), size=LESSONS)]
-    regions = cells + busy[:LESSONS] + close[:CLOSE]
+    regions = cells + busy[:LESSONS] + close[:LESSONS]
     return [regions[at] for at in rng.permutation(len(regions))]
 
 

@@ -20,9 +20,9 @@ class Plan:
 
     algo: str = "ppo"
     view: str = "compact"
-    steps: int = 150_000
+    steps: int = 100_000
     seed: int = 0
-    checkpoints: int = 15
+    checkpoints: int = 12
 
     def __post_init__(self) -> None:
         if self.algo not in ALGOS:
