@@ -49,12 +49,6 @@ def buy_many(users: ArrayLike, prices: ArrayLike) -> Order:
     return Order(who.astype(np.int64), np.full(who.shape, offers))
 
 
-def check_order(order: object) -> Order:
-    if not isinstance(order, Order):
-        raise GeoMarketError(f"a strategy yields buy_many(users, prices), not {order!r}")
-    return order
-
-
 def parse_action(action: Any, users: int) -> tuple[int, int, float]:
     """The kind, user and price of an action, as Python numbers, or an error that names the flaw."""
     try:

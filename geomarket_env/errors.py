@@ -18,7 +18,7 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise GeoMarketError(
-            f"this needs {module}: run pip install '.[{extra}]' in a clone of geomarket-env"
+            f"this needs {module}: run pip install 'geomarket-env[{extra}]'"
         ) from error
 
 
@@ -45,6 +45,11 @@ def check_number(
     wanted = " and ".join(f"{word} {at:,.12g}" for word, at in limits.items() if at is not None)
     kind = "whole" if whole else "finite"
     raise GeoMarketError(f"{name} must be a {kind} number {wanted}".strip() + f", not {value!r}")
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise GeoMarketError(f"{name} must be True or False, not {value!r}")
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> GeoMarketError:

@@ -3,44 +3,85 @@
 import functools
 import hashlib
 import inspect
+import json
+import os
+import sys
+import sysconfig
 from collections.abc import Mapping
+from types import CodeType
 from typing import Any
 
 import numpy as np
 
+_INSTALLED = tuple(sysconfig.get_path(place) for place in ("stdlib", "purelib", "platlib"))
+_OURS = ("geomarket_env", "geomarket_agents", "geomarket_train", "geomarket_experiments")
 
-def describe(thing: Any, depth: int = 6) -> Any:
-    """A setting or an agent as JSON. Users' code and weights go by hash, so an edit shows."""
+
+def describe(thing: Any, within: tuple[int, ...] = ()) -> Any:
+    """Plain values stand as they are. Arrays and users' own code go by hash, so an edit shows.
+
+    `within` holds the ids of the objects that `thing` was found in, which ends any cycle.
+    """
     if isinstance(thing, np.generic):
         thing = thing.item()
     if thing is None or isinstance(thing, str | int | float):
         return repr(thing) if isinstance(thing, float) and not np.isfinite(thing) else thing
     if isinstance(thing, bytes | np.ndarray):
         return _hash(thing if isinstance(thing, bytes) else thing.tobytes())
-    if inspect.isclass(thing) or inspect.isroutine(thing):
-        return _describe_code(thing, depth)
-    if hasattr(thing, "fingerprint"):
-        return describe(thing.fingerprint(), depth)
+    if isinstance(thing, os.PathLike | range | np.dtype):
+        return str(thing)
+    if inspect.ismodule(thing) or id(thing) in within or len(within) > 12:
+        return type(thing).__name__
+    inner = functools.partial(describe, within=(*within, id(thing)))
+    if isinstance(thing, Mapping):
+        return {str(key): inner(value) for key, value in thing.items()}
+    if isinstance(thing, list | tuple):
+        return [inner(item) for item in thing]
+    if isinstance(thing, set | frozenset):
+        return sorted(map(inner, thing), key=str)
+    if not inspect.isclass(thing) and hasattr(type(thing), "fingerprint"):
+        return inner(thing.fingerprint())
+    name = getattr(thing, "__qualname__", type(thing).__qualname__)
+    parts = inner(_parts(thing))
+    return f"{name} {_hash(json.dumps(parts).encode())}" if parts else name
+
+
+def _parts(thing: Any) -> list[Any]:
+    """What decides how a piece of code, or any other object, behaves."""
     if isinstance(thing, functools.partial):
-        thing = [thing.func, *thing.args, thing.keywords]
-    if depth and isinstance(thing, Mapping):
-        return {str(key): describe(value, depth - 1) for key, value in thing.items()}
-    if depth and isinstance(thing, list | tuple):
-        return [describe(item, depth - 1) for item in thing]
-    state = getattr(thing, "__dict__", {}) if depth else {}
-    return [describe(type(thing)), *([describe(state, depth - 1)] if state else [])]
+        return [thing.func, thing.args, thing.keywords]
+    if isinstance(thing, CodeType):
+        return [thing.co_code, thing.co_consts, thing.co_names]
+    if inspect.ismethod(thing):
+        return [thing.__func__, thing.__self__]
+    if inspect.isclass(thing):
+        own = [vars(base) for base in thing.__mro__ if not _is_installed(base)]
+        return [{k: v for k, v in body.items() if _is_member(k)} for body in own]
+    if inspect.isfunction(thing):
+        captured = [cell.cell_contents for cell in thing.__closure__ or ()]
+        if _is_installed(thing):
+            return captured
+        used = {name: thing.__globals__.get(name) for name in _names_in(thing.__code__)}
+        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, captured, used]
+    return [type(thing), getattr(thing, "__dict__", None), getattr(thing, "fget", None)]
 
 
-def _describe_code(code: Any, depth: int) -> Any:
-    name = code.__qualname__
-    if str(code.__module__).startswith(("geomarket_", "builtins", "numpy")):
-        return name
-    try:
-        name += " " + _hash(inspect.getsource(code).encode())
-    except (OSError, TypeError):  # Typed at a prompt: its text is gone.
-        name += " " + _hash(code.__code__.co_code) if hasattr(code, "__code__") else ""
-    captured = [cell.cell_contents for cell in getattr(code, "__closure__", None) or ()]
-    return [name, describe(captured, depth - 1)] if captured and depth else name
+def _is_member(name: str) -> bool:
+    """Python and pickle add other dunder names to a class as they please."""
+    return not name.startswith("__") or name in ("__init__", "__post_init__", "__call__")
+
+
+def _names_in(code: CodeType) -> list[str]:
+    nested = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    return [*code.co_names, *(name for inner in nested for name in _names_in(inner))]
+
+
+def _is_installed(code: Any) -> bool:
+    """Whether code is Python's, a library's or ours. Those go by name alone."""
+    module = str(code.__module__)
+    file = getattr(sys.modules.get(module), "__file__", None) or ""
+    known = module.partition(".")[0] in (*_OURS, *sys.stdlib_module_names)
+    return known or file.startswith(_INSTALLED)
 
 
 def _hash(content: bytes) -> str:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from geomarket_env import ledger, noise, valuations
-from geomarket_env.actions import MAX_PRICE, Order, buy, check_order, parse_action
+from geomarket_env.actions import MAX_PRICE, Order, buy, parse_action
 from geomarket_env.arrays import Floats, Records
 from geomarket_env.errors import GeoMarketError, unknown
 from geomarket_env.observations import SALES, Sale, Status
@@ -134,7 +134,7 @@ class Market:
         try:
             order = next(orders)
             while True:
-                sales = self.buy_many(check_order(order))
+                sales = self.buy_many(order)
                 if self.steps_left == 0:
                     return None
                 order = orders.send(sales)

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from geomarket_env.errors import GeoMarketError, check_number, unknown
+from geomarket_env.errors import GeoMarketError, check_flag, check_number, unknown
 
 if TYPE_CHECKING:  # These load numba, which the command's --help has no time for.
     from geomarket_env.noise import NoiseMechanism
@@ -90,8 +90,7 @@ class Settings:
         for name in ("pricing", "valuation_model"):
             if (rule := getattr(self, name)) is not None and not callable(rule):
                 raise GeoMarketError(f"{name} must be a function, not {rule!r}")
-        if not isinstance(self.replicate, bool):
-            raise GeoMarketError(f"replicate must be True or False, not {self.replicate!r}")
+        check_flag("replicate", self.replicate)
         for name in ("correlation", "noise", "budget", "reaction", "pricing", "valuation_model"):
             if self.replicate and getattr(self, name) != getattr(Settings, name):
                 raise GeoMarketError(f"replicate fixes the paper's market, so {name} cannot be set")

@@ -1,7 +1,8 @@
 """Buyers: the paper's agents, `voi`, trained policies, and the means to write your own."""
 
-from geomarket_agents.agent import Agent, BatchAgent
+from geomarket_agents.agent import Agent
 from geomarket_agents.anchors import AlwaysCancel, AlwaysOpen, BuyAll, Random
+from geomarket_agents.batch import BatchAgent
 from geomarket_agents.drivers import play
 from geomarket_agents.fmc import FMC
 from geomarket_agents.oracle import Oracle

@@ -1,19 +1,15 @@
-"""What a buyer is: `Agent` acts one step at a time, and `BatchAgent` orders many purchases."""
+"""What a buyer is."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from geomarket_env.actions import CANCEL, OPEN, Action, Order, buy, check_order
-from geomarket_env.arrays import Records
+from geomarket_env.actions import Action
 from geomarket_env.belief import Belief
 from geomarket_env.errors import GeoMarketError
-from geomarket_env.observations import SALES, Observation
+from geomarket_env.observations import Observation
 from geomarket_env.terms import Terms
-
-Strategy = Generator[Order, Records, Action]
-"""Yields orders, is sent each one's sales, and returns `OPEN` or `CANCEL`."""
 
 
 class Agent:
@@ -55,51 +51,6 @@ def check_may_replicate(agent: object, name: str) -> None:
             f"replicate serves the paper's agents only, and {name!r} is not one: there, two "
             "purchases give a user's true location away"
         )
-
-
-class BatchAgent(Agent):
-    """A buyer written as a generator of orders: `sales = yield buy_many(users, prices)`.
-
-    A comparison fills each order in one go. In an `env.step` loop `act` deals it out one purchase
-    at a time, to the same effect. The sales are a structured array with the observation's keys.
-    """
-
-    def strategy(self) -> Strategy:
-        """Play the episode."""
-        raise NotImplementedError
-
-    def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
-        super().reset(info, seed)
-        self._steps: Generator[Action, Observation, None] | None = None
-
-    def act(self, obs: Observation) -> Action:
-        if self._steps is None:
-            self._steps = _one_at_a_time(self.strategy())
-            return next(self._steps)
-        return self._steps.send(obs)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_steps": None}  # A generator does not pickle.
-
-
-def check_decision(decision: object) -> Action:
-    if not isinstance(decision, Action) or decision not in (OPEN, CANCEL):
-        raise GeoMarketError(f"a strategy returns OPEN or CANCEL, not {decision!r}")
-    return decision
-
-
-def _one_at_a_time(strategy: Strategy) -> Generator[Action, Observation, None]:
-    try:
-        order = next(strategy)
-        while True:
-            users, prices = check_order(order)
-            sales = np.empty(len(users), SALES)
-            for k, purchase in enumerate(map(buy, users.tolist(), prices.tolist())):
-                obs = yield purchase
-                sales[k] = tuple(obs[key] for key in SALES.names or ())
-            order = strategy.send(sales)
-    except StopIteration as finished:
-        yield check_decision(finished.value)
 
 
 def paper_reason(belief: Belief, terms: Terms) -> str:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from geomarket_agents.agent import BatchAgent, Strategy, paper_reason
+from geomarket_agents.agent import paper_reason
+from geomarket_agents.batch import BatchAgent, Strategy
 from geomarket_env.actions import CANCEL, OPEN, Order
 from geomarket_env.belief import Belief
 

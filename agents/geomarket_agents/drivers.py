@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from geomarket_agents.agent import BatchAgent, check_decision
+from geomarket_agents.batch import BatchAgent, checked
 from geomarket_agents.oracle import Oracle
 from geomarket_agents.sip import SIP, Search, learn, next_move
 from geomarket_env.actions import BUYING, OPEN, OPENING
@@ -25,11 +25,11 @@ def play(agent: Any, env: Any, seed: int | None = None, region: Region | None = 
     bare: GeoMarketEnv = env.unwrapped
     market = bare.market
     obs, _ = start(agent, bare, seed, region)
-    # An agent that overrides `act` has to be asked.
-    if type(agent).act is BatchAgent.act:
-        decision = market.fill(agent.strategy())
-        return market.close(market.steps_left > 0 and check_decision(decision) == OPEN)[1]
-    if type(agent).act is SIP.act and not market.has_own_rules:
+    # An agent that overrides `act` has to be asked, and a viewer has to see each step.
+    act = None if bare.render_mode else getattr(type(agent), "act", None)
+    if act is BatchAgent.act:
+        return market.close(market.fill(checked(agent.strategy())) == OPEN)[1]
+    if act is SIP.act and not market.has_own_rules:
         return market.close(_search(agent.search, market.sellers, market.books))[1]
     ((_, info),) = deque(steps(agent, bare, obs), maxlen=1)
     return Outcome(**info)

@@ -11,6 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import cloudpickle
+
 from geomarket_env.errors import GeoMarketError
 
 
@@ -59,6 +61,7 @@ def _run_file(path: Path, source: bytes) -> ModuleType:
     module = ModuleType(f"{path.stem}_{uuid.uuid4().hex[:8]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # Dataclasses look their module up.
+    cloudpickle.register_pickle_by_value(module)  # No other process can import it.
     exec(compile(source, path, "exec"), vars(module))
     return module
 

@@ -64,7 +64,7 @@ def agent_factory(name: str | os.PathLike[str]) -> Factory:
     if name in BUILT_IN:
         return BUILT_IN[name]
     if match := re.fullmatch(r"fmc-(\d*\.?\d+(?:e-?\d+)?)", name):
-        return functools.partial(FMC, float(match[1]))
+        return functools.partial(FMC, percent=float(match[1]))
     if Path(name).is_dir():
         return _trained(Path(name))
     source, _, class_name = name.rpartition(":")

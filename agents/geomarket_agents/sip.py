@@ -14,7 +14,7 @@ from geomarket_env.actions import BUYING, CANCELLING, OPENING, Action
 from geomarket_env.arrays import Floats, Records
 from geomarket_env.belief import Belief, absorb, opening_condition
 from geomarket_env.compiled import compiled
-from geomarket_env.errors import check_number
+from geomarket_env.errors import check_flag, check_number
 from geomarket_env.gaussian import overhang
 from geomarket_env.observations import Observation, Sale, Status, sale_in
 
@@ -107,6 +107,7 @@ class SIP(Agent):
     def __post_init__(self) -> None:
         check_number("start_price", self.start_price, at_least=1e-12)
         check_number("price_factor", self.price_factor, at_least=1.01)
+        check_flag("literal", self.literal)
 
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
         super().reset(info, seed)

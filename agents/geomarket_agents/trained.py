@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geomarket_agents.agent import BatchAgent, Strategy
+from geomarket_agents.batch import BatchAgent, Strategy
 from geomarket_agents.policy import Policy
 from geomarket_env.actions import CANCEL, OPEN
 from geomarket_env.errors import GeoMarketError
@@ -19,15 +19,17 @@ class PolicyAgent(BatchAgent):
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
 
-    def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
-        super().reset(info, seed)
-        view, users = VIEWS[self.policy.view], len(self.terms.valuations)
-        if view.sizes(users) != self.policy.sizes:
+    def check_users(self, users: int) -> None:
+        if VIEWS[self.policy.view].sizes(users) != self.policy.sizes:
             raise GeoMarketError(
                 f"this policy was trained on the {self.policy.view} view with another number of "
                 f"users, and cannot play {users:,}; train on the compact view for any size"
             )
-        self.view = view(self.terms, self.rng)
+
+    def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
+        super().reset(info, seed)
+        self.check_users(len(self.terms.valuations))
+        self.view = VIEWS[self.policy.view](self.terms, self.rng)
         self.belief = self.view.belief
         self.moves: list[int] = []
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomarket_agents.agent import BatchAgent, Strategy
+from geomarket_agents.batch import BatchAgent, Strategy
 from geomarket_agents.count import STRATA, CountPosterior
 from geomarket_agents.sample import SamplingOrder
 from geomarket_env.actions import CANCEL, OPEN

@@ -9,11 +9,13 @@ from typing import Any
 import pandas as pd
 
 from geomarket_env.errors import GeoMarketError
+from geomarket_env.fingerprints import describe
 from geomarket_env.progress import tell, tell_of
 from geomarket_experiments.entrants import Agents
 from geomarket_experiments.experiment import Experiment
-from geomarket_experiments.results import Results
+from geomarket_experiments.results import Results, as_cell
 from geomarket_experiments.running import run_experiment
+from geomarket_experiments.tasks import EPISODE
 
 Folder = str | os.PathLike[str]
 MAX_VARIANTS = 10_000
@@ -87,14 +89,16 @@ def conduct(
 def _variants(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     lists = []
     for name, values in vary.items():
-        chosen = (
-            list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
-        )
-        if not chosen or pd.Index(chosen).has_duplicates:
+        if name in (EPISODE.names or ()):
             raise GeoMarketError(
-                f"{name} must vary over a list of different values, not {values!r}"
+                f"{name} cannot vary: a column of the results has that name"
             )
-        lists.append(chosen)
+        listed = isinstance(values, Iterable) and not isinstance(values, str)
+        lists.append(chosen := list(values) if listed else [])
+        if not chosen or len({as_cell(describe(value)) for value in chosen}) < len(chosen):
+            raise GeoMarketError(
+                f"{name} needs a list of different values, not {values!r}"
+            )
     combinations = list(itertools.islice(itertools.product(*lists), MAX_VARIANTS + 1))
     if len(combinations) > MAX_VARIANTS:
         raise GeoMarketError(f"a sweep has at most {MAX_VARIANTS:,} combinations of values")

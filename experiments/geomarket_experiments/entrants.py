@@ -38,7 +38,7 @@ def factories(agents: Agents) -> dict[str, Factory]:
         raise GeoMarketError("agents is empty: name at least one")
     for label in labels:
         if labels.count(label) > 1:
-            raise GeoMarketError(f"agent {label!r} is named twice")
+            raise GeoMarketError(f"agent {label!r} is named twice; in Python, label them in a dict")
     return {str(label): _factory(agent) for label, agent in pairs}
 
 
@@ -71,7 +71,8 @@ def blaming(label: str, region: Region, seed: int, cell: int | None = None) -> I
         cause = str(error)
         if not isinstance(error, GeoMarketError):
             frame = traceback.extract_tb(error.__traceback__)[-1]
-            cause = f"{type(error).__name__}: {error} ({Path(frame.filename).name}:{frame.lineno})"
+            place = f"in {frame.name}, {Path(frame.filename).name}:{frame.lineno}"
+            cause = f"{type(error).__name__}: {error} ({place})"
         raise GeoMarketError(
             f"agent {label!r} failed in {region_name(region, cell)} with seed {seed}: {cause}"
         ) from error

@@ -1,14 +1,18 @@
 """An experiment: which agents play which markets with which seeds, cut into tasks."""
 
+import difflib
+import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 from geomarket_agents.agent import check_may_replicate
 from geomarket_agents.registry import Factory, settings_of
+from geomarket_agents.trained import PolicyAgent
+from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.errors import GeoMarketError, check_number, unknown
 from geomarket_env.fingerprints import describe
-from geomarket_env.market import DATA_NAMES, Market, configure
+from geomarket_env.market import DATA_NAMES, configure
 from geomarket_env.populations.population import Population
 from geomarket_env.regions import Grid
 from geomarket_env.settings import SETTING_NAMES, Settings
@@ -76,6 +80,9 @@ class Experiment:
         """The settings that are not the market's, and that this agent takes."""
         return settings_of(self.agents[label], self._other_settings(variant))
 
+    def env(self, variant: int) -> GeoMarketEnv:
+        return GeoMarketEnv(data=self.population, **vars(self.rules(variant)))
+
     def grid(self, variant: int) -> Grid:
         return Grid(self.population.area, self.rules(variant).region_size)
 
@@ -118,14 +125,18 @@ class Experiment:
     def _check(self) -> None:
         episodes = 0
         for variant in range(len(self.variants)):
-            market = Market(self.population, self.rules(variant))
+            market = self.env(variant).market
             episodes += len(market.grid) * len(self.agents) * len(self.seeds)
             unused = set(self._other_settings(variant))
             for label, factory in self.agents.items():
                 settings = self.agent_settings(variant, label)
-                unused -= settings.keys()
+                named = inspect.signature(factory).parameters
+                # An agent that takes any keyword must not swallow a misspelt one.
+                unused -= {name for name in settings if name in named or not _is_typo(name)}
                 try:
                     agent = factory(**settings)
+                    if isinstance(agent, PolicyAgent):
+                        agent.check_users(market.users)
                 except Exception as error:
                     cause = "" if isinstance(error, GeoMarketError) else f"{type(error).__name__}: "
                     raise GeoMarketError(f"cannot make agent {label!r}: {cause}{error}") from error
@@ -139,6 +150,10 @@ class Experiment:
                 f"that is {episodes:,} episodes and the limit is {MAX_EPISODES:,}; use fewer "
                 "seeds, agents or values, or a larger region_size"
             )
+
+
+def _is_typo(name: str) -> bool:
+    return bool(difflib.get_close_matches(name, SETTING_NAMES + DATA_NAMES, cutoff=0.8))
 
 
 def _seeds(seeds: int | Iterable[int]) -> list[int]:

@@ -32,7 +32,7 @@ class Results:
     def of(cls, manifest: dict[str, Any], parts: list[Records]) -> "Results":
         rows = pd.DataFrame(np.concatenate(parts))
         rows["agent"] = np.array([agent["name"] for agent in manifest["agents"]])[rows["agent"]]
-        variants = [{k: _cell(v) for k, v in variant.items()} for variant in manifest["variants"]]
+        variants = [{k: as_cell(v) for k, v in variant.items()} for variant in manifest["variants"]]
         varied = pd.DataFrame(variants).take(rows.pop("variant").to_numpy())
         return cls(pd.concat([varied.reset_index(drop=True), rows], axis=1), manifest)
 
@@ -44,7 +44,8 @@ class Results:
         )
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
+    """A described setting as the cell of a table."""
     return str(value) if isinstance(value, list | dict) else value
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from geomarket_env.folders import write_atomically
+from geomarket_env.settings import Settings
 from geomarket_experiments.metrics import summarize, varied_in
-from geomarket_experiments.results import Results
+from geomarket_experiments.results import Results, as_cell
 
 MISSING = "–"
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
@@ -78,6 +79,9 @@ def headline(results: Results) -> str:
         facts.insert(1, f"{results.episodes['region'].nunique():,} regions")
     if "scenario" not in results.varied:
         facts.append(market)
+    usual = vars(Settings.of(settings["scenario"], replicate=settings["replicate"]))
+    changed = {k: v for k, v in settings.items() if k != "scenario" and v != usual.get(k)}
+    facts += [f"{name} {setting(as_cell(value))}" for name, value in changed.items()]
     return f"{data['name']}: {', '.join(facts)}"
 
 

@@ -51,6 +51,8 @@ def watch(
         if trace and seen["user"] != NOBODY:
             trace([step, *_trace_cells(seen)])
     reason = agent.reason() if callable(getattr(agent, "reason", None)) else "It gives no reason."
+    if env.market.steps_left == 0:
+        reason = "It did not decide: the step cap ended the episode."
     return Watched(Outcome(**info), str(reason), [*scenes.items, watcher.scene()])
 
 

@@ -11,14 +11,13 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import cloudpickle
 from joblib import cpu_count
 from joblib.externals import loky
 
 from geomarket_env.arrays import Records
 from geomarket_env.errors import GeoMarketError, check_number, require
 from geomarket_experiments.experiment import Experiment, Task
-from geomarket_experiments.tasks import run_task
+from geomarket_experiments.tasks import Worker, pack, run_packed
 
 Pool = tuple[Callable[[Task], Any], Callable[[Any], Iterator[Any]]]
 """How to submit a task, and how to get futures back as they finish."""
@@ -38,10 +37,11 @@ def run_tasks(
     experiment: Experiment, tasks: list[Task], jobs: int, scheduler: str | None
 ) -> Generator[tuple[Task, Records]]:
     """Yield each task with its rows, as it finishes."""
-    parcel = cloudpickle.dumps(experiment)
-    if not tasks or (scheduler is None and min(jobs, len(tasks)) == 1):
-        yield from ((task, run_task(parcel, task)) for task in tasks)
+    jobs = min(jobs, len(tasks))
+    if not tasks or (scheduler is None and jobs == 1):
+        yield from zip(tasks, map(Worker(experiment).run, tasks), strict=True)
         return
+    parcel = pack(experiment)
     with _cluster(parcel, scheduler) if scheduler else _cores(parcel, jobs) as (submit, completed):
         futures = {submit(task): task for task in tasks}
         for future in completed(list(futures)):
@@ -50,22 +50,23 @@ def run_tasks(
 
 @contextmanager
 def _cores(parcel: bytes, jobs: int) -> Iterator[Pool]:
-    executor = loky.get_reusable_executor(
-        jobs, initializer=_join, initargs=(os.getpid(), list(sys.path)), env=_ONE_THREAD
+    # New processes for every run: old ones would go on running a module that has since changed.
+    executor = loky.ProcessPoolExecutor(
+        jobs, initializer=_join, initargs=(os.getpid(),), env=_ONE_THREAD
     )
     try:
-        yield functools.partial(executor.submit, run_task, parcel), concurrent.futures.as_completed
+        submit = functools.partial(executor.submit, run_packed, parcel)
+        yield submit, concurrent.futures.as_completed
     except loky.BrokenProcessPool:
         raise GeoMarketError(
             "a worker process died, perhaps out of memory or in an agent's own code; "
             "try again with jobs=1 (--jobs 1)"
         ) from None
-    except BaseException:
+    finally:
         executor.shutdown(kill_workers=True)
-        raise
 
 
-def _join(parent: int, path: list[str]) -> None:
+def _join(parent: int) -> None:
     """Set up a local worker: it leaves Ctrl-C and the output to its parent, and dies with it."""
 
     def follow_parent() -> None:
@@ -73,7 +74,7 @@ def _join(parent: int, path: list[str]) -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    sys.path[:], sys.stdout = path, sys.stderr
+    sys.stdout = sys.stderr
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.getppid() == parent:  # On Windows a launcher may stand between them.
         threading.Thread(target=follow_parent, daemon=True).start()
@@ -91,7 +92,7 @@ def _cluster(parcel: bytes, address: str) -> Iterator[Pool]:
             client.wait_for_workers(1, timeout=60)
             # Sent once, as a task rather than scattered, so that it outlives any worker.
             shared = client.submit(bytes, parcel, pure=False)
-            submit = functools.partial(client.submit, run_task, shared, pure=False)
+            submit = functools.partial(client.submit, run_packed, shared, pure=False)
             yield submit, functools.partial(distributed.as_completed, loop=client.loop)
         except (TimeoutError, distributed.KilledWorker, distributed.CancelledError) as error:
             raise GeoMarketError(f"the Dask cluster at {address} failed: {error}") from None

@@ -1,3 +1,4 @@
+import copy
 import dataclasses
 import math
 
@@ -147,6 +148,7 @@ def test_degenerate_markets_finish_with_finite_numbers(name):
         ("fmc-x", {}, "unknown agent"),
         ("sip", {"start_price": 0}, "start_price must be"),
         ("sip", {"price_factor": 1}, "price_factor must be"),
+        ("sip", {"literal": "no"}, "literal must be"),
         ("poi", {"start_price": 1}, "no setting 'start_price'"),
         ("missing.py:Agent", {}, "cannot load agent missing.py:Agent"),
         ("json:Nothing", {}, "no attribute 'Nothing'"),
@@ -169,3 +171,35 @@ def test_a_strategy_that_gives_nonsense_is_refused_by_both_drivers(
     for drive in (play, step_loop):
         with pytest.raises(GeoMarketError, match="a strategy"):
             drive(Muddled(), GeoMarketEnv(**town))
+
+
+def test_a_strategy_may_decide_at_once_but_not_stall(town, step_loop):
+    class Hasty(BatchAgent):
+        def strategy(self):
+            return OPEN
+
+    class Stalling(BatchAgent):
+        def strategy(self):
+            while True:
+                yield buy_many([], 1)
+
+    env = GeoMarketEnv(**town)
+    assert play(Hasty(), env).opened and step_loop(Hasty(), env).outcome["opened"]
+    for drive in (play, step_loop):
+        with pytest.raises(GeoMarketError, match="empty orders"):
+            drive(Stalling(), env)
+
+
+def test_a_batch_agent_that_cannot_go_on_says_so(town):
+    agent = make_agent("fmc-1")
+    obs, info = GeoMarketEnv(**town).reset(seed=0)
+    agent.reset(info)
+    assert copy.deepcopy(agent).act(obs) == agent.act(obs)
+    for lost in (make_agent("fmc-1"), copy.deepcopy(agent)):
+        with pytest.raises(GeoMarketError, match="reset"):
+            lost.act(obs)
+
+
+def test_an_episode_that_was_played_can_be_rendered(town):
+    env = GeoMarketEnv("ansi", **town)
+    assert f"${play(make_agent('fmc-1'), env, 0).spend:,.2f} spent" in env.render()

@@ -128,7 +128,7 @@ def test_json_is_one_document_with_nulls_even_if_an_agent_prints(geomarket, tmp_
 @pytest.mark.parametrize(
     ("act", "cause"),
     [
-        ("1 / 0", "ZeroDivisionError: division by zero (mine.py:9)"),
+        ("1 / 0", "ZeroDivisionError: division by zero (in act, mine.py:9)"),
         ("'open'", "an action is OPEN, CANCEL or buy"),
         ("buy(10**6, 1)", "unknown user 1000000"),
         ("__import__('sys').exit(3)", "SystemExit"),

@@ -124,6 +124,11 @@ def test_training_cities_are_neither_validation_cities_nor_the_built_in_one():
     assert len({market.settings.region_size for market in drawn}) == 20
 
 
+def test_cities_are_sized_to_a_given_threshold():
+    market = markets.Cities({"threshold": 1000}).draw(np.random.default_rng(0))
+    assert 0.04 <= 1000 / market.users <= 0.12
+
+
 class Trap:
     def __reduce__(self):
         return Path.touch, (Path("unpickled"),)

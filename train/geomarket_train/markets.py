@@ -56,9 +56,12 @@ class Cities:
     def draw(self, rng: np.random.Generator) -> Market:
         if self.own_data:
             return Market(self.population, self.settings)
+        share = rng.uniform(0.04, 0.12)
         users = int(rng.integers(1000, 3000))
+        if "threshold" in self.given:  # Cities must be large enough to reach it.
+            users = int(np.clip(self.settings.threshold / share, 10, 100_000))
         drawn: dict[str, Any] = {
-            "threshold": round(users * rng.uniform(0.04, 0.12)),
+            "threshold": round(users * share),
             "margin": rng.uniform(50, 200),
             "region_size": rng.uniform(2500, 10_000),
             "privacy_scale": rng.uniform(1, 5),

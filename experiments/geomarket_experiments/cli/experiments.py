@@ -85,9 +85,9 @@ def reproduce(
 
 
 def _value(text: str) -> Any:
-    for parse in (int, float):
-        with suppress(ValueError):
-            return parse(text)
+    with suppress(ValueError):
+        number = float(text)
+        return int(number) if number.is_integer() and "." not in text else number
     return {"none": None, "true": True, "false": False}.get(text.lower(), text)
 
 

@@ -37,7 +37,6 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Play one region, and say what was decided, why, and how it turned out."""
-    from geomarket_env.envs.raw import GeoMarketEnv
     from geomarket_env.progress import tell_of
     from geomarket_env.viewer.scene import dollars
     from geomarket_experiments import watching
@@ -53,7 +52,8 @@ def run(
         experiment = Experiment.of(agent, [seed], [{}], keywords)
         rules = experiment.rules(0)
         tell_of(experiment.population, rules)
-        env = GeoMarketEnv(data=experiment.population, show_truth=show_truth, **vars(rules))
+        env = experiment.env(0)
+        env.show_truth = show_truth
         where, cell = watching.find_region(env.market, region)
         if trace:
             trace.parent.mkdir(parents=True, exist_ok=True)
