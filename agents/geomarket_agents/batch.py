@@ -59,9 +59,7 @@ def checked(strategy: Strategy | Action) -> Strategy:
             order = next(strategy)
             while True:
                 if not isinstance(order, Order):
-                    raise GeoMarketError(
-                        f"a strategy yields buy_many(...), not {order!r}"
-                    )
+                    raise GeoMarketError(f"a strategy yields buy_many(...), not {order!r}")
                 # An empty order takes no step, so the step cap would never end a run of them.
                 empty_orders = 0 if len(order.users) else empty_orders + 1
                 if empty_orders > MAX_EMPTY_ORDERS:

@@ -90,15 +90,11 @@ def _variants(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     lists = []
     for name, values in vary.items():
         if name in (EPISODE.names or ()):
-            raise GeoMarketError(
-                f"{name} cannot vary: a column of the results has that name"
-            )
+            raise GeoMarketError(f"{name} cannot vary: a column of the results has that name")
         listed = isinstance(values, Iterable) and not isinstance(values, str)
         lists.append(chosen := list(values) if listed else [])
         if not chosen or len({as_cell(describe(value)) for value in chosen}) < len(chosen):
-            raise GeoMarketError(
-                f"{name} needs a list of different values, not {values!r}"
-            )
+            raise GeoMarketError(f"{name} needs a list of different values, not {values!r}")
     combinations = list(itertools.islice(itertools.product(*lists), MAX_VARIANTS + 1))
     if len(combinations) > MAX_VARIANTS:
         raise GeoMarketError(f"a sweep has at most {MAX_VARIANTS:,} combinations of values")

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from geomarket_env.folders import write_atomically
+from geomarket_env.populations.rows import counted
 from geomarket_env.settings import Settings
 from geomarket_experiments.metrics import summarize, varied_in
 from geomarket_experiments.results import Results, as_cell
@@ -74,9 +75,9 @@ def headline(results: Results) -> str:
     data, seeds = results.manifest["data"], len(results.manifest["seeds"])
     settings = results.manifest["settings"]
     market = "replication mode" if settings["replicate"] else f"scenario {settings['scenario']}"
-    facts = [f"{data['users']:,} users", f"{seeds} seed{'s' * (seeds > 1)}"]
+    facts = [counted(data["users"], "user"), counted(seeds, "seed")]
     if not results.varied:
-        facts.insert(1, f"{results.episodes['region'].nunique():,} regions")
+        facts.insert(1, counted(results.episodes["region"].nunique(), "region"))
     if "scenario" not in results.varied:
         facts.append(market)
     usual = vars(Settings.of(settings["scenario"], replicate=settings["replicate"]))

@@ -21,5 +21,5 @@ def threshold_advice(population: Population, region_size: float, threshold: floa
     return (
         f"{problem}: the fullest {region_size:g} m region holds {fullest:,}. Try --threshold "
         f"{suggested}, which {np.sum(counts >= suggested):,} of the {len(counts):,} regions "
-        "reach, or a larger --region-size."
+        f"reach{', or a larger --region-size' if len(population) >= threshold else ''}."
     )

@@ -28,6 +28,8 @@ _REMEDIES = {
     OUT_OF_RANGE: "If the coordinates are metres or feet, give their system with --crs, as in "
     "--crs EPSG:32610, or for a local plane give --area X0,Y0,X1,Y1; "
     "if latitude and longitude are swapped, give --lat-column and --lon-column",
+    NOT_A_NUMBER: "Degrees are written like -74.1, 74.1 W or 74°06′W; if the wrong columns were "
+    "read, give --lat-column and --lon-column",
     USER_MISSING: "Give --user-column none to count each row as a user",
     VALUATION_MISSING: "Give --valuation-column none to have valuations drawn",
 }

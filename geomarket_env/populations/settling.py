@@ -47,6 +47,8 @@ def settle(rows: Rows, options: DataOptions) -> tuple[Population, dict[str, int]
         )
 
     notes, kept = list(rows.notes), rows.usable.take(inside)
+    if projection is not None:
+        notes.append(_whereabouts(*median_place(kept.x, kept.y)))
     left_out = len(x) - len(kept.x)
     if left_out:
         notes.append(f"Left out {counted(left_out, 'row')} {why}.")
@@ -55,7 +57,8 @@ def settle(rows: Rows, options: DataOptions) -> tuple[Population, dict[str, int]
     if len(chosen.x) < len(kept.x):
         notes.append(
             f"Kept one point for each of {counted(len(chosen.x), 'user')}, drawn from "
-            f"{len(kept.x):,} rows with data seed {options.data_seed}."
+            f"{len(kept.x):,} rows with data seed {options.data_seed} "
+            "(--user-column none keeps every row)."
         )
     flatten = (lambda *xy: np.column_stack(xy)) if projection is None else projection.to_metres
     numbered = chosen.users is not None and chosen.users.min() >= 0
@@ -80,6 +83,11 @@ def shuffled(population: Population, seed: int) -> Population:
         valuations=None if population.valuations is None else population.valuations[order],
         ids=None if population.ids is None else population.ids[order],
     )
+
+
+def _whereabouts(lon: float, lat: float) -> str:
+    doubt = " Few people live there: are latitude and longitude swapped?" * (not -56 < lat < 72)
+    return f"The users lie around {place_name(lon, lat)}.{doubt}"
 
 
 def _one_row_each(rows: Batch, seed: int) -> Batch:

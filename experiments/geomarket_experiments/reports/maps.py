@@ -60,7 +60,9 @@ def decisions(episodes: pd.DataFrame, grid: Grid) -> Figure:
             x, y = (region.x0 + region.x1) / 2e3, (region.y0 + region.y1) / 2e3
             panels[agent].text(x, y, f"{100 * share:.0f}", ha="center", va="center", fontsize=5.5)
     keys = [Patch(facecolor=color, edgecolor="grey") for color in VERDICTS.values()]
-    figure.legend(keys, list(VERDICTS), loc="outside upper center", ncols=min(4, 2 * len(panels)))
+    figure.legend(
+        keys, list(VERDICTS), loc="outside upper center", ncols=4 if len(panels) > 2 else 2
+    )
     return figure
 
 

@@ -16,6 +16,8 @@ MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n",
 _DASHES = str.maketrans("−–‐′″’º", "---'\"'°")
 _CURRENCY = re.compile(r"[$€£¥]|\b(usd|eur|gbp)\b|(?<=\d) ?(m|ft|deg)$")
 _SEXAGESIMAL = re.compile(r"([\d.,]+)°(?:([\d.,]+)'(?:([\d.,]+)(?:\"|'')?)?)?")
+# Degrees and minutes parted by a space. Thousands parted by one have three digits.
+_SPACED_ANGLE = re.compile(r"^([-+nsew]? ?\d{1,3})°? +(\d\d?(?:[.,]\d+)?)(?![\d.,])'?")
 _SIGNED = re.compile(r"\((?P<owed>.+)\)|(?P<before>[-+nsew]?)(?P<body>.+?)(?P<after>[-nsew]?)")
 # By decimal mark: a number whose thousands are parted by the other mark.
 _GROUPED = {
@@ -78,6 +80,7 @@ def decimal_mark(cells: Iterable[Any]) -> str:
 
 def _spelled(cell: str, decimal: str | None) -> float:
     text = unicodedata.normalize("NFKC", cell.translate(_DASHES)).strip().lower()
+    text = _SPACED_ANGLE.sub(r"\1°\2'", re.sub(r" ?deg(?= ?\d)", "°", text))
     signed = _SIGNED.fullmatch(SPACE.sub("", _CURRENCY.sub("", text)).lstrip("'"))
     if signed is None:
         raise ValueError(cell)

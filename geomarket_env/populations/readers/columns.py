@@ -14,6 +14,7 @@ from geomarket_env.populations.readers.coordinates import (
     holds_degrees,
     listing,
 )
+from geomarket_env.populations.readers.hemispheres import find_hemispheres
 from geomarket_env.populations.readers.table import Columns, Table
 
 _TIME = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\d \w{3} \d{4}|^\d{10}(\d{3})?$")
@@ -42,7 +43,7 @@ def choose_columns(table: Table, options: DataOptions) -> Columns:
     lat, lon, user, valuation = (_position(table, options, name) for name in COLUMN_OPTIONS)
     layout = _layout(table)
     if layout is not None and lat is None and lon is None:
-        note = f"Recognised the {layout.name} check-in layout."
+        note = f"Recognised the {layout.name} check-in layout, which has latitude first."
         columns = Columns(layout.lon, layout.lat, notes=(note,))
     else:
         columns = find_coordinates(table, lon, lat, options)
@@ -50,9 +51,13 @@ def choose_columns(table: Table, options: DataOptions) -> Columns:
         user = 0 if layout else names.find(table.names or [], names.USER)
     if options.valuation_column is None:
         valuation = names.find(table.names or [], names.VALUATION)
+        if valuation is not None:
+            note = "If the valuations are not prices of privacy, give --valuation-column none."
+            columns = columns._replace(notes=(*columns.notes, note))
     for name, position in (("user_column", user), ("valuation_column", valuation)):
         if position in (columns.x, columns.y):
             raise GeoMarketError(f"{name} {table.label(position)!r} also holds the coordinates")
+    columns = columns._replace(hemispheres=find_hemispheres(table, columns))
     numeric = {columns.x, columns.y} if columns.x != columns.y else {valuation}
     cells = [cell for i in numeric if i is not None for cell in table.column(i).tolist()]
     return columns._replace(user=user, valuation=valuation, decimal=decimal_mark(cells))

@@ -12,7 +12,12 @@ from geomarket_env.populations.globe import latitude_is_first
 from geomarket_env.populations.options import DataOptions
 from geomarket_env.populations.readers import names
 from geomarket_env.populations.readers.cells import is_missing, numbers
-from geomarket_env.populations.readers.geometry import bare_pair, is_shape, points
+from geomarket_env.populations.readers.geometry import (
+    bare_pair,
+    is_shape,
+    letters_say_longitude_first,
+    points,
+)
 from geomarket_env.populations.readers.table import Columns, Table
 
 _Pair = tuple[int, int]
@@ -129,20 +134,31 @@ def _one_column(table: Table, at: int, lat_first: bool | None, options: DataOpti
     if any(map(is_shape, column)) or not any(map(bare_pair, column)):
         return Columns(at, at)
     if lat_first is None:
-        lon_first = names.says_longitude_first(table.label(at))
+        name, cell = table.label(at), next(filter(bare_pair, column))
+        lon_first = letters_say_longitude_first(cell)
+        if lon_first is None:
+            lon_first = names.says_longitude_first(name)
         if lon_first is None and not _wants_lengths(options):
             first, second = points(column).T
-            lat_first, notes = _order(first, second, options)
+            like_geojson = "coord" in names.plain(name) and str(cell).lstrip().startswith("[")
+            lat_first, notes = _order(first, second, options, like_geojson)
             return Columns(at, at, lat_first, notes=notes)
         lat_first = lon_first is False
     return Columns(at, at, lat_first)
 
 
-def _order(first: Floats, second: Floats, options: DataOptions) -> tuple[bool, tuple[str, ...]]:
+def _order(
+    first: Floats, second: Floats, options: DataOptions, like_geojson: bool = False
+) -> tuple[bool, tuple[str, ...]]:
     """Whether latitude comes first in unnamed pairs, with a note if that is only the custom."""
     settled = latitude_is_first(first, second, options.box())
     if settled is not None:
         return settled, ()
+    if like_geojson:
+        return False, (
+            "Assumed that longitude comes before latitude, as in GeoJSON; "
+            "if it does not, give --lat-column.",
+        )
     return True, (
         "Assumed that latitude comes before longitude, as is the custom; "
         "if it does not, give --lon-column.",

@@ -9,6 +9,7 @@ from geomarket_env.populations.readers import names
 from geomarket_env.populations.readers.cells import numbers
 from geomarket_env.populations.readers.columns import choose_columns
 from geomarket_env.populations.readers.geometry import points
+from geomarket_env.populations.readers.hemispheres import signed
 from geomarket_env.populations.readers.table import Columns, Table
 from geomarket_env.populations.readers.users import UserKeys
 from geomarket_env.populations.rows import NOT_A_NUMBER, NOT_A_POINT, Batch, Rows, gather
@@ -37,6 +38,8 @@ def extract(table: Table, options: DataOptions) -> Rows:
     if columns.x == columns.y:
         taken = {f"({y}, {x})" if columns.swapped else f"({x}, {y})": taken.pop(x), **taken}
         del taken[y]
+    if columns.hemispheres:
+        taken["E/W"], taken["N/S"] = map(table.label, columns.hemispheres)
     spell = str if table.names is None else repr
     sentence = ", ".join(f"{role} from column {spell(label)}" for role, label in taken.items())
     each = "; each row is a user (see --user-column)" if columns.user is None else ""
@@ -50,6 +53,8 @@ def _batch(chunk: pd.DataFrame, columns: Columns, lengths: bool, users: UserKeys
     else:
         decimal = columns.decimal if lengths else None
         x, y = numbers(chunk[columns.x], decimal), numbers(chunk[columns.y], decimal)
+    if columns.hemispheres:
+        x, y = signed(x, chunk[columns.hemispheres[0]]), signed(y, chunk[columns.hemispheres[1]])
     return Batch(
         x,
         y,

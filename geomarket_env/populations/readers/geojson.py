@@ -131,7 +131,7 @@ def _records(item: Any) -> Iterator[dict[str, Any]]:
 
 def _holder(item: dict[str, Any]) -> str | None:
     """The member of a collection that lists its rows."""
-    holders = ("features", "geometries", "data", "results", "records", "items")
+    holders = ("features", "geometries", "data", "results", "records", "items", "elements")
     return next((key for key in holders if isinstance(item.get(key), list)), None)
 
 

@@ -30,6 +30,7 @@ _PAIRS = (
     re.compile(rf"\s*\(?({_DEGREES})\s*[,; ]\s*({_DEGREES})\)?\s*"),
     re.compile(r"\s*\(?([-+−]?\d+,\d+)[,;]? +([-+−]?\d+,\d+)\)?\s*"),
 )
+_MEMBERS = (("x", "y"), ("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"))
 _LONGEST_POINT = 400
 _EMPTY, _OTHER = (math.nan, math.nan), (math.inf, math.inf)
 
@@ -45,7 +46,7 @@ def is_shape(cell: Any) -> bool:
     if isinstance(cell, bytes):
         return len(cell) >= 21 and cell[0] in (0, 1)
     if isinstance(cell, dict):
-        return "coordinates" in cell or {"x", "y"} <= cell.keys()
+        return "coordinates" in cell or _named_pair(cell) is not None
     return hasattr(cell, "__geo_interface__")
 
 
@@ -57,6 +58,16 @@ def bare_pair(cell: Any) -> tuple[float, float] | None:
     if isinstance(cell, tuple | list | np.ndarray) and len(cell) == 2:
         return number(cell[0]), number(cell[1])
     return None
+
+
+def letters_say_longitude_first(cell: Any) -> bool | None:
+    """The order of a bare pair like "2.35E 48.86N", if its letters give one."""
+    letters = (
+        "".join(re.findall("[NSEW](?![-+\\d])", cell.splitlines()[-1]))
+        if isinstance(cell, str)
+        else ""
+    )
+    return letters[0] in "EW" if re.fullmatch("[NS][EW]|[EW][NS]", letters) else None
 
 
 def points(column: "pd.Series[Any]") -> Floats:
@@ -85,9 +96,17 @@ def _from_text(cell: str) -> tuple[float, float]:
     return _EMPTY if shape and shape["empty"] else bare_pair(cell) or _OTHER
 
 
+def _named_pair(members: dict[str, Any]) -> tuple[float, float] | None:
+    """The (x, y) of an object like {"lat": 48.86, "lon": 2.34}."""
+    for x, y in _MEMBERS:
+        if x in members and y in members:
+            return number(members[x]), number(members[y])
+    return None
+
+
 def _from_mapping(shape: dict[str, Any]) -> tuple[float, float]:
-    if "x" in shape and "y" in shape:
-        return number(shape["x"]), number(shape["y"])
+    if pair := _named_pair(shape):
+        return pair
     kind, place = str(shape.get("type")).strip().lower(), shape.get("coordinates")
     if kind == "multipoint" and isinstance(place, list | tuple) and len(place) == 1:
         kind, place = "point", place[0]

@@ -23,6 +23,7 @@ USER = (
 )
 VALUATION = ("valuation", "valuations", "privacyvaluation")
 
+_ABOUT_A_COORDINATE = re.compile("accuracy|error|uncertainty|precision|verbatim")
 _UNITS = re.compile(r"(?<=\S)\s*[(\[][^)\]]*[)\]]\s*$")
 
 
@@ -39,14 +40,15 @@ def find(names: Sequence[str], usual: Sequence[str]) -> int | None:
 
 def degree_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     """The positions (longitude, latitude) of columns that are named as such."""
+    names = ["" if _ABOUT_A_COORDINATE.search(plain(name[:200])) else name for name in names]
     matched = _pairs(names, LONGITUDE, LATITUDE)
-    if matched:
-        return matched
     # Names such as "Latitude (N)" and "Longitude (E)" differ in more than the one word.
-    words = [set(re.split(r"[\W_\d]+", name.casefold())) for name in names]
+    paired = {position for pair in matched for position in pair}
+    left = ["" if position in paired else name for position, name in enumerate(names)]
+    words = [set(re.split(r"[\W_\d]+", name.casefold())) for name in left]
     lon = [i for i, name in enumerate(words) if name & set(LONGITUDE)]
     lat = [i for i, name in enumerate(words) if name & set(LATITUDE)]
-    return [(lon[0], lat[0])] if len(lon) == len(lat) == 1 and lon != lat else []
+    return matched + ([(lon[0], lat[0])] if len(lon) == len(lat) == 1 and lon != lat else [])
 
 
 def plane_pairs(names: Sequence[str]) -> list[tuple[int, int]]:

@@ -17,6 +17,7 @@ class Columns(NamedTuple):
 
     Attributes:
         swapped: Whether such a column gives y first.
+        hemispheres: The columns that give the signs of x and y, if any do.
         decimal: The table's decimal mark.
         notes: What was assumed in choosing them.
     """
@@ -26,12 +27,14 @@ class Columns(NamedTuple):
     swapped: bool = False
     user: int | None = None
     valuation: int | None = None
+    hemispheres: tuple[int, int] | None = None
     decimal: str = "."
     notes: tuple[str, ...] = ()
 
     @property
     def positions(self) -> list[int]:
-        return sorted({p for p in (self.x, self.y, self.user, self.valuation) if p is not None})
+        read = (self.x, self.y, self.user, self.valuation, *(self.hemispheres or ()))
+        return sorted({position for position in read if position is not None})
 
 
 @dataclass(frozen=True)
