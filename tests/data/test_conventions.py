@@ -57,3 +57,8 @@ def test_a_pair_with_unlike_names_is_not_passed_over(write):
 def test_the_notes_say_where_the_users_lie_and_doubt_antarctica(write):
     notes = load_population(write("lat,lon\n-74.0,40.7\n")).notes
     assert "74.0000°S 40.7000°E. Few people live there" in " ".join(notes)
+
+
+def test_one_hemisphere_column_is_enough_and_a_blank_one_drops_its_row(write, places):
+    text = "lat,lon,lon_dir\n22.5,43.25,W\n22.6,43.26,\n"
+    assert places(write(text)) == [(22.5, -43.25)]

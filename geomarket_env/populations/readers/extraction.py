@@ -38,8 +38,8 @@ def extract(table: Table, options: DataOptions) -> Rows:
     if columns.x == columns.y:
         taken = {f"({y}, {x})" if columns.swapped else f"({x}, {y})": taken.pop(x), **taken}
         del taken[y]
-    if columns.hemispheres:
-        taken["E/W"], taken["N/S"] = map(table.label, columns.hemispheres)
+    signs = zip(("E/W", "N/S"), columns.hemispheres, strict=True)
+    taken |= {role: table.label(at) for role, at in signs if at is not None}
     spell = str if table.names is None else repr
     sentence = ", ".join(f"{role} from column {spell(label)}" for role, label in taken.items())
     each = "; each row is a user (see --user-column)" if columns.user is None else ""
@@ -53,11 +53,9 @@ def _batch(chunk: pd.DataFrame, columns: Columns, lengths: bool, users: UserKeys
     else:
         decimal = columns.decimal if lengths else None
         x, y = numbers(chunk[columns.x], decimal), numbers(chunk[columns.y], decimal)
-    if columns.hemispheres:
-        x, y = signed(x, chunk[columns.hemispheres[0]]), signed(y, chunk[columns.hemispheres[1]])
     return Batch(
-        x,
-        y,
+        signed(x, chunk, columns.hemispheres[0]),
+        signed(y, chunk, columns.hemispheres[1]),
         None if columns.user is None else users.of(chunk[columns.user]),
         None if columns.valuation is None else numbers(chunk[columns.valuation], columns.decimal),
     )

@@ -27,13 +27,13 @@ class Columns(NamedTuple):
     swapped: bool = False
     user: int | None = None
     valuation: int | None = None
-    hemispheres: tuple[int, int] | None = None
+    hemispheres: tuple[int | None, int | None] = (None, None)
     decimal: str = "."
     notes: tuple[str, ...] = ()
 
     @property
     def positions(self) -> list[int]:
-        read = (self.x, self.y, self.user, self.valuation, *(self.hemispheres or ()))
+        read = (self.x, self.y, self.user, self.valuation, *self.hemispheres)
         return sorted({position for position in read if position is not None})
 
 
