@@ -77,13 +77,22 @@ def _next_looks(
         point = points[user]
         valuations[k] = point.valuation
         if point.sigma == math.inf:
-            doubts[k], sigmas[k] = 1.0, first_sigma
+            doubts[k], sigmas[k] = math.inf, first_sigma
             continue
         chance = chances[user] = _chance_inside(point, priors[0])
         doubts[k] = chance * (1 - chance)
         clear = abs(max(overhang(point.x, point.y, priors[0].region))) / CLEARANCE
         sigmas[k] = min(max(clear, point.sigma / MOST_GAIN), point.sigma / LEAST_GAIN)
     return doubts, valuations, sigmas
+
+
+@compiled
+def _worth_buying(
+    users: Ints, worth: Floats, prices: Floats, doubts: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """Keep the users whose next look pays, and those who have had no look yet."""
+    wanted = (prices < doubts * worth) | (doubts == math.inf)
+    return users[wanted], worth[wanted], prices[wanted]
 
 
 class Survey:
@@ -99,7 +108,7 @@ class Survey:
         self.belief = Belief(terms, fuse=True)
         self.chances = np.zeros(len(terms.valuations))
         self.over_budget = False
-        self._pricing = terms.pricing
+        self._pricing, self._capped = terms.pricing, terms.budget < math.inf
         prior = Prior.of(terms)
         self._priors = np.array([prior], PRIOR)
         self._first_sigma = FIRST_LOOK * math.sqrt(prior.city.surface)
@@ -118,10 +127,9 @@ class Survey:
                 self.belief.points, self.chances, users, self._priors, self._first_sigma
             )
             prices = self._pricing.price_of(valuations, sigmas)
-            (wanted,) = ((prices < doubts * worth) | (doubts == 1)).nonzero()
-            if not len(wanted) or self.over_budget or rung == MAX_RUNGS:
+            users, worth, prices = _worth_buying(users, worth, prices, doubts)
+            if not len(users) or self.over_budget or rung == MAX_RUNGS:
                 return
-            users, worth = users[wanted], worth[wanted]
-            sales = yield Order(users, prices[wanted])
+            sales = yield Order(users, prices)
             self.belief.update_many(sales)
-            self.over_budget = bool(sales["status"].max() == Status.OVER_BUDGET)
+            self.over_budget = self._capped and Status.OVER_BUDGET.value in sales["status"]

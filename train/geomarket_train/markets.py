@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
+from scipy.spatial import KDTree
 
 from geomarket_agents import play
 from geomarket_env.envs.compact import CompactEnv
@@ -17,8 +18,8 @@ from geomarket_env.populations.synthetic import synthetic_city
 from geomarket_env.regions import Region
 from geomarket_env.settings import Settings
 
-LESSONS = 30  # Of each of three kinds, in each training market.
-CANDIDATES = 150
+LESSONS = 60  # Of each of three kinds, in each training market.
+CANDIDATES = 240
 # Training draws its cities from seeds above these, and the built-in city is seed 0.
 VALIDATION_SEEDS = range(1000, 1048)
 FIRST_TRAINING_SEED = 1_000_000
@@ -57,7 +58,7 @@ class Cities:
         if self.own_data:
             return Market(self.population, self.settings)
         share = rng.uniform(0.04, 0.12)
-        users = int(rng.integers(1000, 3000))
+        users = int(rng.integers(800, 2400))
         if "threshold" in self.given:  # Cities must be large enough to reach it.
             users = int(np.clip(self.settings.threshold / share, 10, 100_000))
         drawn: dict[str, Any] = {
@@ -115,7 +116,10 @@ def lessons(market: Market, rng: np.random.Generator) -> list[Region]:
     points, size = market.population.points, market.settings.region_size
     centres = rng.choice(points, CANDIDATES) + rng.uniform(-size / 2, size / 2, (CANDIDATES, 2))
     busy = [Region.around(x, y, size) for x, y in centres]
-    close = sorted(busy, key=lambda r: abs(r.contains(points).sum() - market.settings.threshold))
+    counts = KDTree(points).query_ball_point(centres, size / 2, p=np.inf, return_length=True)
+    close = [
+        busy[at] for at in np.argsort(np.abs(counts - market.settings.threshold), kind="stable")
+    ]
     cells = [market.grid[cell] for cell in rng.integers(len(market.grid), size=LESSONS)]
     regions = cells + busy[:LESSONS] + close[:LESSONS]
     return [regions[at] for at in rng.permutation(len(regions))]
