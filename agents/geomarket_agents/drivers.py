@@ -6,6 +6,7 @@ from typing import Any
 
 from geomarket_agents.batch import BatchAgent, checked
 from geomarket_agents.oracle import Oracle
+from geomarket_agents.prefetch import prefetch
 from geomarket_agents.sip import SIP, Search, learn, next_move
 from geomarket_env.actions import BUYING, OPEN, OPENING
 from geomarket_env.arrays import Records
@@ -64,5 +65,8 @@ def _search(search: Search, sellers: Records, books: Records) -> bool:
         kind, user, price = next_move(search)
         if kind != BUYING:
             return kind == OPENING
+        if search.plans[0].queued:  # The new head of the queue is most often bought next.
+            prefetch(sellers[search.queue[0].user])
+            prefetch(search.points[search.queue[0].user])
         learn(search, user, sell(sellers, books, user, price), None)
     return False

@@ -14,7 +14,8 @@ at = np.uint64
 
 def new_heap(capacity: int) -> Records:
     """Unused entries hold -∞, so that every node can be treated as having all four children."""
-    heap = np.empty(capacity + 4, ENTRY)
+    heap = np.empty(capacity + 8, ENTRY)
+    heap = heap[-(heap.ctypes.data // 16 + 1) % 4 :]  # Siblings then share one 64-byte cache line.
     heap["eip"] = -np.inf
     return heap
 
