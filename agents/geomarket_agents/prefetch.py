@@ -1,4 +1,4 @@
-"""A hint to the processor, for @compiled loops that jump about in arrays too large for its cache."""
+"""A hint to the processor, for @compiled loops that jump about in large arrays."""
 
 from typing import Any
 

@@ -20,6 +20,7 @@ from geomarket_env import OPEN, SCENARIOS, buy
 from geomarket_env.market import DATA_NAMES
 from geomarket_env.settings import SETTING_NAMES
 from geomarket_experiments import cli, compare, load_results
+from geomarket_train.checkpoints import Run
 
 HERE = Path(__file__).parent
 PACKAGES = ["geomarket_env", "geomarket_agents", "geomarket_train", "geomarket_experiments"]
@@ -135,6 +136,9 @@ def test_stored_results_open_whole(folder):
 
 @pytest.mark.parametrize("folder", sorted(HERE.glob("stored/policy-*")), ids=lambda path: path.name)
 def test_stored_policies_play_as_they_did(folder, step_loop):
+    assert Run.load(folder).best.profit == pytest.approx(
+        pd.read_csv(folder / "curve.csv")["profit"].max()
+    )
     agent, env = make_agent(folder), gym.make("GeoMarket-v0")
     for played in json.loads((folder / "played.json").read_text()):
         outcome = step_loop(agent, env, played["seed"], region=played["region"]).outcome
