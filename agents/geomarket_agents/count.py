@@ -16,7 +16,7 @@ from geomarket_env.arrays import Floats
 STRATA = 24
 SHAPE = 0.07  # Of the gamma prior: most regions are nearly empty,
 TAIL = 2.0  # and its tail decays over this many thresholds.
-NO_TILT = 0.6  # The prior probability that valuations are unrelated to place.
+NO_TILT = 0.7  # The prior probability that valuations are unrelated to place.
 TILT_SCALE = 0.45  # Otherwise the shift has a Student t prior of this scale,
 TILT_SPREAD = 0.9  # and the region's users spread a little less than the city's.
 SHARED = 0.7  # Users at one venue are misjudged together: this share of the doubt moves as one.

@@ -5,7 +5,7 @@ import numpy as np
 from geomarket_agents.count import STRATA
 from geomarket_env.arrays import Floats
 
-CHEAPNESS = 0.5
+CHEAPNESS = 0.6
 
 
 class SamplingOrder:

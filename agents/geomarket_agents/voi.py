@@ -13,7 +13,7 @@ from geomarket_env.actions import CANCEL, OPEN
 from geomarket_env.errors import check_number
 from geomarket_env.survey import Survey
 
-FIRST_HITS = 7  # The first sample would find this many users in a region at the threshold.
+FIRST_HITS = 8  # The first sample would find this many users in a region at the threshold.
 LADDER_COST = 4  # Settling a user costs about this many first looks.
 GROWTH = 1.7  # Each round multiplies the effort, and roughly the spend, by this.
 WORTH = 1.2  # Doubt about a user is worth this many times their valuation,

@@ -49,10 +49,10 @@ def test_it_buys_nothing_when_nothing_is_at_stake():
         assert play(VOI(), GeoMarketEnv(**keywords), 0).purchases == 0
 
 
-def test_sampling_odds_fall_as_the_root_of_the_valuation():
+def test_sampling_odds_fall_as_a_power_of_the_valuation():
     valuations = np.repeat([1.0, 4.0], 20_000)
     first = SamplingOrder(valuations, np.random.default_rng(0)).valuations[:9000]
-    assert np.mean(first < 2) == pytest.approx(2 / 3, abs=0.015)
+    assert np.mean(first < 2) == pytest.approx(1 / (1 + 4**-0.6), abs=0.015)
 
 
 def test_an_even_sample_gives_the_conjugate_posterior():
