@@ -98,7 +98,7 @@ def cities(files: list[str], seeds: int) -> str:
             episodes = compare("voi,sip-t", seeds, data=people, threshold=threshold, progress=True)
             voi, sip_t = summarize(episodes)["regret"]
             figures = f"{len(people):,}", str(threshold), f"{voi:.1f}", f"{sip_t:.1f}"
-            rows.append([f"`{people.name}`", *figures, f"1/{sip_t / voi:.0f}"])
+            rows.append([f"`{people.name}`", *figures, f"1/{sip_t / voi:.1f}"])
     return markdown(["City", "Users", "Threshold", "`voi` ($)", "`sip-t` ($)", "Ratio"], rows)
 
 

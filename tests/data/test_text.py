@@ -46,6 +46,9 @@ FORMS = {
     "WKT alone": "POINT (2.35 48.85)\nPOINT (2.34 48.86)\n",
     "WKT beside compass words": "a,b,wkt\n"
     "x,x,POINT(2.35 48.85)\nx,x,POINT(2.34 48.86)\nNorth,East,\n",
+    "WKT first, between spaces": '"geom" "n"\n"POINT (2.35 48.85)" 1\n"POINT (2.34 48.86)" 2\n',
+    "WKT above its notes": "geom,n\nPOINT(2.35 48.85),1\nPOINT(2.34 48.86),2\nTotal,3\nSource: us",
+    "pairs above their notes": "place;n\n(48.85, 2.35);1\n(48.86, 2.34);2\nTotal;3\nSource: us",
     "pairs": 'id,Location\n1,"(48.85, 2.35)"\n2,"1 Rue Cler\nParis\n(48.86, 2.34)"\n',
     "pairs among tabs": "who\tplace\nZoë 1\t(48.85, 2.35)\nZoë 2\t(48.86, 2.34)\n",
     "pairs alone": "where\n(48.85, 2.35)\n(48.86, 2.34)\n",
@@ -82,6 +85,11 @@ def test_encodings_and_line_ends(write, places, encoding, ending):
 )
 def test_names_in_a_legacy_code_page(write, places, header, encoding):
     assert places(write(f"{header}\n48.85;2.35\n48.86;2.34\n", encoding=encoding)) == PLACES
+
+
+def test_a_geojson_cell_does_not_swallow_the_user_after_it(write):
+    row = """"{'coordinates': [2.35, 48.85]}" 7\n"""
+    assert load_population(write("geom user\n" + row * 2)).ids.tolist() == [7]
 
 
 def test_encoding_can_be_given(write):

@@ -23,6 +23,7 @@ from geomarket_env.populations.readers.table import Columns, Table
 _Pair = tuple[int, int]
 _NAME_THEM = "--lat-column and --lon-column"
 _LISTED_COLUMNS = 30
+_NOTE_ROWS = 5
 
 
 class NoCoordinatesError(GeoMarketError):
@@ -175,11 +176,14 @@ def _values(table: Table, position: int) -> Floats:
 
 
 def _holds_points(table: Table, position: int) -> bool:
+    """Whether a column's cells are mostly points, the totals and notes below them aside."""
     column = table.column(position)
     if column.dtype.kind != "O":
         return False
-    cells = list(itertools.islice(itertools.filterfalse(is_missing, column.tolist()), 50))
-    return 2 * sum(bool(is_shape(cell) or bare_pair(cell)) for cell in cells) > len(cells)
+    cells = itertools.islice(itertools.filterfalse(is_missing, column.tolist()), 50)
+    found = [bool(is_shape(cell) or bare_pair(cell)) for cell in cells]
+    notes = min(_NOTE_ROWS, found[::-1].index(True)) if any(found) else 0
+    return 2 * sum(found) > len(found) - notes
 
 
 def holds_degrees(table: Table, position: int) -> bool:

@@ -17,6 +17,8 @@ _WKT = re.compile(
     r"\s*(?:[ZM]{1,2}\s*)?(?:\(|(?P<empty>EMPTY))",
     re.I,
 )
+# A row split at the wrong delimiter leaves its other cells behind the point.
+_RUNS_ON = re.compile(r"[^()]*\([^()]*\)\s*\S")
 _WKT_POINT = re.compile(
     rf"\s*(?:SRID=\d+;)?(?:MULTI)?POINT[\sZM]*\([(\s]*({_N})\s+({_N})(?:\s+{_N})*[\s)]*", re.I
 )
@@ -39,9 +41,9 @@ def is_shape(cell: Any) -> bool:
     """Whether a cell is a geometry, in which x always comes first."""
     if isinstance(cell, str):
         return bool(
-            _WKT.match(cell)
+            (_WKT.match(cell) and not _RUNS_ON.match(cell))
             or _HEX_WKB.fullmatch(cell)
-            or (cell[:1] == "{" and _JSON_POINT.search(cell))
+            or (cell[:1] + cell.rstrip()[-1:] == "{}" and _JSON_POINT.search(cell))
         )
     if isinstance(cell, bytes):
         return len(cell) >= 21 and cell[0] in (0, 1)
