@@ -41,7 +41,7 @@ def fastest(jobs: dict[Any, Callable[[], object]], rounds: int) -> dict[Any, flo
 
 def report(what: str, figure: str, target: str = "", met: bool = True) -> None:
     verdict = f"target {target}: {'met' if met else 'MISSED'}" if target else ""
-    print(f"  {what:34}{figure:44}{verdict}", flush=True)
+    print(f"  {what:36}{figure:44}{verdict}", flush=True)
 
 
 def city(users: int) -> dict[str, Any]:
@@ -106,19 +106,16 @@ def memory() -> None:
 
 
 def scaling() -> None:
-    envs = {users: GeoMarketEnv(**city(users)) for users in SIZES}
-    regions = list(envs[SIZES[0]].market.grid)[3::17]
-    print(f"Time per region with the threshold scaled in step, over {len(regions)} regions")
-    for name in ("sip-t", "voi"):
-        jobs = {n: partial(play_all, make_agent(name), env, regions) for n, env in envs.items()}
-        seconds = fastest({n: jobs[n] for n in SIZES[:2]}, 15) | fastest(
-            {SIZES[2]: jobs[SIZES[2]]}, 2
-        )
-        for users in SIZES:
-            ratio = seconds[users] / seconds[SIZES[0]]
-            target = ("≤ 12", ratio <= 12) if (name, users) == ("sip-t", SIZES[1]) else ()
-            figure = f"{1e3 * seconds[users] / len(regions):,.1f} ms, {ratio:.1f} × the smallest"
-            report(f"{name}, {users:,} users", figure, *target)
+    print("Time per region with the threshold scaled in step, over 9 regions")
+    for users in SIZES[1:]:
+        envs = [GeoMarketEnv(**city(size)) for size in (users // 10, users)]
+        regions = list(envs[0].market.grid)[3::17]
+        for name in ("sip-t", "voi"):
+            jobs = {env: partial(play_all, make_agent(name), env, regions) for env in envs}
+            small, large = (1e3 * seconds / len(regions) for seconds in fastest(jobs, 7).values())
+            target = ("≤ 12", large / small <= 12) if name == "sip-t" else ()
+            figure = f"{small:.1f} ms, then {large:.1f} ms: {large / small:.1f} ×"
+            report(f"{name}, {users // 10:,} to {users:,} users", figure, *target)
 
 
 def commands() -> None:

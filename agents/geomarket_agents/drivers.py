@@ -66,7 +66,10 @@ def _search(search: Search, sellers: Records, books: Records) -> bool:
         if kind != BUYING:
             return kind == OPENING
         if search.plans[0].queued:  # The new head of the queue is most often bought next.
-            prefetch(sellers[search.queue[0].user])
-            prefetch(search.points[search.queue[0].user])
+            head = search.queue[0].user
+            prefetch(search.next_prices, head)
+            for end in (head, head + 1):  # A record may lie across two cache lines.
+                prefetch(sellers, end)
+                prefetch(search.points, end)
         learn(search, user, sell(sellers, books, user, price), None)
     return False

@@ -5,6 +5,7 @@ Each node has four children, and indices are unsigned, which spares numba's test
 
 import numpy as np
 
+from geomarket_agents.prefetch import prefetch
 from geomarket_env.arrays import Records
 from geomarket_env.compiled import compiled
 
@@ -39,6 +40,8 @@ def pop(heap: Records, size: int) -> int:
     # Sinking the hole right down and pushing the last entry there spares a branch per level.
     hole, child = 0, 1
     while child < last:
+        for sibling in range(4):  # One of these four families is compared next.
+            prefetch(heap, 4 * (child + sibling) + 1)
         a, b = heap[at(child)].eip, heap[at(child + 1)].eip
         c, d = heap[at(child + 2)].eip, heap[at(child + 3)].eip
         right = max(c, d) > max(a, b)
