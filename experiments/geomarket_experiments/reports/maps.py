@@ -61,7 +61,7 @@ def decisions(episodes: pd.DataFrame, grid: Grid) -> Figure:
             panels[agent].text(x, y, f"{100 * share:.0f}", ha="center", va="center", fontsize=5.5)
     keys = [Patch(facecolor=color, edgecolor="grey") for color in VERDICTS.values()]
     figure.legend(
-        keys, list(VERDICTS), loc="outside upper center", ncols=4 if len(panels) > 2 else 2
+        keys, list(VERDICTS), loc="outside upper center", ncols=4, handlelength=1, columnspacing=1
     )
     return figure
 
@@ -90,7 +90,7 @@ def _panels(
     columns = min(len(agents), 4)
     rows = math.ceil(len(agents) / columns)
     tallness = min(max(grid.rows / grid.columns, 0.4), 2)
-    figure = new_figure(1.4 + 1.9 * max(columns, 2), 0.8 + rows * (0.45 + 1.7 * tallness))
+    figure = new_figure(1.4 + 1.9 * max(columns, 2), 0.9 + rows * (0.45 + 1.7 * tallness))
     view = Region(grid.x_edges[0], grid.y_edges[0], grid.x_edges[-1], grid.y_edges[-1])
     panels = {}
     for place, agent in enumerate(agents):
