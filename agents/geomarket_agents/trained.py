@@ -9,6 +9,7 @@ from geomarket_agents.batch import BatchAgent, Strategy
 from geomarket_agents.policy import Policy
 from geomarket_env.actions import CANCEL, OPEN
 from geomarket_env.errors import GeoMarketError
+from geomarket_env.populations.rows import counted
 from geomarket_env.views import VIEWS
 from geomarket_env.views.view import FIRST_PURCHASE, OPEN_MOVE
 
@@ -51,6 +52,6 @@ class PolicyAgent(BatchAgent):
     def reason(self) -> str:
         rounds = sum(move >= FIRST_PURCHASE for move in self.moves)
         return (
-            f"Its policy decided after {rounds} buying moves, which suggest a count of about "
-            f"{self.estimate():,.0f}."
+            f"Its policy decided after {counted(rounds, 'buying move')}, with the count "
+            f"estimated at {self.estimate():,.0f}."
         )
