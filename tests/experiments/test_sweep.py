@@ -65,6 +65,8 @@ def test_a_folder_records_its_experiment_and_reads_back(town, tmp_path):
 
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_sweep_resumes_to_the_same_results(geomarket, tmp_path, unbroken, sign):
+    # A shell's background job ignores Ctrl-C, and the command would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     command = [BIN / "geomarket", *LONG, "--out", tmp_path]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as first:
         wait_for(lambda: parts(tmp_path) >= 2)
