@@ -106,10 +106,10 @@ def memory() -> None:
 
 
 def scaling() -> None:
-    print("Time per region with the threshold scaled in step, over 9 regions")
+    regions = list(GeoMarketEnv().market.grid)[3::17]
+    print(f"Time per region with the threshold scaled in step, over {len(regions)} regions")
     for users in SIZES[1:]:
         envs = [GeoMarketEnv(**city(size)) for size in (users // 10, users)]
-        regions = list(envs[0].market.grid)[3::17]
         for name in ("sip-t", "voi"):
             jobs = {env: partial(play_all, make_agent(name), env, regions) for env in envs}
             small, large = (1e3 * seconds / len(regions) for seconds in fastest(jobs, 7).values())

@@ -43,7 +43,7 @@ def is_shape(cell: Any) -> bool:
         return bool(
             (_WKT.match(cell) and not _RUNS_ON.match(cell))
             or _HEX_WKB.fullmatch(cell)
-            or (cell[:1] + cell.rstrip()[-1:] == "{}" and _JSON_POINT.search(cell))
+            or (cell.startswith("{") and cell.rstrip().endswith("}") and _JSON_POINT.search(cell))
         )
     if isinstance(cell, bytes):
         return len(cell) >= 21 and cell[0] in (0, 1)
