@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: compare test lint
+.PHONY: compare test quick lint
 
 compare: .venv/.base
 	$(BIN)/geomarket compare $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal $(ARGS)
+
+quick: .venv/.dev
+	$(BIN)/python -m pytest --numprocesses auto --dist worksteal -m 'not slow' $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

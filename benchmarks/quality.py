@@ -14,8 +14,9 @@ import numpy as np
 
 from geomarket_agents import VOI, play
 from geomarket_env import SCENARIOS, GeoMarketEnv, Population, load_population
-from geomarket_experiments import compare, published, summarize, sweep
-from geomarket_experiments.entrants import DEFAULT_AGENTS, PAPER_AGENTS
+from geomarket_experiments import compare, summarize, sweep
+from geomarket_experiments.engine.entrants import DEFAULT_AGENTS, PAPER_AGENTS
+from geomarket_experiments.reproduction import published
 
 MARKETS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in SCENARIOS}
 MARKETS["correlated, −0.5"] = {"correlation": -0.5}

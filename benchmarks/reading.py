@@ -23,7 +23,7 @@ SHARES = [0.03, 0.35, 0.3, 0.2, 0.12]
 
 READERS = {
     "pandas.read_csv": "import pandas; count = len(pandas.read_csv(path, sep='\\t', header=None))",
-    "load_population": "from geomarket_env.populations.loading import load_population\n"
+    "load_population": "from geomarket_env.data.loading import load_population\n"
     "count = len(load_population(path, area='los-angeles'))",
 }
 HARNESS = """

@@ -1,17 +1,17 @@
-from .actions import CANCEL, OPEN, Action, Order, buy, buy_many
-from .belief import Belief
+from .belief.belief import Belief
+from .data.advice import threshold_advice
+from .data.inspection import inspect_data
+from .data.loading import load_population
 from .envs.raw import GeoMarketEnv
-from .errors import GeoMarketError
-from .observations import Status
-from .populations.advice import threshold_advice
-from .populations.inspection import inspect_data
-from .populations.loading import load_population
+from .market.settings import SCENARIOS, Settings
 from .populations.population import Population
 from .populations.synthetic import synthetic_city
-from .pricing import Pricing
-from .regions import Grid, Region
-from .settings import SCENARIOS, Settings
-from .terms import Outcome, Terms
+from .rules.actions import CANCEL, OPEN, Action, Order, buy, buy_many
+from .rules.observations import Status
+from .rules.pricing import Pricing
+from .rules.regions import Grid, Region
+from .rules.terms import Outcome, Terms
+from .support.errors import GeoMarketError
 
 __all__ = [
     "CANCEL",

@@ -1,13 +1,17 @@
+import io
 import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 from hypothesis import settings
 
 from geomarket_env import synthetic_city
+from geomarket_experiments import cli
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -29,14 +33,32 @@ def los_angeles(real_data):
 
 @pytest.fixture(scope="session")
 def geomarket():
-    """Run the installed command as a user would, and check its exit status."""
+    """Run the command, and check its exit status.
 
-    def run(*arguments, status=0, **options):
-        command = [Path(sys.executable).with_name("geomarket"), *map(str, arguments)]
-        done = subprocess.run(command, capture_output=True, text=True, **options)
+    It is a call in this process, unless `process=True` or an option of `subprocess.run` is given.
+    """
+
+    def run(*arguments, status=0, process=False, **options):
+        command = [str(Path(sys.executable).with_name("geomarket")), *map(str, arguments)]
+        if process or options:
+            done = subprocess.run(command, capture_output=True, text=True, **options)
+        else:
+            done = call(command)
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
         return done
+
+    def call(command):
+        with (
+            mock.patch.object(sys, "argv", command),
+            redirect_stdout(io.StringIO()) as out,
+            redirect_stderr(io.StringIO()) as err,
+            pytest.raises(SystemExit) as ended,
+        ):
+            cli.main()
+        return subprocess.CompletedProcess(
+            command, ended.value.code, out.getvalue(), err.getvalue()
+        )
 
     return run
 

@@ -1,15 +1,15 @@
 """Buyers: the paper's agents, `voi`, trained policies, and the means to write your own."""
 
 from geomarket_agents.agent import Agent
-from geomarket_agents.anchors import AlwaysCancel, AlwaysOpen, BuyAll, Random
+from geomarket_agents.baselines.anchors import AlwaysCancel, AlwaysOpen, BuyAll, Random
+from geomarket_agents.baselines.fmc import FMC
+from geomarket_agents.baselines.oracle import Oracle
+from geomarket_agents.baselines.poi import PoI
 from geomarket_agents.batch import BatchAgent
 from geomarket_agents.drivers import play
-from geomarket_agents.fmc import FMC
-from geomarket_agents.oracle import Oracle
-from geomarket_agents.poi import PoI
 from geomarket_agents.registry import make_agent
-from geomarket_agents.sip import SIP, SIPT
-from geomarket_agents.voi import VOI
+from geomarket_agents.sip.sip import SIP, SIPT
+from geomarket_agents.voi.voi import VOI
 
 __all__ = [
     "FMC",

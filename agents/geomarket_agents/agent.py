@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from geomarket_env.actions import Action
-from geomarket_env.belief import Belief
-from geomarket_env.errors import GeoMarketError
-from geomarket_env.observations import Observation
-from geomarket_env.terms import Terms
+from geomarket_env.belief.belief import Belief
+from geomarket_env.rules.actions import Action
+from geomarket_env.rules.observations import Observation
+from geomarket_env.rules.terms import Terms
+from geomarket_env.support.errors import GeoMarketError
 
 
 class Agent:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from geomarket_agents.agent import Agent
-from geomarket_env.actions import CANCEL, OPEN, Action, Order, buy
-from geomarket_env.arrays import Records
-from geomarket_env.errors import GeoMarketError
-from geomarket_env.observations import SALES, Observation
+from geomarket_env.rules.actions import CANCEL, OPEN, Action, Order, buy
+from geomarket_env.rules.observations import SALES, Observation
+from geomarket_env.support.arrays import Records
+from geomarket_env.support.errors import GeoMarketError
 
 Strategy = Generator[Order, Records, Action]
 """Yields orders, is sent each one's sales, and returns `OPEN` or `CANCEL`."""

@@ -4,18 +4,18 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
+from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.batch import BatchAgent, checked
-from geomarket_agents.oracle import Oracle
-from geomarket_agents.prefetch import prefetch
-from geomarket_agents.sip import SIP, Search, learn, next_move
-from geomarket_env.actions import BUYING, OPEN, OPENING
-from geomarket_env.arrays import Records
-from geomarket_env.compiled import compiled
+from geomarket_agents.sip.prefetch import prefetch
+from geomarket_agents.sip.sip import SIP, Search, learn, next_move
 from geomarket_env.envs.raw import GeoMarketEnv
-from geomarket_env.ledger import sell
-from geomarket_env.observations import Observation
-from geomarket_env.regions import Region
-from geomarket_env.terms import Outcome, Terms
+from geomarket_env.market.ledger import sell
+from geomarket_env.rules.actions import BUYING, OPEN, OPENING
+from geomarket_env.rules.observations import Observation
+from geomarket_env.rules.regions import Region
+from geomarket_env.rules.terms import Outcome, Terms
+from geomarket_env.support.arrays import Records
+from geomarket_env.support.compiled import compiled
 
 
 def play(agent: Any, env: Any, seed: int | None = None, region: Region | None = None) -> Outcome:

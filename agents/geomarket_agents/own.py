@@ -13,7 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-from geomarket_env.errors import GeoMarketError
+from geomarket_env.support.errors import GeoMarketError
 
 
 @dataclass(frozen=True)

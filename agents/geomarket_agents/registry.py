@@ -8,19 +8,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from geomarket_agents.anchors import AlwaysCancel, AlwaysOpen, BuyAll, Random
-from geomarket_agents.fmc import FMC
-from geomarket_agents.oracle import Oracle
+from geomarket_agents.baselines.anchors import AlwaysCancel, AlwaysOpen, BuyAll, Random
+from geomarket_agents.baselines.fmc import FMC
+from geomarket_agents.baselines.oracle import Oracle
+from geomarket_agents.baselines.poi import PoI
+from geomarket_agents.learned.policy import load_policy
+from geomarket_agents.learned.trained import PolicyAgent
 from geomarket_agents.own import own_agent
-from geomarket_agents.poi import PoI
-from geomarket_agents.policy import load_policy
-from geomarket_agents.sip import SIP, SIPT
-from geomarket_agents.trained import PolicyAgent
-from geomarket_agents.voi import VOI
-from geomarket_env.errors import GeoMarketError, unknown
+from geomarket_agents.sip.sip import SIP, SIPT
+from geomarket_agents.voi.voi import VOI
+from geomarket_env.support.errors import GeoMarketError, unknown
 
 Factory = Callable[..., Any]
-SHIPPED = Path(__file__).with_name("ppo")
+SHIPPED = Path(__file__).with_name("learned") / "ppo"
 
 BUILT_IN: dict[str, Factory] = {
     "oracle": Oracle,

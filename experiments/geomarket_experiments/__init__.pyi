@@ -1,7 +1,7 @@
-from .api import compare, sweep
-from .metrics import paired_differences, summarize
-from .reproduction import reproduce
-from .results import Results, load_results
+from .comparison.api import compare, sweep
+from .comparison.metrics import paired_differences, summarize
+from .engine.results import Results, load_results
+from .reproduction.reproduction import reproduce
 
 __all__ = [
     "Results",

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 from PIL import Image
 
 from geomarket_agents.drivers import start, steps
-from geomarket_env.belief import Belief
+from geomarket_env.belief.belief import Belief
 from geomarket_env.envs.raw import GeoMarketEnv
-from geomarket_env.errors import GeoMarketError
-from geomarket_env.folders import write_atomically
-from geomarket_env.market import Market
-from geomarket_env.observations import NOBODY, Observation, Status
-from geomarket_env.regions import Region
-from geomarket_env.terms import Outcome
-from geomarket_env.viewer.scene import Scene, Thinned, Watcher
+from geomarket_env.market.market import Market
+from geomarket_env.rendering.scene import Scene, Thinned, Watcher
+from geomarket_env.rules.observations import NOBODY, Observation, Status
+from geomarket_env.rules.regions import Region
+from geomarket_env.rules.terms import Outcome
+from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.folders import write_atomically
 
 MAX_FRAMES = 48
 TRACE = ("step", "user", "status", "price", "x", "y", "sigma", "valuation")
@@ -66,7 +66,7 @@ def _trace_cells(obs: Observation) -> list[Any]:
 
 def write_picture(path: Path, episodes: dict[str, list[Scene]]) -> None:
     """Draw episodes side by side: a PNG of their ends, or a GIF of their course."""
-    from geomarket_env.viewer.picture import Picture  # Loads matplotlib.
+    from geomarket_env.rendering.picture import Picture  # Loads matplotlib.
 
     picture, content = Picture(list(episodes)), io.BytesIO()
     count = max(map(len, episodes.values())) if path.suffix.lower() == ".gif" else 1

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import gymnasium
 import numpy as np
 
-from geomarket_env.belief import Belief
-from geomarket_env.errors import unknown
-from geomarket_env.market import Market
-from geomarket_env.regions import Region
-from geomarket_env.terms import Outcome, Terms
-from geomarket_env.viewer.scene import Watcher
+from geomarket_env.belief.belief import Belief
+from geomarket_env.market.market import Market
+from geomarket_env.rendering.scene import Watcher
+from geomarket_env.rules.regions import Region
+from geomarket_env.rules.terms import Outcome, Terms
+from geomarket_env.support.errors import unknown
 
 if TYPE_CHECKING:
-    from geomarket_env.viewer.picture import Picture
-    from geomarket_env.viewer.window import Window
+    from geomarket_env.rendering.picture import Picture
+    from geomarket_env.rendering.window import Window
 
 Obs = TypeVar("Obs")
 Act = TypeVar("Act")
@@ -94,13 +94,13 @@ class MarketEnv(gymnasium.Env[Obs, Act]):
         scene = self.watcher.scene()
         if self.render_mode == "ansi":
             return scene.text()
-        from geomarket_env.viewer.picture import Picture
+        from geomarket_env.rendering.picture import Picture
 
         self._picture = self._picture or Picture()
         pixels = self._picture.draw(scene)
         if self.render_mode == "rgb_array":
             return pixels
-        from geomarket_env.viewer.window import Window
+        from geomarket_env.rendering.window import Window
 
         self._window = self._window or Window(self.metadata["render_fps"])
         self._window.show(pixels)

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from geomarket_env.belief.views.compact import CompactView
+from geomarket_env.envs.keywords import configure
 from geomarket_env.envs.learning import LearningEnv, refuse_replication
-from geomarket_env.market import Market, configure
-from geomarket_env.views.compact import CompactView
+from geomarket_env.market.market import Market
 
 
 class CompactEnv(LearningEnv):

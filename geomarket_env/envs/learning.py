@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 
-from geomarket_env.arrays import Bools
-from geomarket_env.belief import Belief
+from geomarket_env.belief.belief import Belief
+from geomarket_env.belief.views.view import FIRST_PURCHASE, LIMIT, OPEN_MOVE, Features, View
 from geomarket_env.envs.base import Info, MarketEnv
-from geomarket_env.errors import GeoMarketError
-from geomarket_env.market import Market
-from geomarket_env.terms import Terms
-from geomarket_env.views.view import FIRST_PURCHASE, LIMIT, OPEN_MOVE, Features, View
+from geomarket_env.market.market import Market
+from geomarket_env.rules.terms import Terms
+from geomarket_env.support.arrays import Bools
+from geomarket_env.support.errors import GeoMarketError
 
 
 def refuse_replication(keywords: Mapping[str, Any]) -> None:

@@ -2,12 +2,19 @@
 
 from typing import Any
 
-from geomarket_env.actions import BUYING, OPENING, Action, action_space, parse_action
-from geomarket_env.belief import Belief
+from geomarket_env.belief.belief import Belief
 from geomarket_env.envs.base import Info, MarketEnv
-from geomarket_env.market import Market, configure
-from geomarket_env.observations import NOBODY, NOTHING, Observation, observation, observation_space
-from geomarket_env.terms import Terms
+from geomarket_env.envs.keywords import configure
+from geomarket_env.market.market import Market
+from geomarket_env.rules.actions import BUYING, OPENING, Action, action_space, parse_action
+from geomarket_env.rules.observations import (
+    NOBODY,
+    NOTHING,
+    Observation,
+    observation,
+    observation_space,
+)
+from geomarket_env.rules.terms import Terms
 
 
 class GeoMarketEnv(MarketEnv[Observation, Action]):

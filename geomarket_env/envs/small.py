@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from geomarket_env.belief.views.small import SmallView
 from geomarket_env.envs.learning import LearningEnv, refuse_replication
-from geomarket_env.errors import check_number
-from geomarket_env.market import Market
+from geomarket_env.market.market import Market
+from geomarket_env.market.settings import Settings
+from geomarket_env.market.valuations import paper_valuations
 from geomarket_env.populations.population import Population
-from geomarket_env.regions import Region
-from geomarket_env.settings import Settings
-from geomarket_env.valuations import paper_valuations
-from geomarket_env.views.small import SmallView
+from geomarket_env.rules.regions import Region
+from geomarket_env.support.errors import check_number
 
 USERS = 24
 MAX_USERS = 1000

@@ -1,1 +1,1 @@
-"""Who is in the market: built-in cities, and people read from users' own data."""
+"""The truth about a city: where its people are."""

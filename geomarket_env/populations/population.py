@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from geomarket_env.arrays import Floats, Ints
-from geomarket_env.errors import GeoMarketError
 from geomarket_env.populations.projection import Projection
-from geomarket_env.regions import MAX_COORDINATE, Region
+from geomarket_env.rules.regions import MAX_COORDINATE, Region
+from geomarket_env.support.arrays import Floats, Ints
+from geomarket_env.support.errors import GeoMarketError
 
 MAX_USERS = 20_000_000
 

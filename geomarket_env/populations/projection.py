@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geomarket_env.arrays import Floats
-from geomarket_env.errors import check_number, unknown
+from geomarket_env.support.arrays import Floats
+from geomarket_env.support.errors import check_number, unknown
 
 EARTH_RADIUS = 6_371_008.7714
 WGS84_RADIUS = 6_378_137.0

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from geomarket_env.arrays import Floats
-from geomarket_env.errors import check_number
 from geomarket_env.populations.population import MAX_USERS, Population
-from geomarket_env.regions import Region
+from geomarket_env.rules.regions import Region
+from geomarket_env.support.arrays import Floats
+from geomarket_env.support.errors import check_number
 
 DISTRICTS = 45
 VENUES_PER_USER = 2

@@ -17,8 +17,8 @@ import typer
 
 from geomarket_agents import make_agent, registry
 from geomarket_env import OPEN, SCENARIOS, buy
-from geomarket_env.market import DATA_NAMES
-from geomarket_env.settings import SETTING_NAMES
+from geomarket_env.envs.keywords import DATA_NAMES
+from geomarket_env.market.settings import SETTING_NAMES
 from geomarket_experiments import cli, compare, load_results
 from geomarket_train.checkpoints import Run
 

@@ -9,7 +9,8 @@ import pytest
 
 from geomarket_agents import make_agent, play
 from geomarket_agents.registry import SHIPPED
-from geomarket_env import GeoMarketEnv, GeoMarketError, folders, synthetic_city
+from geomarket_env import GeoMarketEnv, GeoMarketError, synthetic_city
+from geomarket_env.support import folders
 from geomarket_experiments import compare, summarize
 from geomarket_train import checkpoints, load_model, markets, train
 from geomarket_train.plan import ALGOS

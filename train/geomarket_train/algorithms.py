@@ -9,7 +9,7 @@ from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from geomarket_env.views.view import FIRST_PURCHASE
+from geomarket_env.belief.views.view import FIRST_PURCHASE
 
 ENVS = 16
 ROLLOUT = 2048

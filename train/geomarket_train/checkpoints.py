@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomarket_env import folders
-from geomarket_env.errors import GeoMarketError
+from geomarket_env.support import folders
+from geomarket_env.support.errors import GeoMarketError
 
 CHECKPOINT = "checkpoint.npz"
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from geomarket_env.folders import write_atomically
-from geomarket_env.viewer.looks import LOOKS
+from geomarket_env.rendering.looks import LOOKS
+from geomarket_env.support.folders import write_atomically
 from geomarket_train.checkpoints import Point, Run
 
 

@@ -9,14 +9,15 @@ from scipy.spatial import KDTree
 
 from geomarket_agents import play
 from geomarket_env.envs.compact import CompactEnv
+from geomarket_env.envs.keywords import DATA_NAMES, configure
 from geomarket_env.envs.learning import LearningEnv, refuse_replication
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.envs.small import SmallEnv
-from geomarket_env.market import DATA_NAMES, Market, configure
+from geomarket_env.market.market import Market
+from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.populations.synthetic import synthetic_city
-from geomarket_env.regions import Region
-from geomarket_env.settings import Settings
+from geomarket_env.rules.regions import Region
 
 LESSONS = 60  # Of each of three kinds, in each training market.
 CANDIDATES = 240

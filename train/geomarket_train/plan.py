@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from geomarket_env.errors import check_number, unknown
+from geomarket_env.support.errors import check_number, unknown
 
 ALGOS = ("ppo", "maskable-ppo", "dqn", "recurrent-ppo")
 VIEWS = ("compact", "small")

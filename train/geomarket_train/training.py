@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from geomarket_agents import make_agent, policy
-from geomarket_agents.trained import PolicyAgent
-from geomarket_env import folders
-from geomarket_env.errors import require
-from geomarket_env.fingerprints import describe
-from geomarket_env.progress import progress_bar, tell_of
-from geomarket_env.views import VIEWS
+from geomarket_agents import make_agent
+from geomarket_agents.learned import policy
+from geomarket_agents.learned.trained import PolicyAgent
+from geomarket_env.belief.views import VIEWS
+from geomarket_env.data.advice import tell_of
+from geomarket_env.support import folders
+from geomarket_env.support.errors import require
+from geomarket_env.support.fingerprints import describe
+from geomarket_env.support.progress import progress_bar
 from geomarket_train.checkpoints import CHECKPOINT, Point, Run
 from geomarket_train.curve import write_curve
 from geomarket_train.markets import Cities, Villages, mean_profit

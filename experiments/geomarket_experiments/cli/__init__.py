@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from geomarket_env.errors import GeoMarketError
+from geomarket_env.support.errors import GeoMarketError
 from geomarket_experiments.cli import data, experiments, run, train
 
 app = typer.Typer(

@@ -25,9 +25,9 @@ def inspect(
     plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the data.")] = None,
 ) -> None:
     """Say which columns are taken, what is dropped, and where on Earth the data lies."""
-    from geomarket_env.populations.inspection import Inspection
-    from geomarket_env.populations.options import DataOptions
-    from geomarket_env.settings import Settings
+    from geomarket_env.data.inspection import Inspection
+    from geomarket_env.data.options import DataOptions
+    from geomarket_env.market.settings import Settings
 
     terms = Settings(
         region_size=Settings.region_size if region_size is None else region_size,
@@ -36,7 +36,7 @@ def inspect(
     inspection = Inspection.of(file, DataOptions(**reading.keywords()))
     figures = inspection.figures(terms)
     if plot is not None:
-        from geomarket_experiments.data_picture import draw_data
+        from geomarket_experiments.reports.data_picture import draw_data
 
         draw_data(inspection, terms, plot)
         print(f"Drew {plot}", file=sys.stderr)
@@ -48,14 +48,14 @@ def inspect(
 @app.command()
 def fetch(name: Annotated[str, Argument(help="gowalla-la, gowalla or brightkite.")]) -> None:
     """Download a data set into the cache, and print its path and its credit."""
-    from geomarket_env.populations import datasets
+    from geomarket_env.data import datasets
 
     print(datasets.fetch(name))
     print(datasets.DATASETS[name].credit)
 
 
 def _report(figures: dict[str, Any]) -> str:
-    from geomarket_env.populations.globe import place_name
+    from geomarket_env.data.globe import place_name
 
     facts = {
         "Rows": f"{figures['rows']:,}, of which {figures['usable_rows']:,} usable",

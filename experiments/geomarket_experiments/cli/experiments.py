@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from geomarket_env.errors import GeoMarketError
+from geomarket_env.support.errors import GeoMarketError
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.flags import Flags, with_flags
 from geomarket_experiments.cli.market_flags import (
@@ -77,7 +77,7 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> None:
     """Run the paper's six experiments, and set the results beside the published ones."""
-    from geomarket_experiments import reproduction
+    from geomarket_experiments.reproduction import reproduction
 
     recall = reproduction.reproduce(data, out, jobs=jobs, scheduler=scheduler, progress=True)
     print(f"{recall['agrees'].sum()} of {len(recall)} recall cells agree with the paper.")
@@ -94,7 +94,7 @@ def _value(text: str) -> Any:
 def _conduct(
     vary: dict[str, list[Any]], run: RunFlags, out: Path | None, keywords: dict[str, Any]
 ) -> None:
-    from geomarket_experiments import api, tables
+    from geomarket_experiments.comparison import api, tables
 
     with redirect_stdout(sys.stderr):  # Whatever a user's agent prints is not the result.
         results = api.conduct(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from geomarket_env.settings import SCENARIOS, Settings
+from geomarket_env.market.settings import SCENARIOS, Settings
 from geomarket_experiments.cli.flags import Flags
 
 

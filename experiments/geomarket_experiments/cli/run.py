@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from geomarket_env.errors import GeoMarketError
+from geomarket_env.support.errors import GeoMarketError
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.flags import with_flags
 from geomarket_experiments.cli.market_flags import AgentFlags, Json, MarketFlags
@@ -37,12 +37,12 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Play one region, and say what was decided, why, and how it turned out."""
-    from geomarket_env.progress import tell_of
-    from geomarket_env.viewer.scene import dollars
+    from geomarket_env.data.advice import tell_of
+    from geomarket_env.support.words import dollars
     from geomarket_experiments import watching
-    from geomarket_experiments.entrants import blaming, region_name
-    from geomarket_experiments.experiment import Experiment
-    from geomarket_experiments.tables import inert
+    from geomarket_experiments.comparison.tables import inert
+    from geomarket_experiments.engine.entrants import blaming, region_name
+    from geomarket_experiments.engine.experiment import Experiment
 
     if render and render.suffix.lower() not in (".png", ".gif"):
         raise GeoMarketError(f"--render writes a .png or a .gif, not {render.name!r}")

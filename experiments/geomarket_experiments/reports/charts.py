@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from geomarket_env.viewer.looks import Look
+from geomarket_env.rendering.looks import Look
+from geomarket_experiments.comparison.tables import number, setting
 from geomarket_experiments.reports.style import new_figure, plain_numbers, short
-from geomarket_experiments.tables import number, setting
 
 Looks = Mapping[str, Look]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geomarket_env.populations.projection import Projection
-from geomarket_env.regions import Grid, Region
+from geomarket_env.rules.regions import Grid, Region
 from geomarket_experiments.reports.maps import by_region
 
 

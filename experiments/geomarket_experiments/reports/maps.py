@@ -10,8 +10,8 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from geomarket_env.arrays import Floats
-from geomarket_env.regions import Grid, Region
+from geomarket_env.rules.regions import Grid, Region
+from geomarket_env.support.arrays import Floats
 from geomarket_experiments.reports.style import map_axes, new_figure, plain_numbers, short
 
 # Indexed by 2 × (opening pays) + (opened).

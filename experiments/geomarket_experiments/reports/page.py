@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from geomarket_env.folders import package_version, write_atomically
+from geomarket_env.support.folders import package_version, write_atomically
 
 DPI = 200
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from geomarket_env.regions import Region
+from geomarket_env.rules.regions import Region
 
 LONGEST_LABEL = 32
 

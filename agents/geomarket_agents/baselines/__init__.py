@@ -1,0 +1,1 @@
+"""Buyers to measure others against: the Oracle, fixed plans and trivial anchors."""

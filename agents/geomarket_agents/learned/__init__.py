@@ -1,0 +1,1 @@
+"""Trained policies as buyers. They run in NumPy, without torch."""

@@ -1,0 +1,1 @@
+"""`compare` and `sweep`: agents on every cell of a city's grid."""

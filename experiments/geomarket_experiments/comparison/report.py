@@ -1,0 +1,118 @@
+"""The tables and the report that go into a comparison's or a sweep's folder."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from geomarket_env.populations.projection import Projection
+from geomarket_env.rendering.looks import looks
+from geomarket_env.rules.regions import Grid, Region
+from geomarket_env.support.folders import write_atomically
+from geomarket_experiments.comparison import tables
+from geomarket_experiments.comparison.metrics import paired_differences
+from geomarket_experiments.engine.results import Results
+from geomarket_experiments.reports import charts, maps
+from geomarket_experiments.reports.geojson import regions_geojson
+from geomarket_experiments.reports.page import Page
+from geomarket_experiments.reports.style import style
+
+MAX_SWEEP_FIGURES = 12
+METHOD = (
+    "ARP and MRP are the average and the median realized profit over the regions. Every metric is "
+    "computed per seed and then averaged; the 95% confidence interval (CI) is over seeds."
+)
+
+
+@style
+def write_outputs(results: Results, folder: Path) -> None:
+    summary = write_tables(results, folder)
+    agents = looks(results.episodes["agent"].unique())
+    kind = "Sweep" if results.varied else "Comparison"
+    page = Page(folder, f"GeoMarket: {kind.lower()} of buyers", tables.headline(results))
+    page.section("Ranking", METHOD)
+    page.table(tables.cells(summary, tables.PROFIT), labels=len(results.varied) + 1)
+    if results.varied:
+        _add_effects(page, summary, results.varied, agents)
+    else:
+        page.figure("ranking", charts.ranking(summary, agents), "ARP with its 95% interval.")
+        _add_differences(page, results.episodes)
+        _add_maps(page, results)
+    add_sellers(page, summary, agents, len(results.varied))
+    page.section("Settings")
+    fixed = {k: v for k, v in results.manifest["settings"].items() if k not in results.varied}
+    facts = fixed | {"seeds": results.manifest["seeds"], "data": results.manifest["data"]["sha256"]}
+    rows = [[name, str(value)] for name, value in facts.items() if value is not None]
+    page.table([["Setting", "Value"], *rows], labels=2)
+    page.write()
+
+
+def write_tables(results: Results, folder: Path) -> pd.DataFrame:
+    """Write `episodes.csv` and `summary.csv`, and return the summary."""
+    summary = tables.summary_of(results)
+    tables.write_csv(folder / "episodes.csv", results.episodes)
+    tables.write_csv(folder / "summary.csv", summary)
+    return summary
+
+
+def add_sellers(page: Page, summary: pd.DataFrame, agents: charts.Looks, varied: int = 0) -> None:
+    page.section(
+        "The sellers' side",
+        "Users per region who sold anything, and who were located: all of their points together "
+        "leave a standard deviation of 1 km, or 100 m, or less. Beside each group is what "
+        "it was paid.",
+    )
+    page.table(tables.cells(summary, tables.EXPOSURE), labels=varied + 1)
+    caption = "Profit against exposure. Up and to the left, a buyer earns more and intrudes less."
+    page.figure("exposure", charts.exposure(summary, agents), caption)
+
+
+def _add_effects(
+    page: Page, summary: pd.DataFrame, varied: list[str], agents: charts.Looks
+) -> None:
+    """Chart the first setting, once for each combination of the others."""
+    first, *others = varied
+    page.section(f"The effect of {first}")
+    held = (
+        summary[others]
+        .map(tables.setting)
+        .apply(lambda row: "".join(f", {name} = {value}" for name, value in row.items()), axis=1)
+        if others
+        else pd.Series("", summary.index)
+    )
+    groups = list(summary.groupby(held, sort=False))
+    for place, (where, group) in enumerate(groups[:MAX_SWEEP_FIGURES]):
+        caption = f"ARP with its 95% interval, and MRP{where}."
+        page.figure(f"effect-{place + 1}", charts.effect(group, first, agents), caption)
+    if len(groups) > MAX_SWEEP_FIGURES:
+        page.section("Other combinations", "They are in the table above and in summary.csv.")
+
+
+def _add_differences(page: Page, episodes: pd.DataFrame) -> None:
+    if episodes["agent"].nunique() == 1:
+        return
+    page.section(
+        "Paired differences",
+        "Agents meet the same valuations and the same noise under each seed, so a difference is "
+        "taken seed by seed.",
+    )
+    rows = [
+        [better, worse, tables.number(lead), tables.interval(low, high)]
+        for better, worse, lead, low, high in paired_differences(episodes).to_numpy()
+    ]
+    page.table([["Agent", "Against", "Lead in ARP ($)", "95% CI"], *rows], labels=2)
+
+
+def _add_maps(page: Page, results: Results) -> None:
+    data, episodes = results.manifest["data"], results.episodes
+    grid = Grid(Region(*data["area"]), results.manifest["settings"]["region_size"])
+    page.section("Region by region")
+    page.figure(
+        "decisions",
+        maps.decisions(episodes, grid),
+        "Decisions. A region counts as a mistake if any seed made one; a number gives the "
+        "percentage of seeds that did.",
+    )
+    page.figure("spend", maps.spend(episodes, grid), "Mean spend. Blank regions cost nothing.")
+    if data["projection"]:
+        geojson = regions_geojson(episodes, grid, Projection(**data["projection"]))
+        write_atomically(page.folder / "regions.geojson", geojson)

@@ -1,0 +1,35 @@
+"""Running an experiment to the end, with a progress bar and an optional folder to resume from."""
+
+from contextlib import closing
+from pathlib import Path
+
+from geomarket_env.support.progress import progress_bar
+from geomarket_experiments.engine import results
+from geomarket_experiments.engine.experiment import Experiment
+from geomarket_experiments.engine.workers import check_jobs, run_tasks
+
+
+def run_experiment(
+    experiment: Experiment,
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> results.Results:
+    jobs = check_jobs(jobs)
+    numbers = {task: number for number, task in enumerate(experiment.tasks())}
+    description = experiment.description() | {"tasks": len(numbers)}
+    parts = results.resume(out, description) if out else {}
+    waiting = [task for task, number in numbers.items() if number not in parts]
+    total = sum(len(task.cells) for task in numbers)
+    done = sum(map(len, parts.values()))
+    with (
+        progress_bar("episodes", total, done, progress) as advance,
+        closing(run_tasks(experiment, waiting, jobs, scheduler)) as finished,
+    ):
+        for task, rows in finished:
+            if out:
+                results.write_part(out, numbers[task], rows)
+            parts[numbers[task]] = rows
+            advance(len(rows))
+    return results.Results.of(description, [parts[number] for number in sorted(parts)])

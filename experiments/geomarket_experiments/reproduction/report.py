@@ -1,0 +1,86 @@
+"""The report of the reproduction: the paper's figures redrawn, and its recall beside ours."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from geomarket_env.market.settings import Settings
+from geomarket_env.populations.population import Population
+from geomarket_env.rendering.looks import looks
+from geomarket_env.rules.regions import Region
+from geomarket_env.support.arrays import Floats
+from geomarket_experiments.comparison.report import add_sellers
+from geomarket_experiments.comparison.tables import number, setting
+from geomarket_experiments.engine.results import Results
+from geomarket_experiments.reports import charts, maps
+from geomarket_experiments.reports.page import Page
+from geomarket_experiments.reports.style import style
+from geomarket_experiments.reproduction import published
+
+
+class Findings(NamedTuple):
+    """What the report shows. `paid` is what SIP paid each user in `region`."""
+
+    results: Results
+    summary: pd.DataFrame
+    recall: pd.DataFrame
+    seconds: dict[str, list[float]]
+    population: Population
+    region: Region
+    paid: Floats
+
+
+@style
+def write_report(found: Findings, folder: Path) -> None:
+    summary, people = found.summary, found.population
+    agents = looks(found.results.episodes["agent"].unique())
+    lead = (
+        f"{found.recall['agrees'].sum()} of {len(found.recall)} recall cells agree with the paper."
+    )
+    page = Page(folder, "Spatial Privacy Pricing, reproduced", lead)
+
+    page.section("The users", f"{people.name}: {len(people):,} users, with the authors' draws.")
+    page.figure("users", maps.users(people.points, people.area), "One check-in per user.")
+    for name in published.EXPERIMENTS:
+        page.section(
+            charts.SETTING_LABELS[name], "The table gives our recall, and the paper's in brackets."
+        )
+        chart = charts.effect(summary.dropna(subset=name), name, agents, name == "region_size")
+        page.figure(name, chart, "Average (ARP) and median (MRP) realized profit over the regions.")
+        _add_recall(page, found.recall[found.recall["parameter"] == name])
+
+    page.section("Where the money goes", "At the default settings.")
+    episodes = found.results.episodes
+    episodes = episodes[episodes["threshold"] == Settings.threshold]
+    chart = charts.spend_by_count(episodes, Settings.threshold, looks(["sip", "sip-t"]))
+    page.figure("spend_by_count", chart, "Spend against true count, a point per region.")
+    chart = maps.spend_per_user(people.points, found.paid, found.region)
+    page.figure("spend_per_user", chart, "What SIP paid each user around its dearest region.")
+
+    _add_times(page, found.seconds)
+    defaults = summary[summary["threshold"] == Settings.threshold]
+    add_sellers(page, defaults.drop(columns=list(published.EXPERIMENTS)), agents)
+    page.write()
+
+
+def _add_recall(page: Page, recall: pd.DataFrame) -> None:
+    rows, marked = [["Recall", *map(setting, recall["value"].unique())]], set()
+    for agent, own in recall.groupby("agent", sort=False):
+        marked |= {(len(rows), 1 + at) for at, agrees in enumerate(own["agrees"]) if not agrees}
+        pairs = zip(own["recall"], own["published"], strict=True)
+        rows.append([str(agent), *(f"{number(ours)} ({number(theirs)})" for ours, theirs in pairs)])
+    page.table(rows, marked=marked)
+
+
+def _add_times(page: Page, seconds: dict[str, list[float]]) -> None:
+    page.section(
+        "Run time by price factor",
+        "Seconds per region on one core: ours on this computer, the paper's on an Intel Core "
+        "i9-9980XE.",
+    )
+    rows = [["Price factor h", *map(setting, published.EXPERIMENTS["price_factor"])]]
+    for agent, ours in seconds.items():
+        rows.append([f"{agent}, ours", *(f"{time:.4f}" for time in ours)])
+        rows.append([f"{agent}, the paper's", *map(str, published.SECONDS[agent])])
+    page.table(rows)

@@ -1,0 +1,72 @@
+"""The paper's six experiments, run in replication mode."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geomarket_agents import SIP, make_agent, play
+from geomarket_env.envs.raw import GeoMarketEnv
+from geomarket_experiments.comparison import tables
+from geomarket_experiments.comparison.api import Folder
+from geomarket_experiments.comparison.report import write_tables
+from geomarket_experiments.engine.experiment import Experiment
+from geomarket_experiments.engine.running import run_experiment
+from geomarket_experiments.reproduction import published
+from geomarket_experiments.reproduction.report import Findings, write_report
+
+
+def reproduce(
+    data: Any,
+    out: Folder,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Run the experiments, and write `recall.csv`, the figures and `report.html` into `out`.
+
+    Returns a row per cell of the paper's recall tables: `parameter`, `value`, `agent`, our
+    `recall`, the `published` one, and whether it `agrees` to the paper's two decimals.
+    """
+    folder = Path(out)
+    variants = [{name: v} for name, values in published.EXPERIMENTS.items() for v in values]
+    keywords = {"data": data, "replicate": True}
+    experiment = Experiment.of(["oracle", *published.AGENTS], None, variants, keywords)
+    results = run_experiment(experiment, folder, jobs, scheduler, progress)
+    summary = write_tables(results, folder)
+    recall = _recall(summary)
+    tables.write_csv(folder / "recall.csv", recall.drop(columns=["published", "agrees"]), "%g")
+
+    env = GeoMarketEnv(data=experiment.population, replicate=True)
+    seconds = {name: _seconds_per_region(name, env) for name in published.SECONDS}
+    # The region where SIP works hardest shows best whom it pays.
+    region = max(env.market.grid, key=lambda cell: play(SIP(), env, 0, cell).spend)
+    play(SIP(), env, 0, region)
+    paid = env.market.sellers["paid"]
+    findings = Findings(results, summary, recall, seconds, experiment.population, region, paid)
+    write_report(findings, folder)
+    return recall
+
+
+def _recall(summary: pd.DataFrame) -> pd.DataFrame:
+    keys = ["parameter", "value", "agent"]
+    ours = summary.melt(["agent", "recall"], list(published.EXPERIMENTS), var_name="parameter")
+    ours = ours.dropna(subset="value")
+    theirs = published.published_recall().rename(columns={"recall": "published"})
+    both = theirs.merge(ours, on=keys, how="left", validate="one_to_one").round({"recall": 2})
+    return both[[*keys, "recall", "published"]].assign(agrees=both["recall"] == both["published"])
+
+
+def _seconds_per_region(name: str, env: GeoMarketEnv) -> list[float]:
+    """An agent's mean time on one core, at each of the paper's price factors."""
+    grid = env.market.grid
+    play(make_agent(name), env, 0, grid[0])  # Loads the compiled code.
+    seconds = []
+    for factor in published.EXPERIMENTS["price_factor"]:
+        agent, began = make_agent(name, price_factor=factor), time.perf_counter()
+        for region in grid:
+            play(agent, env, 0, region)
+        seconds.append((time.perf_counter() - began) / len(grid))
+    return seconds

@@ -1,0 +1,135 @@
+"""Settling users as inside or outside the region, on a rising ladder of prices.
+
+`voi` and the learners' compact view both buy through a survey. It holds no opinion on whom to
+sample, when to stop or whether to open.
+"""
+
+import math
+from collections.abc import Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomarket_env.belief.belief import Belief
+from geomarket_env.belief.gaussian import overhang, probability_inside
+from geomarket_env.rules.actions import Order
+from geomarket_env.rules.observations import Status
+from geomarket_env.rules.regions import Region
+from geomarket_env.rules.terms import Terms
+from geomarket_env.support.arrays import Floats, Ints, Records
+from geomarket_env.support.compiled import compiled
+
+FIRST_LOOK = 0.1  # The first point's σ, as a share of the side of the study area.
+CLEARANCE = 2.5  # The next point aims to put the region's edge this many σ away,
+LEAST_GAIN, MOST_GAIN = 1.5, 3.5  # and to divide σ by a factor between these.
+MAX_RUNGS = 16
+
+Purchases = Generator[Order, Records, None]
+
+
+class Prior(NamedTuple):
+    """Where a user may be before any purchase: evenly near the region, or evenly in the city.
+
+    The density is level across the region's edge, so that a sharp point on it has even odds.
+    """
+
+    region: Region
+    near: Region
+    city: Region
+    near_density: float
+    city_density: float
+
+    @classmethod
+    def of(cls, terms: Terms) -> "Prior":
+        region, area = terms.region, terms.area
+        near = region.grown(math.sqrt(region.surface) / 2)
+        city = Region(*map(min, area[:2], near[:2]), *map(max, area[2:], near[2:]))
+        # Errors matter only in a region close to the threshold, so suppose that this is one.
+        share = terms.threshold / len(terms.valuations) * near.surface / region.surface
+        share = min(max(share, 0.01), 0.9)
+        return cls(region, near, city, share / near.surface, (1 - share) / city.surface)
+
+
+PRIOR = np.dtype(
+    [(box, [(edge, "f8") for edge in Region._fields]) for box in Prior._fields[:3]]
+    + [(density, "f8") for density in Prior._fields[3:]]
+)
+
+
+@compiled
+def _chance_inside(point: Any, prior: Any) -> float:
+    """The probability that a bought user is inside, by Bayes' rule."""
+    if point.inside < 1e-9:
+        return 0.0
+    near = prior.near_density * probability_inside(point.x, point.y, point.sigma, prior.near)
+    city = prior.city_density * probability_inside(point.x, point.y, point.sigma, prior.city)
+    inside = (prior.near_density + prior.city_density) * point.inside
+    return float(min(inside / (near + city), 1.0))
+
+
+@compiled
+def _next_looks(
+    points: Records, chances: Floats, users: Ints, priors: Records, first_sigma: float
+) -> tuple[Floats, Floats, Floats]:
+    """Update the users' chances. Returns each one's doubt, valuation and next σ to ask for."""
+    doubts, valuations, sigmas = np.empty(len(users)), np.empty(len(users)), np.empty(len(users))
+    for k, user in enumerate(users):
+        point = points[user]
+        valuations[k] = point.valuation
+        if point.sigma == math.inf:
+            doubts[k], sigmas[k] = math.inf, first_sigma
+            continue
+        chance = chances[user] = _chance_inside(point, priors[0])
+        doubts[k] = chance * (1 - chance)
+        clear = abs(max(overhang(point.x, point.y, priors[0].region))) / CLEARANCE
+        sigmas[k] = min(max(clear, point.sigma / MOST_GAIN), point.sigma / LEAST_GAIN)
+    return doubts, valuations, sigmas
+
+
+@compiled
+def _worth_buying(
+    users: Ints, worth: Floats, prices: Floats, doubts: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """Keep the users whose next look pays, and those who have had no look yet."""
+    wanted = (prices < doubts * worth) | (doubts == math.inf)
+    return users[wanted], worth[wanted], prices[wanted]
+
+
+class Survey:
+    """What has been learned of the users bought so far.
+
+    Attributes:
+        belief: Each user's points, fused by precision.
+        chances: (users,) the probability of being inside; 0 for a user never bought.
+        over_budget: Whether a purchase has been refused. The survey then buys no more.
+    """
+
+    def __init__(self, terms: Terms) -> None:
+        self.belief = Belief(terms, fuse=True)
+        self.chances = np.zeros(len(terms.valuations))
+        self.over_budget = False
+        self._pricing, self._capped = terms.pricing, terms.budget < math.inf
+        prior = Prior.of(terms)
+        self._priors = np.array([prior], PRIOR)
+        self._first_sigma = FIRST_LOOK * math.sqrt(prior.city.surface)
+
+    def first_prices(self, valuations: Floats) -> Floats:
+        """What the first look at users with these valuations costs."""
+        return self._pricing.price_of(valuations, np.full(len(valuations), self._first_sigma))
+
+    def settle(self, users: Ints, worth: Floats) -> Purchases:
+        """Buy each user again and again, while the price is below `worth` times the doubt.
+
+        A user's doubt is p·(1 − p), so `worth` is in dollars per unit of variance in the count.
+        """
+        for rung in range(MAX_RUNGS + 1):
+            doubts, valuations, sigmas = _next_looks(
+                self.belief.points, self.chances, users, self._priors, self._first_sigma
+            )
+            prices = self._pricing.price_of(valuations, sigmas)
+            users, worth, prices = _worth_buying(users, worth, prices, doubts)
+            if not len(users) or self.over_budget or rung == MAX_RUNGS:
+                return
+            sales = yield Order(users, prices)
+            self.belief.update_many(sales)
+            self.over_budget = self._capped and Status.OVER_BUDGET.value in sales["status"]

@@ -1,0 +1,1 @@
+"""From users' files to a `Population`: readers, areas, inspection and downloads."""

@@ -1,0 +1,53 @@
+"""Coordinate reference systems, through the optional pyproj."""
+
+import functools
+import re
+from typing import Any
+
+from geomarket_env.support.arrays import Floats
+from geomarket_env.support.errors import GeoMarketError, require
+
+_WGS84 = re.compile(r"((urn:ogc:def:crs:)?(epsg|ogc):([\d.]*:)?)?(4326|crs84|wgs ?84)", re.I)
+
+
+def to_degrees(x: Floats, y: Floats, crs: str | int | None) -> tuple[Floats, Floats]:
+    """WGS 84 longitudes and latitudes. They are infinite where the system has no such place."""
+    transformer = _transformer(crs)
+    if transformer is None:
+        return x, y
+    # pyproj tries its input as a scalar first, which NumPy deprecates for one-element arrays.
+    if len(x) == 1:
+        lon, lat = transformer.transform(x.repeat(2), y.repeat(2))
+        return lon[:1], lat[:1]
+    lon, lat = transformer.transform(x, y)
+    return lon, lat
+
+
+def is_projected(crs: str | int | None) -> bool:
+    """Whether coordinates in this system are lengths, as opposed to degrees."""
+    transformer = _transformer(crs)
+    return transformer is not None and bool(transformer.source_crs.is_projected)
+
+
+def crs_note(crs: str | int | None) -> list[str]:
+    """The sentence that reports a conversion, if the system needs one."""
+    transformer = _transformer(crs)
+    if transformer is None:
+        return []
+    return [f"Converted the coordinates from {transformer.source_crs.name}."]
+
+
+@functools.lru_cache(maxsize=8)
+def _transformer(crs: str | int | None) -> Any:
+    if crs is None or _WGS84.fullmatch(str(crs).strip()):
+        return None
+    pyproj = require("pyproj", "geo")
+    try:
+        system = pyproj.CRS.from_user_input(crs)
+        if system.equals("EPSG:4326", ignore_axis_order=True):
+            return None
+        if system.is_projected or system.is_geographic:
+            return pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        pass
+    raise GeoMarketError(f"crs {str(crs)[:80]!r} is no known map system; give one like EPSG:32610")

@@ -1,0 +1,104 @@
+"""Places and boxes in degrees."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomarket_env.populations.projection import EARTH_RADIUS, Projection, wrapped
+from geomarket_env.support.arrays import Bools, Floats
+from geomarket_env.support.errors import GeoMarketError
+
+
+class Box(NamedTuple):
+    """A closed box of longitude and latitude. With west > east it crosses the 180th meridian."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def of(cls, edges: Any) -> "Box":
+        """Check a user's `bbox`: four numbers, or the text "W,S,E,N"."""
+        try:
+            box = cls(*map(float, edges.split(",") if isinstance(edges, str) else edges))
+        except (TypeError, ValueError):
+            raise GeoMarketError(
+                f"bbox must be four numbers W,S,E,N in degrees, not {edges!r}"
+            ) from None
+        in_range = abs(box.west) <= 180 and abs(box.east) <= 180 and box.west != box.east
+        if not (in_range and -90 <= box.south < box.north <= 90):
+            raise GeoMarketError(
+                "bbox must be W,S,E,N, with two different longitudes within ±180 and "
+                f"south < north within ±90, not {edges!r}"
+            )
+        return box
+
+    def __str__(self) -> str:
+        return ",".join(f"{edge:.9g}" for edge in self)
+
+    @property
+    def width(self) -> float:
+        """Degrees of longitude covered."""
+        return self.east - self.west + 360 * (self.west > self.east)
+
+    @property
+    def middle(self) -> tuple[float, float]:
+        """The longitude and latitude halfway between the edges."""
+        lon = (self.west + self.east) / 2 + 180 * (self.west > self.east)
+        return float(wrapped(lon)), (self.south + self.north) / 2
+
+    def contains(self, lon: Floats, lat: Floats) -> Bools:
+        """Which places lie inside."""
+        return ((lon - self.west) % 360 <= self.width) & (self.south <= lat) & (lat <= self.north)
+
+    def outline(self, projection: Projection) -> Floats:
+        """(n, 2) metres along the edges, which a projection bends, and across the inside."""
+        lon = self.west + np.linspace(0, self.width, 101)
+        lon, lat = np.meshgrid(lon, np.linspace(self.south, self.north, 101))
+        return projection.to_metres(lon.ravel(), lat.ravel())
+
+
+def median_place(lon: Floats, lat: Floats) -> tuple[float, float]:
+    """The median longitude and latitude, even of a city on the 180th meridian."""
+    if np.mean(np.abs(lon) > 170) > 0.5:
+        lon = lon % 360
+    return float(wrapped(np.median(lon))), float(np.median(lat))
+
+
+def distances(lon: Floats, lat: Floats, origin: tuple[float, float]) -> Floats:
+    """Great-circle metres from a (longitude, latitude)."""
+    across = np.sin(np.radians(lon - origin[0]) / 2) ** 2
+    across *= np.cos(np.radians(lat)) * np.cos(np.radians(origin[1]))
+    across += np.sin(np.radians(lat - origin[1]) / 2) ** 2
+    return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(across, 1))))
+
+
+def busiest_box(lon: Floats, lat: Floats) -> Box:
+    """A box the size of a city, about the half-degree square that holds the most places."""
+    square = (np.floor(2 * lon + 360) * 400 + np.floor(2 * lat + 180)).astype(np.int64)
+    busiest = square == np.bincount(square).argmax()
+    x, y = median_place(lon[busiest], lat[busiest])
+    west, east = wrapped([x - 0.3, x + 0.3])
+    return Box(*np.round([west, max(y - 0.25, -90), east, min(y + 0.25, 90)], 2).tolist())
+
+
+def place_name(lon: float, lat: float) -> str:
+    """A place as people write it: 48.8618°N 2.3375°E."""
+    return f"{abs(lat):.4f}°{'S' if lat < 0 else 'N'} {abs(lon):.4f}°{'W' if lon < 0 else 'E'}"
+
+
+def latitude_is_first(first: Floats, second: Floats, box: Box | None) -> bool | None:
+    """Whether unnamed pairs are (lat, lon), if a box or their ranges settle it; else None."""
+    known = np.isfinite(first) & np.isfinite(second) & (first != 0)
+    first, second = first[known], second[known]
+    if not len(first):
+        return None
+    first_fits, second_fits = (bool(np.mean(np.abs(v) <= 90) > 0.9) for v in (first, second))
+    if first_fits != second_fits:
+        return first_fits
+    if box is not None:
+        votes = int(box.contains(second, first).sum()) - int(box.contains(first, second).sum())
+        if votes:
+            return votes > 0
+    return None

@@ -1,0 +1,61 @@
+"""From whatever `data=` holds to a population."""
+
+import dataclasses
+import os
+from typing import Any
+
+from geomarket_env.data.options import DataOptions
+from geomarket_env.data.pairs import read_pairs
+from geomarket_env.data.rows import Rows
+from geomarket_env.data.settling import settle, shuffled
+from geomarket_env.populations.population import Population
+from geomarket_env.populations.synthetic import synthetic_city
+from geomarket_env.support.errors import GeoMarketError
+
+_READING_OPTIONS = [
+    field.name
+    for field in dataclasses.fields(DataOptions)
+    if field.name not in ("data_seed", "shuffle")
+]
+
+
+def load_population(data: Any = None, **options: Any) -> Population:
+    """The people of a market.
+
+    Args:
+        data: None for the built-in city, a file's path, the name of a known data set, a
+            DataFrame or GeoDataFrame, (users, 2) metres, or a `Population`.
+        **options: The fields of `DataOptions`.
+    """
+    chosen = DataOptions.of(options)
+    found = read_data(data, chosen)
+    population = found if isinstance(found, Population) else settle(found, chosen)[0]
+    # Tables are often sorted by place or time, and agents see the users' order.
+    shuffle = _is_file(data) or _is_frame(data) if chosen.shuffle is None else chosen.shuffle
+    return shuffled(population, chosen.data_seed) if shuffle else population
+
+
+def read_data(data: Any, options: DataOptions) -> Population | Rows:
+    """The rows of `data`, or its population if it has no rows to choose from."""
+    if data is None:
+        options.refuse("the built-in city; give a file with --data", *_READING_OPTIONS)
+        return synthetic_city(options.data_seed)
+    if isinstance(data, Population):
+        options.refuse("a Population, which is already read", *_READING_OPTIONS)
+        if options.data_seed and not options.shuffle:
+            raise GeoMarketError("data_seed applies to a Population only with shuffle=True")
+        return data
+    if not (_is_file(data) or _is_frame(data)):
+        return read_pairs(data, options)
+
+    from geomarket_env.data import readers  # Loads pandas.
+
+    return (readers.read_file if _is_file(data) else readers.read_frame)(data, options)
+
+
+def _is_file(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def _is_frame(data: Any) -> bool:
+    return hasattr(data, "iloc")

@@ -1,0 +1,168 @@
+"""Delimited text. Its layout is worked out from a sample, and pandas reads it in chunks."""
+
+import csv
+import io
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal
+
+import pandas as pd
+
+from geomarket_env.data.options import DataOptions
+from geomarket_env.data.readers import limits
+from geomarket_env.data.readers.extraction import extract
+from geomarket_env.data.readers.header import (
+    TOP_ROWS,
+    Top,
+    find_top,
+    names_coordinates,
+    place_score,
+)
+from geomarket_env.data.readers.lines import Lines
+from geomarket_env.data.readers.table import CHUNK_ROWS, SAMPLE_ROWS, Columns, Table
+from geomarket_env.data.readers.text import Text
+from geomarket_env.data.readers.users import plainly_numbered
+from geomarket_env.data.rows import Rows
+from geomarket_env.support.errors import GeoMarketError
+
+# Where several fit equally well, the first is the least likely to be there by chance.
+DELIMITERS = "\t;|, "
+CHUNK_CHARACTERS = 32_000_000
+CHUNK_CELLS = 4_000_000
+
+
+class _OpenQuoteError(GeoMarketError):
+    """A quotation mark would swallow the rows after it."""
+
+
+def read(text: Text, options: DataOptions) -> Rows:
+    """The rows of a text file."""
+    with Lines.of(text) as stream:
+        sample = stream.first(SAMPLE_ROWS)
+    with _long_fields():
+        delimiter = max(DELIMITERS, key=lambda each: _fit(sample[:TOP_ROWS], each, options))
+        try:
+            rows = extract(_table(text, sample, delimiter, True, options), options)
+        except _OpenQuoteError:
+            # Tab-separated dumps often quote nothing, so a quotation mark in them is just text.
+            if delimiter not in "\t|":
+                raise
+            rows = extract(_table(text, sample, delimiter, False, options), options)
+    rows.notes[:0] = text.notes
+    return rows
+
+
+def _quoting(quoted: bool) -> Literal[0, 3]:
+    return csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
+
+
+def _reader(lines: Iterable[str], delimiter: str, quoted: bool = True, **rules: Any) -> Any:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    return csv.reader(
+        lines, delimiter=delimiter, quoting=_quoting(quoted), skipinitialspace=True, **rules
+    )
+
+
+def _fit(lines: list[str], delimiter: str, options: DataOptions) -> tuple[float, bool, int]:
+    """How well a delimiter lays bare coordinates, their names, or at least some columns."""
+    rows = [row[:500] for row in _reader((line[:20_000] for line in lines), delimiter)]
+    named = any(names_coordinates(row, options) for row in rows[:30])
+    # Spaces also split whatever tabs split, so they must do clearly better to be chosen.
+    weight = 0.75 if delimiter == " " else 1
+    return weight * sum(map(place_score, rows)), named, sum(len(row) > 1 for row in rows)
+
+
+def _table(
+    text: Text, sample: list[str], delimiter: str, quoted: bool, options: DataOptions
+) -> Table:
+    reader = _reader(sample, delimiter, quoted)
+    rows, ends = [], [0]
+    for row in reader:
+        rows.append(row[1:] if delimiter == " " and row[:1] == ["#"] else row)
+        ends.append(reader.line_num)
+    if quoted and len(rows) < len(sample):
+        _check_quotes(text, delimiter)
+    top = find_top(rows, options)
+    _check_width(top, rows[top.start :])
+    width = max(1, len(top.sample.columns))
+    line_length = max(1, sum(map(len, sample)) // max(1, len(rows)))
+
+    def chunks(columns: Columns) -> Iterator[pd.DataFrame]:
+        count = 0
+        named = columns.user is not None and not plainly_numbered(top.sample[columns.user])
+        # A gap would turn the users' numbers into floats, which lose digits.
+        gaps = {str(i): ["", "NA", "NaN"] for i in columns.positions if i != columns.user}
+        with Lines.of(text) as stream:
+            stream.start_table(ends[top.start], delimiter, width)
+            try:
+                for chunk in pd.read_csv(
+                    stream,
+                    sep=r"\s+" if delimiter == " " else delimiter,
+                    usecols=columns.positions,
+                    index_col=False,
+                    dtype={str(columns.user): object} if named else None,
+                    keep_default_na=False,
+                    na_values=gaps,
+                    decimal=columns.decimal,
+                    quoting=_quoting(quoted),
+                    skipinitialspace=True,
+                    low_memory=False,
+                    chunksize=min(
+                        CHUNK_ROWS, CHUNK_CELLS // width, 1 + CHUNK_CHARACTERS // line_length
+                    ),
+                ):
+                    count += len(chunk)
+                    yield chunk.rename(columns=int)
+            except pd.errors.ParserError as error:
+                _check_quotes(text, delimiter)
+                raise GeoMarketError(f"the table is malformed: {str(error).strip()}") from None
+        if quoted and stream.saw_quotes and count < stream.count - ends[top.start]:
+            _check_quotes(text, delimiter)
+
+    return Table(top.names, top.sample, chunks)
+
+
+def _check_width(top: Top, body: Sequence[Sequence[str]]) -> None:
+    """Refuse a table whose names sit above the wrong cells."""
+    if top.names is not None:
+        longer = [row for row in body if any(cell.strip() for cell in row[len(top.names) :])]
+        if 2 * len(longer) > len(body):
+            raise GeoMarketError(
+                f"the header names {len(top.names)} columns but most rows have more, such as "
+                f"{str(longer[0])[:200]}; name every column, and quote values that hold a delimiter"
+            )
+
+
+def _check_quotes(text: Text, delimiter: str) -> None:
+    """Tell values that truly span lines from a stray quotation mark, which pandas cannot."""
+    record: list[str] = []
+
+    def remembered(stream: Lines) -> Iterator[str]:
+        # The last blank line makes a quote that opens on the final line span two.
+        for line in itertools.chain(stream.each(), ["\n"]):
+            record.append(line)
+            yield line
+
+    start = 1
+    with Lines.of(text) as stream:
+        try:
+            for _ in _reader(remembered(stream), delimiter):
+                if len(record) > 1:
+                    list(_reader(io.StringIO("".join(record)), delimiter, strict=True))
+                start += len(record)
+                record.clear()
+        except csv.Error:
+            raise _OpenQuoteError(
+                f"line {start:,} opens a quotation mark that is not properly closed"
+            ) from None
+
+
+@contextmanager
+def _long_fields() -> Iterator[None]:
+    before = csv.field_size_limit(limits.MAX_LINE_LENGTH)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)

@@ -1,0 +1,93 @@
+"""The rule of a sale, over the market's hidden records. Every driver sells through here."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from geomarket_env.market.noise import REPLAYED, luck_of, unit_noise
+from geomarket_env.rules.actions import MAX_PRICE
+from geomarket_env.rules.observations import Sale, Status
+from geomarket_env.rules.pricing import MAX_SIGMA, noise_level
+from geomarket_env.support.arrays import Floats, Ints, Records
+from geomarket_env.support.compiled import compiled
+
+# One per user. `precision` sums 1/σ² over the sales; dx and dy are replication's fixed noise.
+SELLER = np.dtype(
+    [(name, "f8") for name in ("x", "y", "dx", "dy", "valuation", "paid", "precision")]
+    + [("sales", "i8")]
+)
+# One per episode.
+BOOK = np.dtype(
+    [(name, "f8") for name in ("noise_scale", "budget", "reaction", "spend")]
+    + [(name, "i8") for name in ("seed", "mechanism", "purchases", "steps_left")]
+)
+
+
+@compiled
+def sell_with_noise(seller: Any, book: Any, user: int, price: float, sigma: float) -> Sale:
+    """Take one step: sell the user's point with noise `sigma`, if there is a sale to make."""
+    book.steps_left -= 1
+    if sigma == math.inf:
+        return Status.NO_SALE.value, 0.0, 0.0, 0.0, MAX_SIGMA, seller.valuation
+    if book.spend + price > book.budget:
+        return Status.OVER_BUDGET.value, 0.0, 0.0, 0.0, MAX_SIGMA, seller.valuation
+    if book.mechanism == REPLAYED:
+        dx, dy = seller.dx, seller.dy
+    else:
+        dx, dy = unit_noise(book.mechanism, luck_of(book.seed, user, seller.sales))
+    book.spend += price
+    book.purchases += 1
+    seller.paid += price
+    seller.sales += 1
+    seller.precision += 1 / (sigma * sigma)
+    seller.valuation = min(seller.valuation * book.reaction, MAX_PRICE)
+    x, y = seller.x + sigma * dx, seller.y + sigma * dy
+    return Status.SOLD.value, price, x, y, sigma, seller.valuation
+
+
+@compiled
+def sell(sellers: Records, books: Records, user: int, price: float) -> Sale:
+    """Take one step under the paper's pricing rule."""
+    seller, book = sellers[user], books[0]
+    sigma = noise_level(seller.valuation, price, book.noise_scale)
+    return sell_with_noise(seller, book, user, price, sigma)
+
+
+@compiled
+def write_sale(row: Any, user: int, sale: Sale) -> None:
+    """Fill one row of a `SALES` array."""
+    row.user = user
+    row.status, row.price, row.point[0], row.point[1], row.sigma, row.valuation = sale
+
+
+@compiled
+def sell_many(sellers: Records, books: Records, users: Ints, prices: Floats, out: Records) -> None:
+    """Take one step for each row of `out`."""
+    for k in range(len(out)):
+        write_sale(out[k], users[k], sell(sellers, books, users[k], prices[k]))
+
+
+@compiled
+def first_invalid(users: Ints, prices: Floats, population: int) -> int:
+    """Where an order first has an unknown user or an impossible price, or -1."""
+    for k in range(len(users)):
+        if not (0 <= users[k] < population and 0 <= prices[k] < math.inf):
+            return k
+    return -1
+
+
+@compiled
+def exposure(sellers: Records) -> tuple[int, int, int, float, float]:
+    """The last five fields of an `Outcome`."""
+    contacted = located_100m = located_1km = 0
+    paid_100m = paid_1km = 0.0
+    for user in range(len(sellers)):
+        seller = sellers[user]
+        within_100m, within_1km = seller.precision >= 1 / 100**2, seller.precision >= 1 / 1000**2
+        contacted += seller.sales > 0
+        located_100m += within_100m
+        located_1km += within_1km
+        paid_100m += within_100m * seller.paid
+        paid_1km += within_1km * seller.paid
+    return contacted, located_100m, located_1km, paid_100m, paid_1km

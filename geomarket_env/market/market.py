@@ -1,0 +1,168 @@
+"""The market, which alone holds the true locations."""
+
+import math
+from collections.abc import Generator
+from functools import cached_property
+from typing import TypeVar, cast
+
+import numpy as np
+
+from geomarket_env.market import ledger, noise, valuations
+from geomarket_env.market.settings import Settings
+from geomarket_env.populations.population import Population
+from geomarket_env.rules.actions import MAX_PRICE, Order, buy, parse_action
+from geomarket_env.rules.observations import SALES, Sale, Status
+from geomarket_env.rules.pricing import Pricing
+from geomarket_env.rules.regions import Grid, Region
+from geomarket_env.rules.terms import Outcome, Terms
+from geomarket_env.support.arrays import Floats, Records
+from geomarket_env.support.errors import GeoMarketError
+
+Result = TypeVar("Result")
+
+
+class Market:
+    """A population under a set of rules, playing one episode at a time.
+
+    Environments and drivers hold a market. Agents never do.
+    """
+
+    def __init__(self, population: Population, settings: Settings) -> None:
+        if settings.replicate and population.ids is None:
+            raise GeoMarketError("replicate needs data with numeric user ids, as gowalla-la has")
+        self.population = population
+        self.settings = settings
+        self.users = len(population)
+        self.grid = Grid(population.area, settings.region_size)
+        self.pricing = Pricing(settings.noise_scale, settings.pricing)
+        self.has_own_rules = settings.pricing is not None or callable(settings.noise)
+        self.sellers = np.zeros(self.users, ledger.SELLER)
+        self.books = np.zeros(1, ledger.BOOK)
+        self.region = self.grid[0]
+        self.running = False
+
+    def begin(self, seed: int, region: Region) -> Terms:
+        """Start an episode. The seed fixes the valuations and the noise of every purchase."""
+        settings = self.settings
+        asked = self._draw_valuations(np.random.default_rng(seed))
+        budget = math.inf if settings.budget is None else settings.budget
+        steps = settings.max_steps or 100 * self.users + 1000
+        self.sellers = self._blank_sellers.copy().view(ledger.SELLER)
+        self.sellers["valuation"] = asked
+        self.books[0] = (
+            *(settings.noise_scale, budget, settings.reaction, 0.0),
+            *(seed, self._mechanism, 0, steps),
+        )
+        self.region, self.running = region, True
+        return Terms(
+            valuations=asked,
+            region=Region(*region),
+            area=Region(*self.population.area),
+            margin=settings.margin,
+            fixed_cost=settings.fixed_cost,
+            threshold=settings.threshold,
+            pricing=Pricing(settings.noise_scale, settings.pricing),
+            budget=budget,
+            replicate=settings.replicate,
+        )
+
+    @property
+    def steps_left(self) -> int:
+        """The purchases that may still be attempted before the episode is truncated."""
+        return int(self.books["steps_left"][0])
+
+    @property
+    def spend(self) -> float:
+        return float(self.books["spend"][0])
+
+    def check_running(self) -> None:
+        if not self.running:
+            raise GeoMarketError("the episode has ended or not begun: call reset() before step()")
+
+    def buy(self, user: int, price: float) -> Sale:
+        """Make one purchase, which `parse_action` has checked."""
+        if not self.has_own_rules:
+            return ledger.sell(self.sellers, self.books, user, price)
+        seller, book = self.sellers[user], self.books[0]
+        sigma = self.pricing(float(seller["valuation"]), price)
+        point = None
+        if callable(self.settings.noise) and 0 < sigma < math.inf:
+            luck = noise.luck_of(book["seed"], user, seller["sales"])
+            truth = self.population.points[user].copy()
+            point = noise.blur(self.settings.noise, truth, sigma, luck)
+        sale = ledger.sell_with_noise(seller, book, user, price, sigma)
+        return (*sale[:2], *point, *sale[4:]) if point and sale[0] == Status.SOLD else sale
+
+    def buy_many(self, order: Order) -> Records:
+        """Make an order's purchases, as far as the step cap allows, and return the `SALES`."""
+        users, prices = order
+        if (flawed := ledger.first_invalid(users, prices, self.users)) >= 0:
+            parse_action(buy(users[flawed], prices[flawed]), self.users)
+        sales = np.empty(min(len(users), self.steps_left), SALES)
+        if self.has_own_rules:
+            for row, user, price in zip(sales, users.tolist(), prices.tolist(), strict=False):
+                ledger.write_sale(row, user, self.buy(user, price))
+        else:
+            ledger.sell_many(self.sellers, self.books, users, prices, sales)
+        return sales
+
+    def fill(self, orders: Generator[Order, Records, Result]) -> Result | None:
+        """Make all the purchases that a generator orders, sending it the sales of each order.
+
+        Returns what the generator returns, or None if the step cap cuts it short.
+        """
+        try:
+            order = next(orders)
+            while True:
+                sales = self.buy_many(order)
+                if self.steps_left == 0:
+                    return None
+                order = orders.send(sales)
+        except StopIteration as finished:
+            return cast(Result, finished.value)
+
+    def close(self, opened: bool) -> tuple[float, Outcome]:
+        """End the episode. Returns the reward of the decision, and the outcome."""
+        self.running = False
+        count = self.true_count()
+        reward = self.settings.payoff(count) if opened else 0.0
+        spend, purchases = self.books[["spend", "purchases"]].item()
+        exposure = ledger.exposure(self.sellers)
+        return reward, Outcome(count, opened, spend, reward - spend, purchases, *exposure)
+
+    def true_count(self) -> int:
+        """Hidden state: the users inside the episode's region."""
+        return int(np.count_nonzero(self.region.contains(self.population.points)))
+
+    def _draw_valuations(self, rng: np.random.Generator) -> Floats:
+        settings, people = self.settings, self.population
+        if settings.valuation_model is not None:
+            asked = valuations.modelled_valuations(settings.valuation_model, people.points, rng)
+        elif settings.replicate:
+            asked = valuations.authors_valuations(self.users, settings.privacy_scale)
+        elif people.valuations is not None:
+            asked = people.valuations
+        else:
+            asked = valuations.paper_valuations(self.users, settings.privacy_scale, rng)
+        if settings.correlation:
+            asked = valuations.tie_to_density(asked, self._density, settings.correlation, rng)
+        return np.minimum(asked * settings.trust, MAX_PRICE)
+
+    @cached_property
+    def _density(self) -> Floats:
+        return valuations.density_scores(self.population.points, self.settings.density_radius)
+
+    @property
+    def _mechanism(self) -> int:
+        if self.settings.replicate:
+            return noise.REPLAYED
+        return noise.LAPLACE if self.settings.noise == "laplace" else noise.GAUSSIAN
+
+    @cached_property
+    def _blank_sellers(self) -> Records:
+        """The sellers before any sale, as bytes: those copy many times faster than records."""
+        sellers = np.zeros(self.users, ledger.SELLER)
+        sellers["x"], sellers["y"] = self.population.points.T
+        if self.settings.replicate and self.population.ids is not None:
+            sellers["dx"], sellers["dy"] = noise.authors_noise(self.population.ids).T
+        return sellers.view(np.uint8)

@@ -1,0 +1,112 @@
+"""The rules of a market, and the named scenarios that preset them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+from geomarket_env.support.errors import GeoMarketError, check_flag, check_number, unknown
+
+if TYPE_CHECKING:  # These load numba, which the command's --help has no time for.
+    from geomarket_env.market.noise import NoiseMechanism
+    from geomarket_env.market.valuations import ValuationModel
+    from geomarket_env.rules.pricing import PricingRule
+
+SCENARIOS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "correlated": {"correlation": 0.5},
+    "geo-ind": {"noise": "laplace"},
+    "budget": {"budget": 100.0},
+    "reactive": {"reaction": 1.25},
+}
+AUTHORS_NOISE_SCALE = 50 / math.e
+_LARGEST = 1e12
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything about a market but its people. Money is in dollars and length in metres.
+
+    Attributes:
+        margin: β, the profit from each user inside the region.
+        threshold: n₀, the count at which opening breaks even.
+        region_size: L, the side of a grid cell.
+        privacy_scale: d, the top of the two uniform factors of a valuation.
+        trust: ζ, which multiplies every valuation.
+        noise_scale: k_σ, the noise just below full price.
+        correlation: Ties valuations to the density of users, from -1 to 1.
+        density_radius: How far that density looks.
+        noise: "gaussian", "laplace" or a user's own mechanism.
+        budget: The cap on an episode's spend, if any.
+        reaction: The factor by which a valuation rises after each sale.
+        pricing: A user's own pricing rule, in place of the paper's.
+        valuation_model: A user's own valuations, in place of the paper's or the data's.
+        max_steps: The step at which an episode is truncated; by default 100 a user and 1,000 more.
+        replicate: Fix the authors' draws. Two purchases then give a location away.
+    """
+
+    margin: float = 100.0
+    threshold: float = 400.0
+    region_size: float = 5000.0
+    privacy_scale: float = 3.0
+    trust: float = 1.0
+    noise_scale: float = 20.0
+    correlation: float = 0.0
+    density_radius: float = 1500.0
+    noise: str | NoiseMechanism = "gaussian"
+    budget: float | None = None
+    reaction: float = 1.0
+    pricing: PricingRule | None = None
+    valuation_model: ValuationModel | None = None
+    max_steps: int | None = None
+    replicate: bool = False
+
+    @classmethod
+    def of(cls, scenario: str = "paper", **changes: Any) -> Settings:
+        """A named scenario's settings, with any of them changed."""
+        if not isinstance(scenario, str) or scenario not in SCENARIOS:
+            raise unknown("scenario", scenario, SCENARIOS)
+        for name in changes.keys() - set(SETTING_NAMES):
+            raise unknown("setting", name, SETTING_NAMES)
+        if changes.get("replicate"):
+            changes.setdefault("noise_scale", AUTHORS_NOISE_SCALE)
+        return cls(**SCENARIOS[scenario] | changes)
+
+    def __post_init__(self) -> None:
+        for name in ("margin", "region_size", "noise_scale", "density_radius"):
+            self._check(name, above=0, at_most=_LARGEST)
+        for name in ("privacy_scale", "trust"):
+            self._check(name, above=0, at_most=10_000)
+        self._check("threshold", at_least=0, at_most=_LARGEST)
+        self._check("correlation", at_least=-1, at_most=1)
+        self._check("reaction", at_least=1, at_most=100)
+        if self.budget is not None:
+            self._check("budget", at_least=0)
+        if self.max_steps is not None:
+            check_number("max_steps", self.max_steps, at_least=1, at_most=_LARGEST, whole=True)
+        if not callable(self.noise) and self.noise not in ("gaussian", "laplace"):
+            raise unknown("noise", self.noise, ["gaussian", "laplace"])
+        for name in ("pricing", "valuation_model"):
+            if (rule := getattr(self, name)) is not None and not callable(rule):
+                raise GeoMarketError(f"{name} must be a function, not {rule!r}")
+        check_flag("replicate", self.replicate)
+        for name in ("correlation", "noise", "budget", "reaction", "pricing", "valuation_model"):
+            if self.replicate and getattr(self, name) != getattr(Settings, name):
+                raise GeoMarketError(f"replicate fixes the paper's market, so {name} cannot be set")
+
+    def _check(self, name: str, **limits: Any) -> None:
+        check_number(name, getattr(self, name), **limits)
+        object.__setattr__(self, name, float(getattr(self, name)))
+
+    @property
+    def fixed_cost(self) -> float:
+        """c, the cost of opening."""
+        return self.margin * self.threshold
+
+    def payoff(self, count: int) -> float:
+        """β·n − c, the reward for opening where `count` users are."""
+        return self.margin * count - self.fixed_cost
+
+
+SETTING_NAMES = ("scenario", *(field.name for field in fields(Settings)))

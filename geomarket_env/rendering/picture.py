@@ -1,0 +1,125 @@
+"""Scenes as pictures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import EllipseCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import EngFormatter, MaxNLocator
+from numpy.typing import NDArray
+
+from geomarket_env.rendering.scene import Scene
+from geomarket_env.rules.regions import Region
+
+Pixels = NDArray[np.uint8]
+
+OUTSIDE, INSIDE, TRUTH = "#0072B2", "#D55E00", "#000000"
+MAX_CIRCLES = 600
+_STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 9}
+
+
+class Picture:
+    """Draws scenes side by side: the city, a close-up, the running estimate and the spend."""
+
+    @mpl.rc_context(_STYLE)
+    def __init__(self, titles: Sequence[str] = ("",)) -> None:
+        self._figure = Figure(figsize=(6.4 * len(titles), 6.0), dpi=80)
+        self._canvas = FigureCanvasAgg(self._figure)
+        parts = self._figure.subfigures(1, len(titles), squeeze=False)[0]
+        self._panels = [_Panel(part, title) for part, title in zip(parts, titles, strict=True)]
+
+    @mpl.rc_context(_STYLE)
+    def draw(self, *scenes: Scene) -> Pixels:
+        """(480, 512 × scenes, 3) pixels."""
+        for panel, scene in zip(self._panels, scenes, strict=True):
+            panel.show(scene)
+        self._canvas.draw()  # type: ignore[no-untyped-call]
+        return np.array(self._canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
+
+
+class _Panel:
+    def __init__(self, figure: Any, title: str) -> None:
+        layout = {"left": 0.11, "right": 0.96, "top": 0.83, "bottom": 0.08}
+        spacing = {"hspace": 0.33, "wspace": 0.32, "height_ratios": [2.1, 1]}
+        axes = figure.subplots(2, 2, gridspec_kw=layout | spacing)
+        (self._city, self._close), (self._estimate, self._spend) = axes
+        figure.text(0.5, 0.99, title, ha="center", va="top", size=12, weight="bold")
+        self._caption = figure.text(0.5, 0.95, "", ha="center", va="top", size=10)
+        for chart in (self._city, self._close):
+            chart.set(xlabel="East (km)", ylabel="North (km)", aspect=1)
+        for chart, label in ((self._estimate, "Estimate (users)"), (self._spend, "Spend ($)")):
+            chart.set(xlabel="Step", ylabel=label)
+            chart.xaxis.set(major_locator=MaxNLocator(4, integer=True))
+            chart.xaxis.set(major_formatter=EngFormatter(sep=""))
+        keys: dict[str, dict[str, Any]] = {
+            "likely inside": {"marker": "o", "color": INSIDE},
+            "likely outside": {"marker": "o", "color": OUTSIDE},
+            "noise (σ)": {"marker": "o", "color": "grey", "fillstyle": "none", "ms": 10},
+            "true location": {"marker": "+", "color": TRUTH},
+            "threshold": {"ls": ":", "color": "black"},
+        }
+        plain: dict[str, Any] = {"ls": "", "ms": 4}
+        handles = [Line2D([], [], **plain | key) for key in keys.values()]
+        figure.legend(
+            handles,
+            keys,
+            loc=(0.04, 0.845),
+            ncols=5,
+            frameon=False,
+            columnspacing=1,
+            handlelength=1.2,
+        )
+
+    def show(self, scene: Scene) -> None:
+        for chart in (self._city, self._close, self._estimate, self._spend):
+            for artist in (*chart.lines, *chart.collections, *chart.patches):
+                artist.remove()
+        region = scene.terms.region
+        _map(self._city, scene, scene.terms.area, dot=1.5)
+        _map(self._close, scene, region.grown(max(region.width, region.height) / 2), dot=3)
+        _noise(self._close, scene)
+        steps, estimates, spends = np.array(scene.history).T
+        self._estimate.plot(steps, estimates, color=INSIDE)
+        self._estimate.axhline(scene.terms.threshold, color="black", linestyle=":")
+        self._spend.plot(steps, spends, color="black")
+        span = (0, max(steps[-1], 1))
+        self._estimate.set(xlim=span, ylim=(0, 1.2 * max(scene.terms.threshold, *estimates, 1)))
+        self._spend.set(xlim=span, ylim=(0, 1.2 * max(spends[-1], 0.1)))
+        self._caption.set_text(scene.caption())
+
+
+def _map(chart: Axes, scene: Scene, view: Region, dot: float) -> None:
+    points, region = scene.points, scene.terms.region
+    if scene.truth is not None:
+        chart.plot(*(scene.truth.T / 1e3), "+", color=TRUTH, ms=dot + 1, mew=0.4, alpha=0.45)
+    inside = points["inside"] > 0.5
+    for group, color in ((points[~inside], OUTSIDE), (points[inside], INSIDE)):
+        chart.plot(group["x"] / 1e3, group["y"] / 1e3, "o", color=color, ms=dot, mew=0, alpha=0.7)
+    corner, size = (region.x0 / 1e3, region.y0 / 1e3), (region.width / 1e3, region.height / 1e3)
+    chart.add_patch(Rectangle(corner, *size, fill=False, linewidth=1.2, zorder=3))
+    chart.set(xlim=(view.x0 / 1e3, view.x1 / 1e3), ylim=(view.y0 / 1e3, view.y1 / 1e3))
+
+
+def _noise(chart: Axes, scene: Scene) -> None:
+    """A circle of radius σ about points in the close-up; of too many, about an even sample."""
+    region = scene.terms.region
+    centres = np.column_stack([scene.points["x"], scene.points["y"]])
+    (shown,) = region.grown(max(region.width, region.height) / 2).contains(centres).nonzero()
+    shown = shown[:: 1 + len(shown) // MAX_CIRCLES]
+    across = 2 * np.minimum(scene.points["sigma"][shown], 10 * region.width) / 1e3
+    circles = EllipseCollection(
+        across,
+        across,
+        0,
+        units="xy",
+        offsets=centres[shown] / 1e3,
+        offset_transform=chart.transData,
+    )
+    circles.set(facecolor="none", edgecolor="grey", linewidth=0.4, alpha=0.3)
+    chart.add_collection(circles, autolim=False)

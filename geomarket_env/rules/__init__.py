@@ -1,0 +1,1 @@
+"""What is public: actions, observations, terms, pricing and regions."""

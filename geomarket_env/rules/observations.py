@@ -1,0 +1,76 @@
+"""What a buyer sees of a purchase: one as a dict, or many as a structured array."""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from geomarket_env.rules.actions import MAX_PRICE
+from geomarket_env.rules.pricing import MAX_SIGMA
+
+MAX_OFFSET = 1e18
+"""The largest coordinate of a noisy point, in metres."""
+
+Observation = dict[str, Any]
+
+Sale = tuple[int, float, float, float, float, float]
+"""Status, price paid, x, y, σ and the valuation from now on, as compiled code passes them."""
+
+SALES = np.dtype(
+    [
+        ("user", "i8"),
+        ("status", "i8"),
+        ("price", "f8"),
+        ("point", "f8", (2,)),
+        ("sigma", "f8"),
+        ("valuation", "f8"),
+    ]
+)
+
+
+class Status(IntEnum):
+    """What became of the last action. Only `SOLD` carries a point."""
+
+    NOTHING = 0
+    SOLD = 1
+    NO_SALE = 2
+    OVER_BUDGET = 3
+
+
+NOBODY = -1
+NOTHING: Sale = (Status.NOTHING.value, 0.0, 0.0, 0.0, MAX_SIGMA, 0.0)
+
+
+def observation(user: int, sale: Sale) -> Observation:
+    """A fresh member of the observation space."""
+    status, price, x, y, sigma, valuation = sale
+    return {
+        "user": user,
+        "status": status,
+        "price": np.array(price),
+        "point": np.array((x, y)),
+        "sigma": np.array(sigma),
+        "valuation": np.array(valuation),
+    }
+
+
+def sale_in(obs: Observation) -> Sale:
+    """The sale that an observation tells of."""
+    x, y = obs["point"].tolist()
+    price, sigma, valuation = float(obs["price"]), float(obs["sigma"]), float(obs["valuation"])
+    return int(obs["status"]), price, x, y, sigma, valuation
+
+
+def observation_space(users: int) -> spaces.Dict:
+    def amount(limit: float) -> spaces.Box:
+        return spaces.Box(0.0, limit, shape=(), dtype=np.float64)
+
+    return spaces.Dict(
+        user=spaces.Discrete(users + 1, start=NOBODY),
+        status=spaces.Discrete(len(Status)),
+        price=amount(float(np.finfo(np.float64).max)),
+        point=spaces.Box(-MAX_OFFSET, MAX_OFFSET, shape=(2,), dtype=np.float64),
+        sigma=amount(MAX_SIGMA),
+        valuation=amount(MAX_PRICE),
+    )

@@ -1,0 +1,115 @@
+"""Folders that hold one piece of resumable work, described by a versioned JSON manifest."""
+
+import io
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geomarket_env.support.errors import GeoMarketError
+
+MAX_ARRAY_BYTES = 2**28
+_DRAFT = ".draft"
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error)
+
+
+def package_version() -> str:
+    return metadata.version("geomarket-env")
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Write a file so that a crash or a full disk leaves the old one or the new, never a part."""
+    draft = path.with_name(f".{uuid.uuid4().hex}{_DRAFT}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
+
+
+def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
+    """Store arrays in a zip, whose checksums show any later damage."""
+    content = io.BytesIO()
+    np.savez_compressed(content, allow_pickle=False, **arrays)
+    write_atomically(path, content.getvalue())
+
+
+def read_arrays(path: Path) -> dict[str, Any]:
+    """Read what `write_arrays` stored. Nothing is unpickled."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_ARRAY_BYTES:
+                raise ValueError(f"it unpacks to more than the limit of {MAX_ARRAY_BYTES:,} bytes")
+            return {
+                name.removesuffix(".npy"): np.load(
+                    io.BytesIO(archive.read(name)), allow_pickle=False
+                )
+                for name in archive.namelist()
+            }
+    except (OSError, ValueError, EOFError, RuntimeError, MemoryError, *_ZIP_ERRORS) as error:
+        raise GeoMarketError(f"{path} is missing or damaged: {error}") from None
+
+
+def write_manifest(path: Path, version: int, content: dict[str, Any]) -> None:
+    manifest = {"format": version, "package_version": package_version(), **content}
+    write_atomically(path, json.dumps(manifest, indent=1, allow_nan=False) + "\n")
+
+
+def read_manifest(path: Path, newest: int) -> dict[str, Any]:
+    """Read a manifest of format `newest` or older."""
+    if not path.is_file():
+        raise GeoMarketError(f"there is no {path.name} in {path.parent}")
+    try:
+        manifest: dict[str, Any] = json.loads(path.read_bytes())
+        known = 1 <= manifest["format"] <= newest
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise GeoMarketError(f"{path} is damaged: {type(error).__name__}: {error}") from None
+    if not known:
+        raise GeoMarketError(
+            f"{path} has format {manifest['format']}, and this version reads formats 1 to "
+            f"{newest}; upgrade geomarket-env"
+        )
+    return manifest
+
+
+def claim(path: Path, version: int, work: dict[str, Any]) -> dict[str, Any]:
+    """Start `work` in an empty folder, or rejoin it. Any other folder is refused untouched.
+
+    Returns the manifest at `path`.
+    """
+    folder = path.parent
+    if not path.exists():
+        if folder.is_file() or any(_is_content(entry) for entry in folder.glob("*")):
+            raise GeoMarketError(f"{folder} already holds other files; choose a new folder")
+        write_manifest(path, version, work)
+    manifest = read_manifest(path, version)
+    differing = [key for key, value in work.items() if manifest.get(key) != _as_json(value)]
+    if differing:
+        raise GeoMarketError(
+            f"{folder} holds another experiment, which differs in {' and '.join(differing)}; "
+            "choose a new folder"
+        )
+    for draft in folder.rglob(f".*{_DRAFT}"):
+        draft.unlink(missing_ok=True)
+    return manifest
+
+
+def _is_content(entry: Path) -> bool:
+    return entry.suffix != _DRAFT and entry.name not in (".DS_Store", ".gitkeep", "lost+found")
+
+
+def _as_json(value: Any) -> Any:
+    return json.loads(json.dumps(value))

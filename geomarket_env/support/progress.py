@@ -1,0 +1,21 @@
+"""What a long job says on the way. It goes to standard error, which leaves output for results."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+
+def tell(note: str) -> None:
+    print(note, file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(unit: str, total: int, done: int, show: bool) -> Iterator[Callable[[int], None]]:
+    """Yields the function that moves the bar on by a number of units."""
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True), disable=not show) as bar:
+        task = bar.add_task(unit, total=total, completed=done)
+        yield lambda units: bar.advance(task, units)

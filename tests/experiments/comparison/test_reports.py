@@ -1,0 +1,73 @@
+import csv
+import json
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from geomarket_experiments import compare, sweep
+from geomarket_experiments.reproduction.published import published_recall
+
+NASTY = ["<script>alert(1)</script>", "=1+1", "a;@SUM(1)", "$\\frac{$", "_hidden"]
+
+
+class Page(HTMLParser):
+    def __init__(self, folder):
+        super().__init__()
+        self.tags, self.text, self.sources = set(), [], []
+        self.feed((folder / "report.html").read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, text):
+        self.text.append(text)
+
+
+def test_the_paper_is_reproduced(geomarket, los_angeles, tmp_path):
+    done = geomarket("reproduce", "--data", los_angeles, "--out", tmp_path)
+    ours = pd.read_csv(tmp_path / "recall.csv")
+    pd.testing.assert_frame_equal(ours, published_recall(), check_exact=True)
+    assert len(ours) == 162
+    page = Page(tmp_path)
+    assert done.stdout.splitlines()[0] == "162 of 162 recall cells agree with the paper."
+    assert done.stdout.splitlines()[0] in page.text
+    assert len(page.sources) == len(list(tmp_path.glob("figures/*.pdf"))) == 10
+
+
+def test_users_names_stay_text(town, tmp_path):
+    compare(dict.fromkeys(NASTY, "fmc-1"), 2, out=tmp_path, jobs=1, **town)
+    page = Page(tmp_path)
+    assert "script" not in page.tags
+    assert set(NASTY) <= set(page.text)
+    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 4
+    for table in ("episodes.csv", "summary.csv"):
+        with (tmp_path / table).open(newline="") as file:
+            names = {row["agent"] for row in csv.DictReader(file)}
+        assert names == {NASTY[0], "'=1+1", "a;'@SUM(1)", *NASTY[3:]}
+    assert not (tmp_path / "regions.geojson").exists()
+
+
+@pytest.mark.parametrize("lon", [13.4, 179.99])
+def test_the_regions_are_written_in_longitude_and_latitude(tmp_path, lon):
+    shapely = pytest.importorskip("shapely")
+    places = np.random.default_rng(0).normal((lon, 52.5), 0.03, (300, 2))
+    places[:, 0] = (places[:, 0] + 180) % 360 - 180
+    data = pd.DataFrame(places, columns=["lon", "lat"])
+    compare("oracle", 1, out=tmp_path, jobs=1, data=data, threshold=20)
+    features = json.loads((tmp_path / "regions.geojson").read_text())["features"]
+    for feature in features:
+        shape = shapely.geometry.shape(feature["geometry"])
+        assert shape.is_valid and shape.area < 0.01
+        inside = shapely.contains_xy(shape, *places.T).sum()
+        assert feature["properties"]["true_count"] == pytest.approx(inside, abs=1)
+    assert sum(feature["properties"]["true_count"] for feature in features) == 300
+
+
+def test_a_sweep_over_two_settings_gets_a_chart_for_each_value_of_the_second(town, tmp_path):
+    vary = {"scenario": ["paper", "geo-ind"], "margin": [50, 100]}
+    sweep(vary, "poi,oracle", 1, out=tmp_path, jobs=1, **town)
+    assert "ARP with its 95% interval, and MRP, margin = 50." in Page(tmp_path).text
+    assert len(list(tmp_path.glob("figures/effect-*.png"))) == 2

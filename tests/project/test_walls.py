@@ -1,0 +1,59 @@
+"""A folder says what its code may know. docs/architecture.md draws these walls."""
+
+import ast
+import importlib.util
+from pathlib import Path
+
+PACKAGES = ["geomarket_env", "geomarket_agents", "geomarket_train", "geomarket_experiments"]
+PUBLIC = {"support", "rules"}
+BUYER = PUBLIC | {"belief"}
+TRUTH = PUBLIC | {"populations", "market"}
+MAY_IMPORT = {
+    "support": set(),
+    "rules": {"support"},
+    "populations": PUBLIC,
+    "market": TRUTH,
+    "belief": PUBLIC,
+    "rendering": BUYER,
+    "tasks": TRUTH,
+    "data": TRUTH,
+    "envs": TRUTH | BUYER | {"rendering", "tasks", "data"},
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def allowed(importer, imported):
+    (package, room, *_), (other_package, other_room, *_) = importer, [*imported, ""]
+    if other_package not in PACKAGES or (package, room) == (other_package, other_room):
+        return True
+    if other_package == "geomarket_env":
+        if package == "geomarket_env":
+            return other_room in MAY_IMPORT[room]
+        if package == "geomarket_agents":  # The drivers alone join the two sides.
+            return other_room in BUYER or room == "drivers"
+    if package == other_package == "geomarket_agents":
+        return other_room != "drivers" or room == "__init__"
+    if package == other_package == "geomarket_experiments":
+        return room != "engine" and (other_room != "cli" or room == "__main__")
+    return PACKAGES.index(other_package) <= PACKAGES.index(package)
+
+
+def test_no_import_goes_through_a_wall():
+    breaches = []
+    for package in PACKAGES:
+        folder = Path(importlib.util.find_spec(package).origin).parent
+        for path in folder.rglob("*.py"):
+            importer = path.relative_to(folder.parent).with_suffix("").parts
+            breaches += [
+                f"{'.'.join(importer)} imports {name}"
+                for name in imports(path)
+                if not allowed(importer, name.split("."))
+            ]
+    assert breaches == []
