@@ -3,15 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from geomarket_env.data.advice import threshold_advice
 from geomarket_env.data.areas import SpreadError
 from geomarket_env.data.globe import median_place
 from geomarket_env.data.loading import read_data
 from geomarket_env.data.options import DataOptions
 from geomarket_env.data.rows import Batch, Rows
-from geomarket_env.data.settling import settle
+from geomarket_env.data.settling import one_row_each, settle
 from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.rules.regions import Grid
@@ -25,6 +23,7 @@ class Inspection:
     population: Population | None
     left_out: dict[str, int] = field(default_factory=dict)
     problem: str | None = None
+    data_seed: int = 0
 
     @classmethod
     def of(cls, data: Any, options: DataOptions) -> "Inspection":
@@ -33,15 +32,16 @@ class Inspection:
         if isinstance(found, Population):
             return cls(_rows_of(found), found)
         try:
-            return cls(found, *settle(found, options))
+            return cls(found, *settle(found, options), data_seed=options.data_seed)
         except SpreadError as error:
-            return cls(found, None, problem=str(error))
+            return cls(found, None, problem=str(error), data_seed=options.data_seed)
 
     def figures(self, terms: Settings) -> dict[str, Any]:
         """Plain JSON. Medians and bounds are over the usable rows, before any cut to an area."""
         rows, population = self.rows, self.population
-        x, y, users, _ = rows.usable
-        all_users = len(x if users is None else np.unique(users))
+        x, y = rows.usable.x, rows.usable.y
+        each = one_row_each(rows.usable, self.data_seed)
+        all_users = len(each.x) if each.weights is None else round(each.weights.sum())
         lon, lat = (None, None) if rows.in_metres else median_place(x, y)
         figures = {
             "name": rows.name,

@@ -31,7 +31,7 @@ def load_population(data: Any = None, **options: Any) -> Population:
     found = read_data(data, chosen)
     population = found if isinstance(found, Population) else settle(found, chosen)[0]
     # Tables are often sorted by place or time, and agents see the users' order.
-    shuffle = _is_file(data) or _is_frame(data) if chosen.shuffle is None else chosen.shuffle
+    shuffle = is_table(data) if chosen.shuffle is None else chosen.shuffle
     return shuffled(population, chosen.data_seed) if shuffle else population
 
 
@@ -45,17 +45,16 @@ def read_data(data: Any, options: DataOptions) -> Population | Rows:
         if options.data_seed and not options.shuffle:
             raise GeoMarketError("data_seed applies to a Population only with shuffle=True")
         return data
-    if not (_is_file(data) or _is_frame(data)):
+    if not is_table(data):
         return read_pairs(data, options)
 
     from geomarket_env.data import readers  # Loads pandas.
+    from geomarket_env.data.readers.extraction import extract
 
-    return (readers.read_file if _is_file(data) else readers.read_frame)(data, options)
-
-
-def _is_file(data: Any) -> bool:
-    return isinstance(data, str | os.PathLike)
+    name, rows = readers.read(data, options, lambda table: extract(table, options))
+    return dataclasses.replace(rows, name=name)
 
 
-def _is_frame(data: Any) -> bool:
-    return hasattr(data, "iloc")
+def is_table(data: Any) -> bool:
+    """Whether `data` is a file's path, a data set's name or a DataFrame."""
+    return isinstance(data, str | os.PathLike) or hasattr(data, "iloc")

@@ -10,7 +10,7 @@ from geomarket_env.data.globe import Box
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.errors import GeoMarketError, check_number, unknown
 
-COLUMN_OPTIONS = ("lat_column", "lon_column", "user_column", "valuation_column")
+COLUMN_OPTIONS = ("lat_column", "lon_column", "user_column", "valuation_column", "weight_column")
 NO_COLUMN = "none"
 
 
@@ -31,6 +31,7 @@ class DataOptions:
         shuffle: Whether to renumber the users. By default tables are, and arrays are not.
         encoding: The encoding of a text file, where the guess is wrong.
         member: The file to read in a zip archive that holds several.
+        weight_column: The column that says how many users each row stands for.
     """
 
     area: str | Sequence[float] | None = None
@@ -45,6 +46,7 @@ class DataOptions:
     shuffle: bool | None = None
     encoding: str | None = None
     member: str | None = None
+    weight_column: str | int | None = None
 
     def __post_init__(self) -> None:
         check_number("data_seed", self.data_seed, at_least=0, whole=True)

@@ -7,7 +7,7 @@ import numpy as np
 from geomarket_env.data.areas import area_around
 from geomarket_env.data.crs import crs_note, is_projected
 from geomarket_env.data.globe import latitude_is_first
-from geomarket_env.data.options import DataOptions
+from geomarket_env.data.options import COLUMN_OPTIONS, DataOptions
 from geomarket_env.data.rows import Batch, Rows, gather
 from geomarket_env.populations.population import Population, as_pairs, check_metres
 from geomarket_env.populations.projection import wrapped
@@ -20,7 +20,7 @@ CITY_DEGREES = 5
 
 def read_pairs(data: Any, options: DataOptions) -> Population | Rows:
     """A population if the pairs are metres (x, y), or rows if they are places on Earth."""
-    options.refuse("an array", "user_column", "valuation_column", "sheet", "encoding", "member")
+    options.refuse("an array", *COLUMN_OPTIONS[2:], "sheet", "encoding", "member")
     pairs = as_pairs("data", data)
     if options.plane() is not None:
         options.refuse("an array with an area in metres", "lat_column", "lon_column")

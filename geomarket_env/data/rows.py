@@ -25,6 +25,8 @@ AT_ZERO = "at or next to 0,0"
 OUT_OF_RANGE = "out of range"
 USER_MISSING = "no user"
 VALUATION_MISSING = "no valid valuation"
+WEIGHT_MISSING = "no valid weight"
+WEIGHTLESS = "weight of 0"
 _REMEDIES = {
     OUT_OF_RANGE: "If the coordinates are metres or feet, give their system with --crs, as in "
     "--crs EPSG:32610, or for a local plane give --area X0,Y0,X1,Y1; "
@@ -33,6 +35,8 @@ _REMEDIES = {
     "read, give --lat-column and --lon-column",
     USER_MISSING: "Give --user-column none to count each row as a user",
     VALUATION_MISSING: "Give --valuation-column none to have valuations drawn",
+    WEIGHT_MISSING: "Give --weight-column none to count each row once",
+    WEIGHTLESS: "Give --weight-column none to count each row once",
 }
 
 
@@ -44,12 +48,14 @@ class Batch(NamedTuple):
         y: Latitudes, or metres north.
         users: The users' own numbers, a key below NO_USER for a name, or NO_USER.
         valuations: Dollars.
+        weights: How many users each row stands for.
     """
 
     x: Floats
     y: Floats
     users: Ints | None = None
     valuations: Floats | None = None
+    weights: Floats | None = None
 
     def take(self, which: Bools | Ints) -> "Batch":
         """The chosen rows."""
@@ -106,12 +112,16 @@ def gather(
             faults[OUT_OF_RANGE] = ~_within(batch, MAX_COORDINATE, MAX_COORDINATE)
         else:
             faults[AT_ZERO] = _within(batch, NEAR_ZERO, NEAR_ZERO)
-            batch = Batch(*to_degrees(batch.x, batch.y, crs), batch.users, batch.valuations)
+            x, y = to_degrees(batch.x, batch.y, crs)
+            batch = batch._replace(x=x, y=y)
             faults[OUT_OF_RANGE] = ~_within(batch, 180, 90)
         if batch.users is not None:
             faults[USER_MISSING] = batch.users == NO_USER
         if batch.valuations is not None:
             faults[VALUATION_MISSING] = ~(np.isfinite(batch.valuations) & (batch.valuations >= 0))
+        if batch.weights is not None:
+            faults[WEIGHT_MISSING] = ~((batch.weights >= 0) & (batch.weights < 2**53))
+            faults[WEIGHTLESS] = batch.weights == 0
         good = np.ones(len(batch.x), dtype=bool)
         for reason, faulty in faults.items():
             dropped += Counter({reason: int(np.sum(good & faulty))})

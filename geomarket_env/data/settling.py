@@ -9,7 +9,7 @@ from geomarket_env.data.globe import busiest_box, median_place, place_name
 from geomarket_env.data.options import DataOptions
 from geomarket_env.data.rows import Batch, Rows
 from geomarket_env.populations.population import Population, check_users
-from geomarket_env.support.arrays import Ints
+from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import counted
 
@@ -53,7 +53,7 @@ def settle(rows: Rows, options: DataOptions) -> tuple[Population, dict[str, int]
     left_out = len(x) - len(kept.x)
     if left_out:
         notes.append(f"Left out {counted(left_out, 'row')} {why}.")
-    chosen = _one_row_each(kept, options.data_seed)
+    chosen = one_row_each(kept, options.data_seed)
     check_users(len(chosen.x))
     if len(chosen.x) < len(kept.x):
         notes.append(
@@ -61,6 +61,9 @@ def settle(rows: Rows, options: DataOptions) -> tuple[Population, dict[str, int]
             f"{len(kept.x):,} rows with data seed {options.data_seed} "
             "(--user-column none keeps every row)."
         )
+    if chosen.weights is not None:
+        notes.append(_weighing(chosen.weights))
+        chosen = _multiplied(chosen, chosen.weights)
     flatten = (lambda *xy: np.column_stack(xy)) if projection is None else projection.to_metres
     numbered = chosen.users is not None and chosen.users.min() >= 0
     population = Population(
@@ -86,12 +89,32 @@ def shuffled(population: Population, seed: int) -> Population:
     )
 
 
+def _multiplied(rows: Batch, weights: Floats) -> Batch:
+    """Each row as many times as its weight. The copies have no ids, since they are not one user."""
+    # Rounding the running total keeps the sum, where rounding each weight would lose small ones.
+    totals = np.rint(np.cumsum(weights))
+    check_users(int(totals[-1]))
+    if totals[-1] == 0:
+        raise GeoMarketError(f"the weights add up to {weights.sum():g}, less than one user")
+    counts = np.diff(totals, prepend=0).astype(np.int64)
+    return rows._replace(users=None, weights=None).take(np.repeat(np.arange(len(counts)), counts))
+
+
+def _weighing(weights: Floats) -> str:
+    rounded = " Fractions were rounded up or down so as to keep the total." * bool(
+        np.any(weights % 1)
+    )
+    users = counted(round(weights.sum()), "user")
+    return f"The weights of {counted(len(weights), 'row')} make {users}.{rounded}"
+
+
 def _whereabouts(lon: float, lat: float) -> str:
     doubt = " Few people live there: are latitude and longitude swapped?" * (not -56 < lat < 72)
     return f"The users lie around {place_name(lon, lat)}.{doubt}"
 
 
-def _one_row_each(rows: Batch, seed: int) -> Batch:
+def one_row_each(rows: Batch, seed: int) -> Batch:
+    """A row drawn for each user, in the order of their first rows."""
     if rows.users is None:
         return rows
     by_user: Ints = np.argsort(rows.users, kind="stable")

@@ -41,3 +41,4 @@ class DataFlags(Flags):
     ] = None
     encoding: Annotated[str | None, Option(help="A text file's encoding, such as cp1252.")] = None
     member: Annotated[str | None, Option(help="The file to read in a zip archive.")] = None
+    weight_column: Annotated[str | None, _column("how many users each row stands for")] = None

@@ -1,7 +1,8 @@
 """Readers of users' files and DataFrames. A file's content decides its form, never its name."""
 
-import os
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,9 @@ import pandas as pd
 from geomarket_env.data.datasets import DATASETS, fetch
 from geomarket_env.data.options import DataOptions
 from geomarket_env.data.readers import delimited, excel, geojson, parquet
-from geomarket_env.data.readers.extraction import extract
-from geomarket_env.data.readers.table import frame_table
+from geomarket_env.data.readers.table import Result, Table, frame_table
 from geomarket_env.data.readers.text import Text
 from geomarket_env.data.readers.unpacking import DAMAGE, Source, unpack
-from geomarket_env.data.rows import Rows
 from geomarket_env.support.errors import GeoMarketError
 
 _OTHER_FORMS = {
@@ -27,8 +26,10 @@ _OTHER_FORMS = {
 }
 
 
-def read_file(data: str | os.PathLike[str], options: DataOptions) -> Rows:
-    """The rows of a file, or of the data set with that name."""
+def read(data: Any, options: DataOptions, use: Callable[[Table], Result]) -> tuple[str, Result]:
+    """What reports call a file or a DataFrame, and what `use` makes of its table."""
+    if hasattr(data, "iloc"):
+        return "DataFrame", _read_frame(data, options, use)
     path, credit = Path(data), []
     if path.parts[:1] == ("~",):
         path = path.expanduser()
@@ -37,19 +38,18 @@ def read_file(data: str | os.PathLike[str], options: DataOptions) -> Rows:
     try:
         _check_is_file(path)
         source = unpack(path, options.member)
-        rows = _read(source, options)
+        notes = (*credit, *source.notes)
+        return path.name, _read(
+            source, options, lambda table: use(replace(table, notes=notes + table.notes))
+        )
     except GeoMarketError as error:
         raise GeoMarketError(f"{data}: {error}") from None
     except DAMAGE as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut off ({error})"
         raise GeoMarketError(f"{data}: cannot be read: {cause}") from error
-    rows.name = path.name
-    rows.notes[:0] = [*credit, *source.notes]
-    return rows
 
 
-def read_frame(data: Any, options: DataOptions) -> Rows:
-    """The rows of a DataFrame, a GeoDataFrame, or a series of points."""
+def _read_frame(data: Any, options: DataOptions, use: Callable[[Table], Result]) -> Result:
     options.refuse("a DataFrame", "sheet", "encoding", "member")
     # Only GeoPandas has `to_crs`; on a plain DataFrame these attributes could be columns.
     geometry, crs = (
@@ -61,13 +61,11 @@ def read_frame(data: Any, options: DataOptions) -> Rows:
         frame = frame.reset_index(levels)
     table = frame_table(frame, geometry, None if crs is None else str(crs))
     try:
-        rows = extract(table, options)
+        return use(table)
     except GeoMarketError as error:
         # A DataFrame comes from Python, where the flags are keywords.
         message = re.sub(r"--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), str(error))
         raise GeoMarketError(f"DataFrame: {message}") from None
-    rows.name = "DataFrame"
-    return rows
 
 
 def _check_is_file(path: Path) -> None:
@@ -77,17 +75,17 @@ def _check_is_file(path: Path) -> None:
         raise GeoMarketError(f"this is a {'folder' if path.is_dir() else 'pipe'}; give a file")
 
 
-def _read(source: Source, options: DataOptions) -> Rows:
+def _read(source: Source, options: DataOptions, use: Callable[[Table], Result]) -> Result:
     head = source.head()
     for start, form in _OTHER_FORMS.items():
         if head.startswith(start):
             raise GeoMarketError(f"this is {form}; save it as CSV, GeoJSON, .xlsx or Parquet")
     if head.startswith(b"PK\x03\x04"):
         options.refuse("an Excel workbook", "encoding")
-        return excel.read(source, options)
+        return excel.read(source, options, use)
     options.refuse("a file that is not an Excel workbook", "sheet")
     if head.startswith(b"PAR1"):
         options.refuse("a Parquet file", "encoding")
-        return parquet.read(source, options)
+        return parquet.read(source, options, use)
     text = Text.of(source, options)
-    return (geojson.read if geojson.is_json(text.sample) else delimited.read)(text, options)
+    return (geojson.read if geojson.is_json(text.sample) else delimited.read)(text, options, use)

@@ -1,7 +1,10 @@
 """Which column of a table plays which role: the user's choices first, and then guesses."""
 
 import re
+import shlex
 from typing import NamedTuple
+
+import numpy as np
 
 from geomarket_env.data.globe import latitude_is_first
 from geomarket_env.data.options import COLUMN_OPTIONS, NO_COLUMN, DataOptions
@@ -40,7 +43,9 @@ def choose_columns(table: Table, options: DataOptions) -> Columns:
     """The columns to read, or an error that names the flag which settles a doubt."""
     if table.sample.empty:
         raise NoCoordinatesError("there are no rows of data")
-    lat, lon, user, valuation = (_position(table, options, name) for name in COLUMN_OPTIONS)
+    lat, lon, user, valuation, weight = (
+        position_of(table, name, getattr(options, name)) for name in COLUMN_OPTIONS
+    )
     layout = _layout(table)
     if layout is not None and lat is None and lon is None:
         note = f"Recognised the {layout.name} check-in layout, which has latitude first."
@@ -54,17 +59,33 @@ def choose_columns(table: Table, options: DataOptions) -> Columns:
         if valuation is not None:
             note = "If the valuations are not prices of privacy, give --valuation-column none."
             columns = columns._replace(notes=(*columns.notes, note))
-    for name, position in (("user_column", user), ("valuation_column", valuation)):
+    if options.weight_column is None:
+        columns = columns._replace(notes=(*columns.notes, *_weight_notes(table)))
+    for name, position in zip(COLUMN_OPTIONS[2:], (user, valuation, weight), strict=True):
         if position in (columns.x, columns.y):
             raise GeoMarketError(f"{name} {table.label(position)!r} also holds the coordinates")
     columns = columns._replace(hemispheres=find_hemispheres(table, columns))
-    numeric = {columns.x, columns.y} if columns.x != columns.y else {valuation}
+    numeric = {columns.x, columns.y} if columns.x != columns.y else {valuation, weight}
     cells = [cell for i in numeric if i is not None for cell in table.column(i).tolist()]
-    return columns._replace(user=user, valuation=valuation, decimal=decimal_mark(cells))
+    return columns._replace(
+        user=user, valuation=valuation, weight=weight, decimal=decimal_mark(cells)
+    )
 
 
-def _position(table: Table, options: DataOptions, option: str) -> int | None:
-    wanted = getattr(options, option)
+def _weight_notes(table: Table) -> list[str]:
+    for position, name in enumerate(table.names or []):
+        if names.WEIGHT.fullmatch(names.plain(name)):
+            weights = numbers(table.column(position))
+            if np.any(np.isfinite(weights) & (weights > 1)):
+                return [
+                    f"Column {name!r} looks like a weight. To have each row stand for that many "
+                    f"users, give --weight-column {shlex.quote(name)}"
+                ]
+    return []
+
+
+def position_of(table: Table, option: str, wanted: str | int | None) -> int | None:
+    """The column that an option names."""
     if wanted is None:
         return None
     if isinstance(wanted, str):
@@ -72,7 +93,7 @@ def _position(table: Table, options: DataOptions, option: str) -> int | None:
             spelt = [spelling(name) for name in table.names or []]
             if spelling(wanted) and spelling(wanted) in spelt:
                 return spelt.index(spelling(wanted))
-        if wanted.lower() == NO_COLUMN and option in ("user_column", "valuation_column"):
+        if wanted.lower() == NO_COLUMN and option not in COLUMN_OPTIONS[:2]:
             return None
     if str(wanted).isdecimal() and int(wanted) < table.width:
         return int(wanted)

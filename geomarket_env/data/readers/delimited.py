@@ -3,7 +3,7 @@
 import csv
 import io
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Literal
 
@@ -11,7 +11,6 @@ import pandas as pd
 
 from geomarket_env.data.options import DataOptions
 from geomarket_env.data.readers import limits
-from geomarket_env.data.readers.extraction import extract
 from geomarket_env.data.readers.header import (
     TOP_ROWS,
     Top,
@@ -20,10 +19,9 @@ from geomarket_env.data.readers.header import (
     place_score,
 )
 from geomarket_env.data.readers.lines import Lines
-from geomarket_env.data.readers.table import CHUNK_ROWS, SAMPLE_ROWS, Columns, Table
+from geomarket_env.data.readers.table import CHUNK_ROWS, SAMPLE_ROWS, Columns, Result, Table
 from geomarket_env.data.readers.text import Text
 from geomarket_env.data.readers.users import plainly_numbered
-from geomarket_env.data.rows import Rows
 from geomarket_env.support.errors import GeoMarketError
 
 # Where several fit equally well, the first is the least likely to be there by chance.
@@ -36,21 +34,19 @@ class _OpenQuoteError(GeoMarketError):
     """A quotation mark would swallow the rows after it."""
 
 
-def read(text: Text, options: DataOptions) -> Rows:
-    """The rows of a text file."""
+def read(text: Text, options: DataOptions, use: Callable[[Table], Result]) -> Result:
+    """Use the table of a text file."""
     with Lines.of(text) as stream:
         sample = stream.first(SAMPLE_ROWS)
     with _long_fields():
         delimiter = max(DELIMITERS, key=lambda each: _fit(sample[:TOP_ROWS], each, options))
         try:
-            rows = extract(_table(text, sample, delimiter, True, options), options)
+            return use(_table(text, sample, delimiter, True, options))
         except _OpenQuoteError:
             # Tab-separated dumps often quote nothing, so a quotation mark in them is just text.
             if delimiter not in "\t|":
                 raise
-            rows = extract(_table(text, sample, delimiter, False, options), options)
-    rows.notes[:0] = text.notes
-    return rows
+            return use(_table(text, sample, delimiter, False, options))
 
 
 def _quoting(quoted: bool) -> Literal[0, 3]:
@@ -92,8 +88,13 @@ def _table(
     def chunks(columns: Columns) -> Iterator[pd.DataFrame]:
         count = 0
         named = columns.user is not None and not plainly_numbered(top.sample[columns.user])
+        texts = (columns.label, columns.user if named else None)
         # A gap would turn the users' numbers into floats, which lose digits.
-        gaps = {str(i): ["", "NA", "NaN"] for i in columns.positions if i != columns.user}
+        gaps = {
+            str(i): ["", "NA", "NaN"]
+            for i in columns.positions
+            if i not in (columns.user, columns.label)
+        }
         with Lines.of(text) as stream:
             stream.start_table(ends[top.start], delimiter, width)
             try:
@@ -102,7 +103,7 @@ def _table(
                     sep=r"\s+" if delimiter == " " else delimiter,
                     usecols=columns.positions,
                     index_col=False,
-                    dtype={str(columns.user): object} if named else None,
+                    dtype={str(i): object for i in texts if i is not None},
                     keep_default_na=False,
                     na_values=gaps,
                     decimal=columns.decimal,
@@ -121,7 +122,7 @@ def _table(
         if quoted and stream.saw_quotes and count < stream.count - ends[top.start]:
             _check_quotes(text, delimiter)
 
-    return Table(top.names, top.sample, chunks)
+    return Table(top.names, top.sample, chunks, notes=text.notes)
 
 
 def _check_width(top: Top, body: Sequence[Sequence[str]]) -> None:

@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any
 
@@ -11,20 +11,18 @@ import pandas as pd
 from geomarket_env.data.options import DataOptions
 from geomarket_env.data.readers.columns import choose_columns
 from geomarket_env.data.readers.coordinates import NoCoordinatesError
-from geomarket_env.data.readers.extraction import extract
 from geomarket_env.data.readers.header import find_top
 from geomarket_env.data.readers.names import plain
-from geomarket_env.data.readers.table import CHUNK_ROWS, SAMPLE_ROWS, Columns, Table
+from geomarket_env.data.readers.table import CHUNK_ROWS, SAMPLE_ROWS, Columns, Result, Table
 from geomarket_env.data.readers.unpacking import Source
-from geomarket_env.data.rows import Rows
 from geomarket_env.support.errors import GeoMarketError, require, unknown
 
 # What openpyxl lets through from a damaged workbook. XML errors are SyntaxErrors.
 _DAMAGE = (LookupError, SyntaxError, TypeError, ValueError)
 
 
-def read(source: Source, options: DataOptions) -> Rows:
-    """The rows of the chosen sheet, or of the only one that has coordinates."""
+def read(source: Source, options: DataOptions, use: Callable[[Table], Result]) -> Result:
+    """Use the table of the chosen sheet, or of the only one that has coordinates."""
     openpyxl = require("openpyxl", "geo")
     with source.open_seekable() as stream, warnings.catch_warnings():
         # Its warnings are about styles and extensions, which do not touch the cells' values.
@@ -32,13 +30,11 @@ def read(source: Source, options: DataOptions) -> Rows:
         try:
             with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
                 sheet = _choose({sheet.title: sheet for sheet in book.worksheets}, options)
-                rows = extract(_table(sheet, options), options)
+                return use(_table(sheet, options))
         except GeoMarketError:
             raise
         except _DAMAGE as error:
             raise GeoMarketError(f"this is not a sound Excel workbook: {error}") from error
-    rows.notes.insert(0, f"Read the sheet {sheet.title!r}.")
-    return rows
 
 
 def _choose(sheets: dict[str, Any], options: DataOptions) -> Any:
@@ -83,4 +79,4 @@ def _table(sheet: Any, options: DataOptions) -> Table:
         while chunk := list(itertools.islice(cells, CHUNK_ROWS)):
             yield pd.DataFrame(chunk, columns=positions, dtype=object)
 
-    return Table(top.names, top.sample, chunks)
+    return Table(top.names, top.sample, chunks, notes=(f"Read the sheet {sheet.title!r}.",))

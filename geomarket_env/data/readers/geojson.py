@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,9 @@ import pandas as pd
 
 from geomarket_env.data.options import DataOptions
 from geomarket_env.data.readers import limits
-from geomarket_env.data.readers.extraction import extract
-from geomarket_env.data.readers.table import SAMPLE_ROWS, Columns, Table
+from geomarket_env.data.readers.table import SAMPLE_ROWS, Columns, Result, Table
 from geomarket_env.data.readers.text import Text
-from geomarket_env.data.rows import Rows, check_rows
+from geomarket_env.data.rows import check_rows
 from geomarket_env.support.errors import GeoMarketError
 
 GEOMETRY = "geometry"
@@ -32,8 +31,8 @@ def is_json(sample: str) -> bool:
     return bool(_START.match(sample))
 
 
-def read(text: Text, options: DataOptions) -> Rows:
-    """One row for each feature or record."""
+def read(text: Text, options: DataOptions, use: Callable[[Table], Result]) -> Result:
+    """Use the table that has one row for each feature or record."""
     _check_depth(text.sample)
     documents = _documents(text.whole())
     records = [record for document in documents for record in _records(document)]
@@ -56,10 +55,9 @@ def read(text: Text, options: DataOptions) -> Rows:
         chunks,
         names.index(GEOMETRY) if located else None,
         _declared_crs(documents[0]),
+        text.notes,
     )
-    rows = extract(table, options)
-    rows.notes[:0] = text.notes
-    return rows
+    return use(table)
 
 
 def _check_depth(text: str) -> None:
@@ -93,10 +91,10 @@ def _documents(text: str) -> list[Any]:
 
 
 def _flattened(item: dict[str, Any]) -> dict[str, Any]:
-    """A feature as one record. Doing this while parsing frees the outlines of shapes early."""
+    """A feature as one record."""
     kind = item.get("type")
     if kind in _SHAPES and "coordinates" in item:
-        return {"type": kind, "coordinates": None}
+        return item
     if GEOMETRY not in item or not (kind == "Feature" or "properties" in item):
         return item
     properties = item.get("properties")

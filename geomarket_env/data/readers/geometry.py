@@ -89,6 +89,21 @@ def point(cell: Any) -> tuple[float, float]:
     return _from_mapping(cell) if isinstance(cell, dict) else bare_pair(cell) or _OTHER
 
 
+def geometry(cell: Any) -> dict[str, Any] | None:
+    """A cell as a GeoJSON geometry, with its numbers as written, or None if it holds none."""
+    x, y = point(cell)
+    if math.isfinite(x) and math.isfinite(y):
+        return {"type": "Point", "coordinates": [x, y]}
+    if not is_shape(cell):
+        return None
+    if isinstance(cell, bytes) or (isinstance(cell, str) and _HEX_WKB.fullmatch(cell)):
+        cell = require("shapely", "geo").from_wkb(cell, on_invalid="ignore")
+    elif isinstance(cell, str):
+        cell = require("shapely", "geo").from_wkt(cell.rpartition(";")[2], on_invalid="ignore")
+    shape = getattr(cell, "__geo_interface__", cell)
+    return shape if isinstance(shape, dict) else None
+
+
 def _from_text(cell: str) -> tuple[float, float]:
     if len(cell) > _LONGEST_POINT:
         return _OTHER

@@ -22,6 +22,11 @@ USER = (
     *("person", "deviceid", "customerid", "participantid", "subscriberid"),
 )
 VALUATION = ("valuation", "valuations", "privacyvaluation")
+WEIGHT = re.compile(
+    r"(tot(al)?|est|num|n)?(pop(ulation)?|poblaci[oó]n|popula[cç][aã]o|einwohner(zahl)?|habitant(e?s)"
+    r"|inhabitants|residents|people|persons|users|weight|demand|count|人口)(tot(al)?|est|count)?\d*"
+)
+NAME = ("name", "sitename", "storename", "title", "label", "nom", "nombre", "site", "store", "id")
 
 _ABOUT_A_COORDINATE = re.compile("accuracy|error|uncertainty|precision|verbatim")
 _UNITS = re.compile(r"(?<=\S)\s*[(\[][^)\]]*[)\]]\s*$")

@@ -1,25 +1,24 @@
 """Parquet and GeoParquet."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
 
 from geomarket_env.data.options import DataOptions
-from geomarket_env.data.readers.extraction import extract
-from geomarket_env.data.readers.table import CHUNK_ROWS, SAMPLE_ROWS, Columns, Table
+from geomarket_env.data.readers.table import CHUNK_ROWS, SAMPLE_ROWS, Columns, Result, Table
 from geomarket_env.data.readers.unpacking import Source
-from geomarket_env.data.rows import Rows, check_rows
+from geomarket_env.data.rows import check_rows
 from geomarket_env.support.errors import GeoMarketError, require
 
 
-def read(source: Source, options: DataOptions) -> Rows:
-    """The rows of a Parquet file."""
+def read(source: Source, options: DataOptions, use: Callable[[Table], Result]) -> Result:
+    """Use the table of a Parquet file."""
     arrow, parquet = require("pyarrow", "geo"), require("pyarrow.parquet", "geo")
     with source.open_seekable() as stream:
         try:
-            return extract(_table(parquet.ParquetFile(stream), source), options)
+            return use(_table(parquet.ParquetFile(stream), source))
         except (arrow.ArrowException, json.JSONDecodeError, UnicodeError) as error:
             raise GeoMarketError(f"the Parquet file is damaged or cut off: {error}") from None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -11,12 +11,15 @@ from geomarket_env.data.rows import check_rows
 SAMPLE_ROWS = 2000
 CHUNK_ROWS = 100_000
 
+Result = TypeVar("Result")
+
 
 class Columns(NamedTuple):
     """The positions of the columns to read. Points that sit in one column have x == y.
 
     Attributes:
         swapped: Whether such a column gives y first.
+        label: A column to be read as text, just as it is written.
         hemispheres: The columns that give the signs of x and y, if any do.
         decimal: The table's decimal mark.
         notes: What was assumed in choosing them.
@@ -27,13 +30,23 @@ class Columns(NamedTuple):
     swapped: bool = False
     user: int | None = None
     valuation: int | None = None
+    weight: int | None = None
+    label: int | None = None
     hemispheres: tuple[int | None, int | None] = (None, None)
     decimal: str = "."
     notes: tuple[str, ...] = ()
 
     @property
     def positions(self) -> list[int]:
-        read = (self.x, self.y, self.user, self.valuation, *self.hemispheres)
+        read = (
+            self.x,
+            self.y,
+            self.user,
+            self.valuation,
+            self.weight,
+            self.label,
+            *self.hemispheres,
+        )
         return sorted({position for position in read if position is not None})
 
 
@@ -47,6 +60,7 @@ class Table:
         chunks: Yields all rows of the chosen columns, labelled in the same way.
         geometry: The position of the column that the data itself declares as its geometry.
         crs: The reference system that the data declares for that column.
+        notes: What was assumed in finding the table.
     """
 
     names: list[str] | None
@@ -54,6 +68,7 @@ class Table:
     chunks: Callable[[Columns], Iterator[pd.DataFrame]]
     geometry: int | None = None
     crs: str | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def width(self) -> int:

@@ -1,0 +1,56 @@
+"""Rows that stand for many users."""
+
+from collections import Counter
+
+import gymnasium as gym
+import pytest
+
+from geomarket_env import GeoMarketError, inspect_data, load_population
+
+
+def tracts(*weights):
+    rows = (f"48.{80 + row};2.35;{weight}\n" for row, weight in enumerate(weights))
+    return "lat;lon;Total pop\n" + "".join(rows)
+
+
+def test_a_row_stands_for_its_weight(write, places):
+    path = write(tracts(2, 0, "", -1, "many", "1,200"))
+    assert Counter(places(path, weight_column="total pop")) == {
+        (48.8, 2.35): 2,
+        (48.85, 2.35): 1200,
+    }
+    figures = inspect_data(path, weight_column=2)
+    assert figures["dropped"] == {"no valid weight": 3, "weight of 0": 1}
+    assert figures["users"] == figures["users_before_cut"] == 1202
+    env = gym.make("geomarket_env:GeoMarket-v0", data=path, weight_column=2)
+    assert env.unwrapped.market.users == 1202
+
+
+def test_fractions_keep_their_total(write):
+    population = load_population(write(tracts(*[0.4] * 10)), weight_column=2)
+    assert len(population) == 4
+    assert "rounded" in population.notes[-1]
+
+
+def test_a_user_is_weighed_once(write):
+    path = write("user,lat,lon,w,valuation\n7,48.8,2.3,5,1\n7,48.9,2.3,5,1\n8,48.7,2.3,2,3\n")
+    population = load_population(path, weight_column="w", shuffle=False)
+    assert (population.valuations.tolist(), population.ids) == ([1] * 5 + [3] * 2, None)
+
+
+@pytest.mark.parametrize(
+    ("weight", "message"), [(1e15, "limit is 20,000,000"), (0.2, "less than one"), (0, "of 0")]
+)
+def test_totals_that_make_no_market(write, weight, message):
+    with pytest.raises(GeoMarketError, match=message):
+        load_population(write(tracts(weight)), weight_column=2)
+
+
+def test_a_likely_weight_earns_a_note(write):
+    path = write(tracts(20, 30))
+    assert any(n.endswith("--weight-column 'Total pop'") for n in load_population(path).notes)
+    assert "weight" not in " ".join(load_population(path, weight_column="none").notes)
+
+
+def test_san_francisco(real_data):
+    assert len(load_population(real_data / "sf_tracts.csv", weight_column="POP2000")) == 955_113
