@@ -9,6 +9,7 @@ from .populations.synthetic import synthetic_city
 from .rules.actions import CANCEL, OPEN, Action, Order, buy, buy_many
 from .rules.observations import Status
 from .rules.pricing import Pricing
+from .rules.prior import Prior
 from .rules.regions import Grid, Region
 from .rules.terms import Outcome, Terms
 from .support.errors import GeoMarketError
@@ -26,6 +27,7 @@ __all__ = [
     "Outcome",
     "Population",
     "Pricing",
+    "Prior",
     "Region",
     "Settings",
     "Status",

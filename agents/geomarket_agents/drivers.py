@@ -1,8 +1,11 @@
 """Play one episode: through `env.step`, or by a faster route that makes the same purchases."""
 
+import zlib
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.batch import BatchAgent, checked
@@ -18,14 +21,25 @@ from geomarket_env.support.arrays import Records
 from geomarket_env.support.compiled import compiled
 
 
-def play(agent: Any, env: Any, seed: int | None = None, region: Region | None = None) -> Outcome:
+def play(
+    agent: Any,
+    env: Any,
+    seed: int | None = None,
+    region: Region | None = None,
+    split: str | None = None,
+) -> Outcome:
     """Play an episode of `GeoMarket-v0` as fast as the agent allows.
 
-    The outcome is that of an `env.step` loop with the same seed and region. Wrappers are bypassed.
+    The outcome is that of an `env.step` loop with the same seed and region. Wrappers are bypassed,
+    and so is a learner's view. With a task's `split`, the episode is sealed as in a benchmark: the
+    seed is its number, and the agent is given another.
     """
-    bare: GeoMarketEnv = env.unwrapped
+    bare = env.unwrapped
+    if not isinstance(bare, GeoMarketEnv):
+        view, bare = bare, GeoMarketEnv(task=bare.task)
+        bare.np_random = view.np_random
+    obs, _ = start(agent, bare, seed, region, split)
     market = bare.market
-    obs, _ = start(agent, bare, seed, region)
     # An agent that overrides `act` has to be asked, and a viewer has to see each step.
     act = None if bare.render_mode else getattr(type(agent), "act", None)
     if act is BatchAgent.act:
@@ -37,14 +51,19 @@ def play(agent: Any, env: Any, seed: int | None = None, region: Region | None = 
 
 
 def start(
-    agent: Any, env: GeoMarketEnv, seed: int | None, region: Region | None
+    agent: Any, env: GeoMarketEnv, seed: int | None, region: Region | None, split: str | None = None
 ) -> tuple[Observation, Terms]:
     """Reset the environment and the agent. The Oracle alone is told the truth."""
-    options = {"region": region, "reveal_truth": isinstance(agent, Oracle)}
+    options = {"region": region, "split": split, "reveal_truth": isinstance(agent, Oracle)}
     obs, info = env.reset(seed=seed, options=options)
     terms = Terms.from_info(info)
-    agent.reset(info, seed=seed)
+    agent.reset(info, seed=seed if split is None else sealed_seed(terms))
     return obs, terms
+
+
+def sealed_seed(terms: Terms) -> int:
+    """A seed made of the public terms alone, so that it can tell an agent nothing more."""
+    return zlib.crc32(np.array([*terms.region, terms.threshold, terms.valuations[0]], "<f8").data)
 
 
 def steps(

@@ -10,6 +10,7 @@ from typing import Any
 
 from geomarket_agents.baselines.anchors import AlwaysCancel, AlwaysOpen, BuyAll, Random
 from geomarket_agents.baselines.fmc import FMC
+from geomarket_agents.baselines.optimal import Optimal
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.baselines.poi import PoI
 from geomarket_agents.learned.policy import load_policy
@@ -20,7 +21,8 @@ from geomarket_agents.voi.voi import VOI
 from geomarket_env.support.errors import GeoMarketError, unknown
 
 Factory = Callable[..., Any]
-SHIPPED = Path(__file__).with_name("learned") / "ppo"
+SHIPPED = {path.parent.name: path.parent for path in Path(__file__).parent.glob("*/*/policy.json")}
+"""The trained policies that come with the package, by name."""
 
 BUILT_IN: dict[str, Factory] = {
     "oracle": Oracle,
@@ -30,6 +32,7 @@ BUILT_IN: dict[str, Factory] = {
     "sip-t-literal": functools.partial(SIPT, literal=True),
     "sip-literal": functools.partial(SIP, literal=True),
     "poi": PoI,
+    "optimal": Optimal,
     "random": Random,
     "always-open": AlwaysOpen,
     "always-cancel": AlwaysCancel,
@@ -59,8 +62,8 @@ def agent_factory(name: str | os.PathLike[str]) -> Factory:
     """What to call to get the named agent."""
     if not isinstance(name, str | os.PathLike):
         raise GeoMarketError(f"an agent's name is text or a path, not {name!r}")
-    if not isinstance(name, str) or name == "ppo":
-        return _trained(SHIPPED if name == "ppo" else Path(name))
+    if not isinstance(name, str) or name in SHIPPED:
+        return _trained(SHIPPED[name] if isinstance(name, str) else Path(name))
     if name in BUILT_IN:
         return BUILT_IN[name]
     if match := re.fullmatch(r"fmc-(\d*\.?\d+(?:e-?\d+)?)", name):
@@ -70,7 +73,8 @@ def agent_factory(name: str | os.PathLike[str]) -> Factory:
     source, _, class_name = name.rpartition(":")
     if source and class_name.isidentifier():
         return own_agent(source, class_name)
-    raise unknown("agent", name, [*BUILT_IN, "ppo", "fmc-X", "file.py:Class", "a trained folder"])
+    others = "fmc-X", "file.py:Class", "a trained folder"
+    raise unknown("agent", name, [*BUILT_IN, *sorted(SHIPPED), *others])
 
 
 def _trained(folder: Path) -> Factory:

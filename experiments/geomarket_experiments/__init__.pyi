@@ -1,3 +1,5 @@
+from .benchmarking.api import benchmark
+from .benchmarking.scores import Scores
 from .comparison.api import compare, sweep
 from .comparison.metrics import paired_differences, summarize
 from .engine.results import Results, load_results
@@ -5,6 +7,8 @@ from .reproduction.reproduction import reproduce
 
 __all__ = [
     "Results",
+    "Scores",
+    "benchmark",
     "compare",
     "load_results",
     "paired_differences",

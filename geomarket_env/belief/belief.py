@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geomarket_env.belief.gaussian import probability_inside
-from geomarket_env.rules.observations import Observation, Sale, Status, sale_in
+from geomarket_env.rules.observations import Observation, Sale, Status, cost_of, sale_in
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats, Records
@@ -16,7 +16,7 @@ from geomarket_env.support.compiled import compiled
 POINT = np.dtype([(name, "f8") for name in ("x", "y", "sigma", "inside", "valuation")])
 # One per episode: the region, the economics of opening and the running totals.
 TALLY = np.dtype(
-    [(name, "f8") for name in ("margin", "fixed_cost", "expected", "spend", *Region._fields)]
+    [(name, "f8") for name in ("margin", "fixed_cost", "fee", "expected", "spend", *Region._fields)]
     + [("fuse", "i8")]
 )
 
@@ -25,10 +25,11 @@ TALLY = np.dtype(
 def absorb(point: Any, tally: Any, sale: Sale) -> None:
     """Take in what became of one offer."""
     status, price, x, y, sigma, valuation = sale
+    if status != Status.NOTHING.value:
+        tally.spend += cost_of(status, price, tally.fee)
     if status != Status.SOLD.value:
         return
     point.valuation = valuation
-    tally.spend += price
     if tally.fuse and sigma > 0 and point.sigma < math.inf:
         weight = point.sigma**2 / (point.sigma**2 + sigma**2)
         x, y = point.x + weight * (x - point.x), point.y + weight * (y - point.y)
@@ -82,7 +83,7 @@ class Belief:
         self.points = np.empty(len(terms.valuations), POINT)
         _clear(self.points, terms.valuations)
         self.tallies = np.array(
-            [(terms.margin, terms.fixed_cost, 0, 0, *terms.region, fuse)], TALLY
+            [(terms.margin, terms.fixed_cost, terms.fee, 0, 0, *terms.region, fuse)], TALLY
         )
 
     def update(self, obs: Observation) -> None:

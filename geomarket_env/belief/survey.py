@@ -22,12 +22,13 @@ from geomarket_env.support.compiled import compiled
 FIRST_LOOK = 0.1  # The first point's σ, as a share of the side of the study area.
 CLEARANCE = 2.5  # The next point aims to put the region's edge this many σ away,
 LEAST_GAIN, MOST_GAIN = 1.5, 3.5  # and to divide σ by a factor between these.
+RAISE = 2  # A refusal multiplies the guess at a private valuation by this.
 MAX_RUNGS = 16
 
 Purchases = Generator[Order, Records, None]
 
 
-class Prior(NamedTuple):
+class Whereabouts(NamedTuple):
     """Where a user may be before any purchase: evenly near the region, or evenly in the city.
 
     The density is level across the region's edge, so that a sharp point on it has even odds.
@@ -40,7 +41,7 @@ class Prior(NamedTuple):
     city_density: float
 
     @classmethod
-    def of(cls, terms: Terms) -> "Prior":
+    def of(cls, terms: Terms) -> "Whereabouts":
         region, area = terms.region, terms.area
         near = region.grown(math.sqrt(region.surface) / 2)
         city = Region(*map(min, area[:2], near[:2]), *map(max, area[2:], near[2:]))
@@ -50,9 +51,9 @@ class Prior(NamedTuple):
         return cls(region, near, city, share / near.surface, (1 - share) / city.surface)
 
 
-PRIOR = np.dtype(
-    [(box, [(edge, "f8") for edge in Region._fields]) for box in Prior._fields[:3]]
-    + [(density, "f8") for density in Prior._fields[3:]]
+WHEREABOUTS = np.dtype(
+    [(box, [(edge, "f8") for edge in Region._fields]) for box in Whereabouts._fields[:3]]
+    + [(density, "f8") for density in Whereabouts._fields[3:]]
 )
 
 
@@ -88,10 +89,10 @@ def _next_looks(
 
 @compiled
 def _worth_buying(
-    users: Ints, worth: Floats, prices: Floats, doubts: Floats
+    users: Ints, worth: Floats, prices: Floats, fee: float, doubts: Floats
 ) -> tuple[Ints, Floats, Floats]:
     """Keep the users whose next look pays, and those who have had no look yet."""
-    wanted = (prices < doubts * worth) | (doubts == math.inf)
+    wanted = (prices + fee < doubts * worth) | (doubts == math.inf)
     return users[wanted], worth[wanted], prices[wanted]
 
 
@@ -101,21 +102,22 @@ class Survey:
     Attributes:
         belief: Each user's points, fused by precision.
         chances: (users,) the probability of being inside; 0 for a user never bought.
-        over_budget: Whether a purchase has been refused. The survey then buys no more.
+        over_budget: Whether a purchase has passed the budget. The survey then buys no more.
     """
 
     def __init__(self, terms: Terms) -> None:
         self.belief = Belief(terms, fuse=True)
         self.chances = np.zeros(len(terms.valuations))
         self.over_budget = False
-        self._pricing, self._capped = terms.pricing, terms.budget < math.inf
-        prior = Prior.of(terms)
-        self._priors = np.array([prior], PRIOR)
+        self._terms, self._capped = terms, terms.budget < math.inf
+        prior = Whereabouts.of(terms)
+        self._priors = np.array([prior], WHEREABOUTS)
         self._first_sigma = FIRST_LOOK * math.sqrt(prior.city.surface)
 
     def first_prices(self, valuations: Floats) -> Floats:
         """What the first look at users with these valuations costs."""
-        return self._pricing.price_of(valuations, np.full(len(valuations), self._first_sigma))
+        sigmas = np.full(len(valuations), self._first_sigma)
+        return self._terms.offers_for(valuations, sigmas) + self._terms.fee
 
     def settle(self, users: Ints, worth: Floats) -> Purchases:
         """Buy each user again and again, while the price is below `worth` times the doubt.
@@ -126,10 +128,13 @@ class Survey:
             doubts, valuations, sigmas = _next_looks(
                 self.belief.points, self.chances, users, self._priors, self._first_sigma
             )
-            prices = self._pricing.price_of(valuations, sigmas)
-            users, worth, prices = _worth_buying(users, worth, prices, doubts)
+            prices = self._terms.offers_for(valuations, sigmas)
+            users, worth, prices = _worth_buying(users, worth, prices, self._terms.fee, doubts)
             if not len(users) or self.over_budget or rung == MAX_RUNGS:
                 return
             sales = yield Order(users, prices)
             self.belief.update_many(sales)
+            if self._terms.private:
+                refusers = users[sales["status"] == Status.NO_SALE.value]
+                self.belief.points["valuation"][refusers] *= RAISE
             self.over_budget = self._capped and Status.OVER_BUDGET.value in sales["status"]

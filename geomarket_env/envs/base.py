@@ -1,16 +1,15 @@
-"""What the environments share: choosing a region, ending an episode, and rendering."""
+"""What the environments share: beginning and ending an episode, and rendering."""
 
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import gymnasium
-import numpy as np
 
 from geomarket_env.belief.belief import Belief
-from geomarket_env.market.market import Market
 from geomarket_env.rendering.scene import Watcher
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Outcome, Terms
 from geomarket_env.support.errors import unknown
+from geomarket_env.tasks.task import Request, Task
 
 if TYPE_CHECKING:
     from geomarket_env.rendering.picture import Picture
@@ -19,23 +18,24 @@ if TYPE_CHECKING:
 Obs = TypeVar("Obs")
 Act = TypeVar("Act")
 Info = dict[str, Any]
-RESET_OPTIONS = ("region", "reveal_truth")
+RESET_OPTIONS = ("region", "split", "reveal_truth")
 
 
 class MarketEnv(gymnasium.Env[Obs, Act]):
-    """An environment over a `Market`.
+    """An environment that plays the episodes of a `Task`.
 
     Reset options:
         region: (x0, y0, x1, y1) in metres. By default the seed picks one.
+        split: Of a named task, "validation" or "test". The seed is then the episode's number.
         reveal_truth: The Oracle's route. Adds the hidden `oracle_true_count` to the `info`.
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
 
-    def __init__(self, market: Market, render_mode: str | None, show_truth: bool) -> None:
+    def __init__(self, task: Task, render_mode: str | None, show_truth: bool) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
-        self.market = market
+        self.task, self.market = task, task.market
         self.render_mode = render_mode
         self.show_truth = show_truth
         self.watcher: Watcher | None = None
@@ -48,10 +48,9 @@ class MarketEnv(gymnasium.Env[Obs, Act]):
             raise unknown("reset option", name, RESET_OPTIONS)
         region = None if options.get("region") is None else Region.of(options["region"])
         super().reset(seed=seed)
-        # The market's seed is drawn, so an agent seeded like the episode shares no luck with it.
-        market_seed = int(self.np_random.integers(2**63))
-        drawn = self._set_scene(self.np_random)
-        terms = self.market.begin(market_seed, region or drawn)
+        request = Request(seed, region, options.get("split"))
+        self.market, region, market_seed = self.task.episode(self.np_random, request)
+        terms = self.market.begin(market_seed, region)
         obs = self._begin(terms, market_seed if seed is None else seed)
         if self.render_mode:
             truth = self.market.population.points
@@ -61,10 +60,6 @@ class MarketEnv(gymnasium.Env[Obs, Act]):
         if options.get("reveal_truth"):
             info["oracle_true_count"] = self.market.true_count()
         return obs, info
-
-    def _set_scene(self, rng: np.random.Generator) -> Region:
-        """Make any draws that precede the market's own, and return the default region."""
-        return self.market.grid[int(rng.integers(len(self.market.grid)))]
 
     def _begin(self, terms: Terms, seed: int) -> Obs:
         """Start what this view keeps of an episode, and return the first observation."""

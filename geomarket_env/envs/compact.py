@@ -3,9 +3,8 @@
 from typing import Any
 
 from geomarket_env.belief.views.compact import CompactView
-from geomarket_env.envs.keywords import configure
+from geomarket_env.envs.keywords import task_of
 from geomarket_env.envs.learning import LearningEnv, refuse_replication
-from geomarket_env.market.market import Market
 
 
 class CompactEnv(LearningEnv):
@@ -31,4 +30,4 @@ class CompactEnv(LearningEnv):
         self, render_mode: str | None = None, show_truth: bool = False, **keywords: Any
     ) -> None:
         refuse_replication(keywords)
-        super().__init__(Market(*configure(**keywords)), render_mode, show_truth)
+        super().__init__(task_of(**keywords), render_mode, show_truth)

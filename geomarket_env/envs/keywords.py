@@ -4,20 +4,44 @@ from dataclasses import fields
 from typing import Any
 
 from geomarket_env.data.loading import load_population
-from geomarket_env.data.options import DataOptions
+from geomarket_env.data.options import NO_COLUMN, DataOptions
+from geomarket_env.market.market import Market
 from geomarket_env.market.settings import SETTING_NAMES, Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.support.errors import GeoMarketError, unknown
+from geomarket_env.tasks.catalogue import named_task
+from geomarket_env.tasks.task import Cells, Task
 
 DATA_NAMES = ("data", *(field.name for field in fields(DataOptions)))
 
 
+def task_of(task: str | Task | None = None, **keywords: Any) -> Task:
+    """What the keywords of `gym.make` draw episodes from."""
+    if task is None:
+        return Cells(Market(*configure(**keywords)))
+    if isinstance(task, Task):
+        for name in keywords:
+            raise GeoMarketError(f"{name} cannot be set beside a task that is already made")
+        return task
+    reading, rules = _sorted(keywords)
+    return named_task(task, rules, places_of(**reading))
+
+
+def places_of(data: Any = None, **reading: Any) -> Population | None:
+    """The places that a task draws its users from, if there is data."""
+    if data is None:
+        for name in reading:
+            raise GeoMarketError(f"with a task, {name} needs data to read")
+        return None
+    if reading.get("valuation_column") not in (None, NO_COLUMN):
+        raise GeoMarketError("a task draws its own valuations, so valuation_column cannot be set")
+    return load_population(data, **reading)
+
+
 def configure(**keywords: Any) -> tuple[Population, Settings]:
-    """Sort the keywords of `gym.make` into the people and the rules, and check both."""
-    for name in keywords.keys() - {*SETTING_NAMES, *DATA_NAMES}:
-        raise unknown("setting", name, SETTING_NAMES + DATA_NAMES)
-    reading = {name: keywords.pop(name) for name in DATA_NAMES if name in keywords}
-    settings = Settings.of(**keywords)
+    """The people and the rules of one fixed market, both checked."""
+    reading, rules = _sorted(keywords)
+    settings = Settings.of(**rules)
     if settings.replicate and not isinstance(reading.get("data"), Population):
         for name, value in {"area": "los-angeles", "bbox": None, "shuffle": False}.items():
             if reading.get(name) not in (None, value):
@@ -26,3 +50,11 @@ def configure(**keywords: Any) -> tuple[Population, Settings]:
         if reading.get("data") is None:
             reading["data"] = "gowalla-la"
     return load_population(**reading), settings
+
+
+def _sorted(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those for reading data, and those for the market."""
+    for name in keywords.keys() - {*SETTING_NAMES, *DATA_NAMES}:
+        raise unknown("setting", name, SETTING_NAMES + DATA_NAMES)
+    reading = {name: value for name, value in keywords.items() if name in DATA_NAMES}
+    return reading, {name: value for name, value in keywords.items() if name not in reading}

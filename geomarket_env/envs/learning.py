@@ -10,10 +10,10 @@ from gymnasium import spaces
 from geomarket_env.belief.belief import Belief
 from geomarket_env.belief.views.view import FIRST_PURCHASE, LIMIT, OPEN_MOVE, Features, View
 from geomarket_env.envs.base import Info, MarketEnv
-from geomarket_env.market.market import Market
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Bools
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.tasks.task import Task
 
 
 def refuse_replication(keywords: Mapping[str, Any]) -> None:
@@ -29,9 +29,9 @@ class LearningEnv(MarketEnv[Features, Any]):
     view_class: ClassVar[type[View]]
     view: View
 
-    def __init__(self, market: Market, render_mode: str | None, show_truth: bool) -> None:
-        super().__init__(market, render_mode, show_truth)
-        features, self._moves = self.view_class.sizes(market.users)
+    def __init__(self, task: Task, render_mode: str | None, show_truth: bool) -> None:
+        super().__init__(task, render_mode, show_truth)
+        features, self._moves = self.view_class.sizes(task.market.users)
         self.observation_space = spaces.Box(-LIMIT, LIMIT, (features,), np.float32)
         self.action_space = spaces.Discrete(self._moves)
 

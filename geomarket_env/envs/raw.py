@@ -4,13 +4,13 @@ from typing import Any
 
 from geomarket_env.belief.belief import Belief
 from geomarket_env.envs.base import Info, MarketEnv
-from geomarket_env.envs.keywords import configure
-from geomarket_env.market.market import Market
+from geomarket_env.envs.keywords import task_of
 from geomarket_env.rules.actions import BUYING, OPENING, Action, action_space, parse_action
 from geomarket_env.rules.observations import (
     NOBODY,
     NOTHING,
     Observation,
+    cost_of,
     observation,
     observation_space,
 )
@@ -28,19 +28,19 @@ class GeoMarketEnv(MarketEnv[Observation, Action]):
         `sigma` in metres, and the user's `valuation` from now on.
 
     Reward:
-        Minus the price paid; margin × count − fixed cost for opening; 0 for cancelling.
+        Minus the price and any fee paid; margin × count − fixed cost for opening; 0 for cancelling.
 
     Ending:
         Opening and cancelling terminate. The purchase at `max_steps` truncates.
 
     Keywords:
-        `data` with the fields of `DataOptions`, and `scenario` with the fields of `Settings`.
+        `task`, `data` with the fields of `DataOptions`, and `scenario` with those of `Settings`.
     """
 
     def __init__(
         self, render_mode: str | None = None, show_truth: bool = False, **keywords: Any
     ) -> None:
-        super().__init__(Market(*configure(**keywords)), render_mode, show_truth)
+        super().__init__(task_of(**keywords), render_mode, show_truth)
         self.action_space = action_space(self.market.users)
         self.observation_space = observation_space(self.market.users)
 
@@ -56,7 +56,8 @@ class GeoMarketEnv(MarketEnv[Observation, Action]):
         kind, user, price = parse_action(action, market.users)
         if kind == BUYING:
             sale = market.buy(user, price)
-            obs, reward, truncated = observation(user, sale), 0.0 - sale[1], market.steps_left == 0
+            obs, truncated = observation(user, sale), market.steps_left == 0
+            reward = 0.0 - cost_of(sale[0], sale[1], market.settings.fee)
             info = market.close(False)[1]._asdict() if truncated else {}
         else:
             reward, outcome = market.close(kind == OPENING)

@@ -2,16 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from geomarket_env.belief.views.small import SmallView
 from geomarket_env.envs.learning import LearningEnv, refuse_replication
-from geomarket_env.market.market import Market
 from geomarket_env.market.settings import Settings
-from geomarket_env.market.valuations import paper_valuations
-from geomarket_env.populations.population import Population
-from geomarket_env.rules.regions import Region
 from geomarket_env.support.errors import check_number
+from geomarket_env.tasks.small import SmallVillages
 
 USERS = 24
 MAX_USERS = 1000
@@ -54,21 +49,4 @@ class SmallEnv(LearningEnv):
         check_number("users", users, at_least=1, at_most=MAX_USERS, whole=True)
         refuse_replication(keywords)
         settings = Settings.of(**{**ECONOMICS, "threshold": users / 2, **keywords})
-        market = Market(village(users, settings, np.random.default_rng(0)), settings)
-        super().__init__(market, render_mode, show_truth)
-
-    def _set_scene(self, rng: np.random.Generator) -> Region:
-        settings = self.market.settings
-        self.market = Market(village(self.market.users, settings, rng), settings)
-        return Region.around(0, 0, settings.region_size)
-
-
-def village(users: int, settings: Settings, rng: np.random.Generator) -> Population:
-    """Users spread evenly over the middle cell of a 3 × 3 grid, or over the eight around it."""
-    around = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
-    outside = rng.random(users) >= rng.random()
-    cells = around[rng.integers(len(around), size=users)] * outside[:, None]
-    points = (cells + rng.uniform(-0.5, 0.5, (users, 2))) * settings.region_size
-    valuations = np.sort(paper_valuations(users, settings.privacy_scale, rng))
-    area = Region.around(0, 0, 3 * settings.region_size)
-    return Population(points, area, "synthetic village", valuations)
+        super().__init__(SmallVillages(users, settings), render_mode, show_truth)

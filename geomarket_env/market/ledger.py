@@ -5,23 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from geomarket_env.market.noise import REPLAYED, luck_of, unit_noise
+from geomarket_env.market.noise import REPLAYED, unit_noise
 from geomarket_env.rules.actions import MAX_PRICE
-from geomarket_env.rules.observations import Sale, Status
+from geomarket_env.rules.observations import Sale, Status, cost_of
 from geomarket_env.rules.pricing import MAX_SIGMA, noise_level
 from geomarket_env.support.arrays import Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
+from geomarket_env.support.luck import luck_of
 
 # One per user. `precision` sums 1/σ² over the sales; dx and dy are replication's fixed noise.
 SELLER = np.dtype(
     [(name, "f8") for name in ("x", "y", "dx", "dy", "valuation", "paid", "precision")]
     + [("sales", "i8")]
 )
-# One per episode.
+# One per episode. Where valuations are private, `typical` is told in place of each.
 BOOK = np.dtype(
-    [(name, "f8") for name in ("noise_scale", "budget", "reaction", "spend")]
-    + [(name, "i8") for name in ("seed", "mechanism", "purchases", "steps_left")]
+    [(name, "f8") for name in ("noise_scale", "budget", "reaction", "fee", "reserve")]
+    + [(name, "f8") for name in ("typical", "spend")]
+    + [(name, "i8") for name in ("private", "seed", "mechanism", "purchases", "steps_left")]
 )
+
+
+@compiled
+def _no_sale(seller: Any, book: Any, status: int) -> Sale:
+    book.spend += cost_of(status, 0.0, book.fee)
+    told = book.typical if book.private and not seller.sales else seller.valuation
+    return status, 0.0, 0.0, 0.0, MAX_SIGMA, told
 
 
 @compiled
@@ -29,14 +38,17 @@ def sell_with_noise(seller: Any, book: Any, user: int, price: float, sigma: floa
     """Take one step: sell the user's point with noise `sigma`, if there is a sale to make."""
     book.steps_left -= 1
     if sigma == math.inf:
-        return Status.NO_SALE.value, 0.0, 0.0, 0.0, MAX_SIGMA, seller.valuation
-    if book.spend + price > book.budget:
-        return Status.OVER_BUDGET.value, 0.0, 0.0, 0.0, MAX_SIGMA, seller.valuation
+        price = 0.0
+    # The budget is checked first, or an offer too large to make would probe a valuation for free.
+    if book.spend + cost_of(Status.SOLD.value, price, book.fee) > book.budget:
+        return _no_sale(seller, book, Status.OVER_BUDGET.value)
+    if sigma == math.inf or price < book.reserve * seller.valuation:
+        return _no_sale(seller, book, Status.NO_SALE.value)
     if book.mechanism == REPLAYED:
         dx, dy = seller.dx, seller.dy
     else:
         dx, dy = unit_noise(book.mechanism, luck_of(book.seed, user, seller.sales))
-    book.spend += price
+    book.spend += cost_of(Status.SOLD.value, price, book.fee)
     book.purchases += 1
     seller.paid += price
     seller.sales += 1

@@ -13,10 +13,12 @@ from geomarket_env.populations.population import Population
 from geomarket_env.rules.actions import MAX_PRICE, Order, buy, parse_action
 from geomarket_env.rules.observations import SALES, Sale, Status
 from geomarket_env.rules.pricing import Pricing
+from geomarket_env.rules.prior import Prior
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_env.rules.terms import Outcome, Terms
 from geomarket_env.support.arrays import Floats, Records
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.luck import luck_of
 
 Result = TypeVar("Result")
 
@@ -27,11 +29,14 @@ class Market:
     Environments and drivers hold a market. Agents never do.
     """
 
-    def __init__(self, population: Population, settings: Settings) -> None:
+    def __init__(
+        self, population: Population, settings: Settings, prior: Prior | None = None
+    ) -> None:
         if settings.replicate and population.ids is None:
             raise GeoMarketError("replicate needs data with numeric user ids, as gowalla-la has")
         self.population = population
         self.settings = settings
+        self.prior = prior
         self.users = len(population)
         self.grid = Grid(population.area, settings.region_size)
         self.pricing = Pricing(settings.noise_scale, settings.pricing)
@@ -49,13 +54,14 @@ class Market:
         steps = settings.max_steps or 100 * self.users + 1000
         self.sellers = self._blank_sellers.copy().view(ledger.SELLER)
         self.sellers["valuation"] = asked
+        typical = valuations.typical_valuation(asked) if settings.private else 0.0
         self.books[0] = (
-            *(settings.noise_scale, budget, settings.reaction, 0.0),
-            *(seed, self._mechanism, 0, steps),
+            *(settings.noise_scale, budget, settings.reaction, settings.fee, settings.reserve),
+            *(typical, 0.0, settings.private, seed, self._mechanism, 0, steps),
         )
         self.region, self.running = region, True
         return Terms(
-            valuations=asked,
+            valuations=np.full(self.users, typical) if settings.private else asked,
             region=Region(*region),
             area=Region(*self.population.area),
             margin=settings.margin,
@@ -64,6 +70,10 @@ class Market:
             pricing=Pricing(settings.noise_scale, settings.pricing),
             budget=budget,
             replicate=settings.replicate,
+            fee=settings.fee,
+            reserve=settings.reserve,
+            private=settings.private,
+            prior=self.prior,
         )
 
     @property
@@ -74,6 +84,11 @@ class Market:
     @property
     def spend(self) -> float:
         return float(self.books["spend"][0])
+
+    @property
+    def fees(self) -> float:
+        """The part of the spend that no seller got."""
+        return self.spend - float(self.sellers["paid"].sum()) if self.settings.fee else 0.0
 
     def check_running(self) -> None:
         if not self.running:
@@ -87,7 +102,7 @@ class Market:
         sigma = self.pricing(float(seller["valuation"]), price)
         point = None
         if callable(self.settings.noise) and 0 < sigma < math.inf:
-            luck = noise.luck_of(book["seed"], user, seller["sales"])
+            luck = luck_of(book["seed"], user, seller["sales"])
             truth = self.population.points[user].copy()
             point = noise.blur(self.settings.noise, truth, sigma, luck)
         sale = ledger.sell_with_noise(seller, book, user, price, sigma)
@@ -145,7 +160,7 @@ class Market:
         else:
             asked = valuations.paper_valuations(self.users, settings.privacy_scale, rng)
         if settings.correlation:
-            asked = valuations.tie_to_density(asked, self._density, settings.correlation, rng)
+            asked = valuations.tie_to(asked, self._density, settings.correlation, rng)
         return np.minimum(asked * settings.trust, MAX_PRICE)
 
     @cached_property

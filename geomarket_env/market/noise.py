@@ -1,4 +1,4 @@
-"""Noise mechanisms, and the luck that drives them.
+"""Noise mechanisms.
 
 A purchase's luck is a hash of the episode's seed, the user and the number of that user's earlier
 sales. So it does not depend on what else was bought, or in which order.
@@ -14,34 +14,12 @@ from geomarket_env.rules.observations import MAX_OFFSET
 from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.luck import mix, two_uniforms
 
 NoiseMechanism = Callable[[Floats, float, np.random.Generator], ArrayLike]
 """(true point, σ, this purchase's generator) to the (x, y) that the buyer gets."""
 
 GAUSSIAN, LAPLACE, REPLAYED = range(3)
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-
-
-@compiled
-def _next(state: np.uint64) -> np.uint64:
-    """One step of the SplitMix64 mixer (Steele, Lea and Flood, 2014)."""
-    z = state + _GOLDEN
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
-
-
-@compiled
-def _two_uniforms(luck: np.uint64) -> tuple[float, float]:
-    """Two numbers strictly between -1 and 1, and never 0."""
-    high, low = np.int32(luck >> np.uint64(32)), np.int32(luck)
-    return (float(high) + 0.5) * 2.0**-31, (float(low) + 0.5) * 2.0**-31
-
-
-@compiled
-def luck_of(seed: int, user: int, earlier_sales: int) -> np.uint64:
-    """The 64 random bits of one purchase."""
-    return _next(_next(np.uint64(seed) + np.uint64(user) * _GOLDEN) + np.uint64(earlier_sales))
 
 
 @compiled
@@ -50,11 +28,11 @@ def unit_noise(mechanism: int, luck: np.uint64) -> tuple[float, float]:
     # A uniform point of the unit disc gives a direction and, independently, a uniform `square`.
     square = 1.0
     while square >= 1:
-        x, y = _two_uniforms(luck)
-        luck = _next(luck)
+        x, y = two_uniforms(luck)
+        luck = mix(luck)
         square = x * x + y * y
     if mechanism == LAPLACE:  # The radius is Gamma(2, 1/ε), with ε = √3.
-        stretch = -math.log(square * abs(_two_uniforms(luck)[0])) / math.sqrt(3 * square)
+        stretch = -math.log(square * abs(two_uniforms(luck)[0])) / math.sqrt(3 * square)
     else:
         stretch = math.sqrt(-2 * math.log(square) / square)
     return x * stretch, y * stretch

@@ -22,6 +22,10 @@ SCENARIOS: dict[str, dict[str, Any]] = {
 }
 AUTHORS_NOISE_SCALE = 50 / math.e
 _LARGEST = 1e12
+_NOT_IN_THE_PAPER = (
+    *("correlation", "noise", "budget", "reaction", "pricing", "valuation_model"),
+    *("fee", "reserve", "private"),
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,9 @@ class Settings:
         valuation_model: A user's own valuations, in place of the paper's or the data's.
         max_steps: The step at which an episode is truncated; by default 100 a user and 1,000 more.
         replicate: Fix the authors' draws. Two purchases then give a location away.
+        fee: Charged for every offer, sold or not. It is spend, and no seller's earnings.
+        reserve: A user refuses any offer below this share of their valuation.
+        private: The terms give one typical valuation. Only a sale reveals a user's own.
     """
 
     margin: float = 100.0
@@ -61,6 +68,9 @@ class Settings:
     valuation_model: ValuationModel | None = None
     max_steps: int | None = None
     replicate: bool = False
+    fee: float = 0.0
+    reserve: float = 0.0
+    private: bool = False
 
     @classmethod
     def of(cls, scenario: str = "paper", **changes: Any) -> Settings:
@@ -81,6 +91,8 @@ class Settings:
         self._check("threshold", at_least=0, at_most=_LARGEST)
         self._check("correlation", at_least=-1, at_most=1)
         self._check("reaction", at_least=1, at_most=100)
+        self._check("fee", at_least=0, at_most=_LARGEST)
+        self._check("reserve", at_least=0, at_most=1)
         if self.budget is not None:
             self._check("budget", at_least=0)
         if self.max_steps is not None:
@@ -90,8 +102,9 @@ class Settings:
         for name in ("pricing", "valuation_model"):
             if (rule := getattr(self, name)) is not None and not callable(rule):
                 raise GeoMarketError(f"{name} must be a function, not {rule!r}")
-        check_flag("replicate", self.replicate)
-        for name in ("correlation", "noise", "budget", "reaction", "pricing", "valuation_model"):
+        for name in ("replicate", "private"):
+            check_flag(name, getattr(self, name))
+        for name in _NOT_IN_THE_PAPER:
             if self.replicate and getattr(self, name) != getattr(Settings, name):
                 raise GeoMarketError(f"replicate fixes the paper's market, so {name} cannot be set")
 

@@ -38,6 +38,11 @@ def modelled_valuations(model: ValuationModel, points: Floats, rng: np.random.Ge
     return valuations
 
 
+def typical_valuation(valuations: Floats) -> float:
+    """The mean to two digits, which is all that is told of private valuations."""
+    return float(f"{valuations.mean():.2g}")
+
+
 def density_scores(points: Floats, radius: float) -> Floats:
     """Each user's rank by the number of users within `radius` metres, as a normal score."""
     from scipy import spatial, special, stats  # Slow to import, and only this scenario needs it.
@@ -48,7 +53,7 @@ def density_scores(points: Floats, radius: float) -> Floats:
     return special.ndtri((stats.rankdata(np.ravel(crowd)) - 0.5) / len(points))
 
 
-def tie_to_density(
+def tie_to(
     valuations: Floats, scores: Floats, correlation: float, rng: np.random.Generator
 ) -> Floats:
     """Deal the same valuations out again, tied to `scores` by a Gaussian copula."""

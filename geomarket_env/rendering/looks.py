@@ -14,6 +14,7 @@ class Look(NamedTuple):
 # tells agents apart in greyscale.
 LOOKS = {
     "oracle": Look("#000000", "*"),
+    "bayes": Look("#EE7733", "H"),
     "voi": Look("#117733", "D"),
     "ppo": Look("#AA4499", "P"),
     "sip-t": Look("#332288", "o"),

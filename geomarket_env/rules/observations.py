@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numba.extending import register_jitable
 
 from geomarket_env.rules.actions import MAX_PRICE
 from geomarket_env.rules.pricing import MAX_SIGMA
@@ -38,8 +39,15 @@ class Status(IntEnum):
     OVER_BUDGET = 3
 
 
+_OVER_BUDGET = Status.OVER_BUDGET.value
 NOBODY = -1
 NOTHING: Sale = (Status.NOTHING.value, 0.0, 0.0, 0.0, MAX_SIGMA, 0.0)
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def cost_of(status: int, price: float, fee: float) -> float:
+    """What an offer cost the buyer. One past the budget was never made, and is free."""
+    return 0.0 if status == _OVER_BUDGET else price + fee
 
 
 def observation(user: int, sale: Sale) -> Observation:

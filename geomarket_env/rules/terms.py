@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomarket_env.rules.pricing import Pricing
+from geomarket_env.rules.prior import Prior
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Floats
 
@@ -22,10 +23,19 @@ class Terms(NamedTuple):
     pricing: Pricing
     budget: float
     replicate: bool
+    fee: float = 0.0
+    reserve: float = 0.0
+    private: bool = False
+    prior: Prior | None = None
 
     @classmethod
     def from_info(cls, info: Mapping[str, Any]) -> "Terms":
-        return cls(*(info[name] for name in cls._fields))
+        return cls(**{name: info[name] for name in cls._fields if name in info})
+
+    def offers_for(self, valuations: Floats, sigmas: Floats) -> Floats:
+        """The least offers that these users accept, and that buy noise of `sigmas` or less."""
+        prices = self.pricing.price_of(valuations, sigmas)
+        return np.maximum(prices, self.reserve * valuations) if self.reserve else prices
 
     def buyers_rng(self, seed: int | None) -> np.random.Generator:
         """A generator for the buyer's own choices, which differs from region to region."""

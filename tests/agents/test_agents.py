@@ -26,6 +26,7 @@ MARKETS = {
     **{name: {"scenario": name} for name in SCENARIOS},
     "tight budget": {"budget": 0.3},
     "step cap": {"max_steps": 150},
+    "refusals": {"private": True, "fee": 0.01, "reserve": 0.05, "budget": 30},
     "steep reaction": {"reaction": 3},
     "own pricing": {"pricing": lambda v, q: 20 * math.sqrt(v / q) ** 3 if q else math.inf},
     "own noise": {"noise": lambda point, sigma, rng: point + rng.uniform(-sigma, sigma, 2)},
@@ -97,7 +98,7 @@ def test_only_the_oracle_is_told_the_truth(town):
     env, nosy = GeoMarketEnv(**town), Nosy()
     play(nosy, env, 0)
     public = {"valuations", "region", "area", "margin", "fixed_cost", "threshold", "pricing"}
-    assert nosy.keys == public | {"budget", "replicate"}
+    assert nosy.keys == public | {"budget", "replicate", "fee", "reserve", "private", "prior"}
     with pytest.raises(GeoMarketError, match="reveal_truth"):
         make_agent("oracle").reset(env.reset()[1])
 

@@ -47,7 +47,7 @@ def assert_numpy_follows_sb3(source, seeds):
 
 
 def test_the_shipped_policy_is_small_and_follows_its_sb3_model():
-    assert sum(path.stat().st_size for path in SHIPPED.iterdir()) < 200_000
+    assert sum(path.stat().st_size for path in SHIPPED["ppo"].iterdir()) < 200_000
     assert_numpy_follows_sb3("ppo", seeds=100)
 
 
@@ -170,7 +170,7 @@ def reweigh(change):
 )
 def test_a_damaged_folder_is_named_and_never_unpickled(tmp_path, monkeypatch, damage, message):
     monkeypatch.chdir(tmp_path)
-    damage(shutil.copytree(SHIPPED, tmp_path / "policy"))
+    damage(shutil.copytree(SHIPPED["ppo"], tmp_path / "policy"))
     with pytest.raises(GeoMarketError, match=message):
         make_agent("policy")
     assert not (tmp_path / "unpickled").exists()

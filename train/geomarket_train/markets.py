@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
-from scipy.spatial import KDTree
 
 from geomarket_agents import play
 from geomarket_env.envs.compact import CompactEnv
@@ -14,16 +13,13 @@ from geomarket_env.envs.learning import LearningEnv, refuse_replication
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.envs.small import SmallEnv
 from geomarket_env.market.market import Market
-from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.populations.synthetic import synthetic_city
 from geomarket_env.rules.regions import Region
+from geomarket_env.tasks.lessons import lessons, practice_market
+from geomarket_env.tasks.task import Cells
 
-LESSONS = 60  # Of each of three kinds, in each training market.
-CANDIDATES = 240
-# Training draws its cities from seeds above these, and the built-in city is seed 0.
-VALIDATION_SEEDS = range(1000, 1048)
-FIRST_TRAINING_SEED = 1_000_000
+VALIDATION_SEEDS = range(1000, 1048)  # Below those of the cities that training draws.
 VALIDATION_VILLAGES = 600
 QUIET_CELLS = 10
 
@@ -58,20 +54,7 @@ class Cities:
     def draw(self, rng: np.random.Generator) -> Market:
         if self.own_data:
             return Market(self.population, self.settings)
-        share = rng.uniform(0.04, 0.12)
-        users = int(rng.integers(800, 2400))
-        if "threshold" in self.given:  # Cities must be large enough to reach it.
-            users = int(np.clip(self.settings.threshold / share, 10, 100_000))
-        drawn: dict[str, Any] = {
-            "threshold": round(users * share),
-            "margin": rng.uniform(50, 200),
-            "region_size": rng.uniform(2500, 10_000),
-            "privacy_scale": rng.uniform(1, 5),
-        }
-        if "scenario" not in self.given and rng.random() < 0.2:
-            drawn["correlation"] = rng.uniform(-0.5, 0.5)
-        city = synthetic_city(int(rng.integers(FIRST_TRAINING_SEED, 2**62)), users)
-        return Market(city, Settings.of(**drawn | self.given))
+        return practice_market(self.given, rng)
 
     def env(self) -> gymnasium.Env[Any, Any]:
         return FreshMarkets(CompactEnv(data=self.population, **self.given), self)
@@ -104,26 +87,9 @@ class FreshMarkets(gymnasium.Wrapper[Any, Any, Any, Any]):
         if seed is not None:
             self._rng, self._regions = np.random.default_rng([seed, 1]), []
         if not self._regions:
-            self._bare.market = self._cities.draw(self._rng)
-            self._regions = lessons(self._bare.market, self._rng)
+            self._bare.task = Cells(self._cities.draw(self._rng))
+            self._regions = lessons(self._bare.task.market, self._rng)
         return self.env.reset(seed=seed, options={"region": self._regions.pop()})
-
-
-def lessons(market: Market, rng: np.random.Generator) -> list[Region]:
-    """Grid cells, squares around random users, and those of the squares nearest the threshold.
-
-    On a plain grid one region in forty pays, and fewer are close calls: too few to learn from.
-    """
-    points, size = market.population.points, market.settings.region_size
-    centres = rng.choice(points, CANDIDATES) + rng.uniform(-size / 2, size / 2, (CANDIDATES, 2))
-    busy = [Region.around(x, y, size) for x, y in centres]
-    counts = KDTree(points).query_ball_point(centres, size / 2, p=np.inf, return_length=True)
-    close = [
-        busy[at] for at in np.argsort(np.abs(counts - market.settings.threshold), kind="stable")
-    ]
-    cells = [market.grid[cell] for cell in rng.integers(len(market.grid), size=LESSONS)]
-    regions = cells + busy[:LESSONS] + close[:LESSONS]
-    return [regions[at] for at in rng.permutation(len(regions))]
 
 
 class Villages:

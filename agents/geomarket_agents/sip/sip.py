@@ -56,10 +56,12 @@ def next_move(search: Search) -> tuple[int, int, float]:
 @compiled
 def learn(search: Search, user: int, sale: Sale, quotes: Floats | None) -> None:
     """Take in a sale, and queue that user's best next purchase if there is one worth making."""
-    if sale[0] != Status.SOLD.value:
+    if sale[0] == Status.NOTHING.value:
         return
     point, tally, plan = search.points[user], search.tallies[0], search.plans[0]
     absorb(point, tally, sale)
+    if sale[0] != Status.SOLD.value:
+        return
     if point.sigma == 0 or (plan.terminals and is_terminal(point, tally)):
         return
     # SIP stops when no EIP is positive. SIP-T buys on, at a loss, until every point is terminal.

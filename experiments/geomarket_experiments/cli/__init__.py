@@ -1,11 +1,8 @@
 """The `geomarket` command. Commands import their machinery when they run, to keep --help quick."""
 
-import sys
-
 import typer
 
-from geomarket_env.support.errors import GeoMarketError
-from geomarket_experiments.cli import data, experiments, run, train
+from geomarket_experiments.cli import benchmark, console, data, experiments, run, train
 
 app = typer.Typer(
     help="Buy location data under privacy pricing: compare, sweep, watch and train buyers.",
@@ -15,6 +12,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
+    benchmark.benchmark,
     experiments.compare,
     experiments.sweep,
     experiments.reproduce,
@@ -26,9 +24,4 @@ app.add_typer(data.app, name="data")
 
 
 def main() -> None:
-    """Run the command. A user's mistake gives one message and exit status 2."""
-    try:
-        app()
-    except (GeoMarketError, OSError) as error:
-        print(f"geomarket: {error}", file=sys.stderr)
-        sys.exit(2)
+    console.run(app)

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_experiments.cli.console import show
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.flags import Flags, with_flags
 from geomarket_experiments.cli.market_flags import (
@@ -105,16 +106,7 @@ def _conduct(
         return
     summary = tables.summary_of(results)
     print(tables.headline(results))
-    _show("Profit per region", tables.cells(summary, tables.PROFIT))
-    _show("The sellers' side, in users per region", tables.cells(summary, tables.EXPOSURE))
+    show("Profit per region", tables.cells(summary, tables.PROFIT))
+    show("The sellers' side, in users per region", tables.cells(summary, tables.EXPOSURE))
     if out:
         print(f"\nReport: {out / 'report.html'}")
-
-
-def _show(title: str, table: list[list[str]]) -> None:
-    """Print aligned text. No cell is ever cut to fit the terminal."""
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    aligns = [str.ljust if n <= table[0].index("Agent") else str.rjust for n in range(len(widths))]
-    print(f"\n{title}")
-    for row in [table[0], ["-" * width for width in widths], *table[1:]]:
-        print("  ".join(fit(c, width) for fit, c, width in zip(aligns, row, widths, strict=True)))

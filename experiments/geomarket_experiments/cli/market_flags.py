@@ -63,6 +63,13 @@ class MarketFlags(Flags):
     reaction: Annotated[
         Number, _parameter("reactive", "reaction", "A valuation's rise after each sale.")
     ] = None
+    fee: Annotated[Number, _setting("fee", "Dollars charged for every offer.")] = None
+    reserve: Annotated[
+        Number, _setting("reserve", "Users refuse offers below this share of their valuation.")
+    ] = None
+    private: Annotated[
+        bool | None, Option("--private", help="Hide each valuation until that user sells.")
+    ] = None
     max_steps: Annotated[int | None, Option(help="Truncate episodes at this step.")] = None
     replicate: Annotated[
         bool | None, Option("--replicate", help="Fix the authors' draws on Los Angeles.")

@@ -40,16 +40,16 @@ def run(
     from geomarket_env.data.advice import tell_of
     from geomarket_env.support.words import dollars
     from geomarket_experiments import watching
+    from geomarket_experiments.comparison.experiment import Comparison
     from geomarket_experiments.comparison.tables import inert
     from geomarket_experiments.engine.entrants import blaming, region_name
-    from geomarket_experiments.engine.experiment import Experiment
 
     if render and render.suffix.lower() not in (".png", ".gif"):
         raise GeoMarketError(f"--render writes a .png or a .gif, not {render.name!r}")
     keywords = market.keywords() | settings.keywords() | reading.keywords()
     episodes = {}
     with redirect_stdout(sys.stderr), ExitStack() as files:
-        experiment = Experiment.of(agent, [seed], [{}], keywords)
+        experiment = Comparison.of(agent, [seed], [{}], keywords)
         rules = experiment.rules(0)
         tell_of(experiment.population, rules)
         env = experiment.env(0)
@@ -64,7 +64,7 @@ def run(
             def write(cells: list[Any], name: str = inert(label)) -> None:
                 rows.writerow([name, *cells])
 
-            with blaming(label, where, seed, cell):
+            with blaming(label, f"{region_name(where, cell)} with seed {seed}"):
                 buyer = factory(**experiment.agent_settings(0, label))
                 episodes[label] = watching.watch(buyer, env, seed, where, write if trace else None)
     if render:

@@ -12,11 +12,10 @@ from geomarket_env.data.advice import tell_of
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.fingerprints import describe
 from geomarket_env.support.progress import tell
+from geomarket_experiments.comparison.experiment import EPISODE, Comparison
 from geomarket_experiments.engine.entrants import Agents
-from geomarket_experiments.engine.experiment import Experiment
 from geomarket_experiments.engine.results import Results, as_cell
 from geomarket_experiments.engine.running import run_experiment
-from geomarket_experiments.engine.units import EPISODE
 
 Folder = str | os.PathLike[str]
 MAX_VARIANTS = 10_000
@@ -74,7 +73,7 @@ def conduct(
     """Check, run and, given a folder, report."""
     for name in vary.keys() & keywords.keys():
         raise GeoMarketError(f"{name} is both fixed and varied")
-    experiment = Experiment.of(agents, seeds, _variants(vary), keywords)
+    experiment = Comparison.of(agents, seeds, _variants(vary), keywords)
     if progress:
         tell_of(experiment.population, experiment.rules(0))
     results = run_experiment(experiment, Path(out) if out else None, jobs, scheduler, progress)

@@ -8,7 +8,7 @@ from scipy import special
 
 AVERAGED = [
     *("spend", "purchases", "contacted"),
-    *("located_100m", "located_1km", "paid_100m", "paid_1km"),
+    *("located_100m", "located_1km", "paid_100m", "paid_1km", "fees"),
 ]
 
 
@@ -23,7 +23,8 @@ def per_seed(episodes: pd.DataFrame) -> pd.DataFrame:
     grouped = episodes.assign(positive=positive, found=positive & episodes["opened"]).groupby(
         [*varied_in(episodes), "agent", "seed"], sort=False, dropna=False
     )
-    mean = grouped[["profit", "oracle_profit", "positive", "opened", "found", *AVERAGED]].mean()
+    averaged = [name for name in AVERAGED if name in episodes]
+    mean = grouped[["profit", "oracle_profit", "positive", "opened", "found", *averaged]].mean()
     return pd.DataFrame(
         {
             "arp": mean["profit"],
@@ -33,7 +34,7 @@ def per_seed(episodes: pd.DataFrame) -> pd.DataFrame:
             "recall": mean["found"] / mean["positive"],
             "precision": mean["found"] / mean["opened"],
             "median_spend": grouped["spend"].median(),
-            **{f"mean_{name}": mean[name] for name in AVERAGED},
+            **{f"mean_{name}": mean[name] for name in averaged},
         }
     )
 

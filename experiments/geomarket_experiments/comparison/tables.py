@@ -38,7 +38,7 @@ PROFIT: Columns = [
 ]
 EXPOSURE: Columns = [
     ("Contacted", lambda row: number(row.mean_contacted, ",.0f")),
-    ("paid ($)", lambda row: number(row.mean_spend)),
+    ("paid ($)", lambda row: number(row.mean_spend - row.get("mean_fees", 0))),
     ("Within 1 km", lambda row: number(row.mean_located_1km, ",.1f")),
     ("paid ($)", lambda row: number(row.mean_paid_1km)),
     ("Within 100 m", lambda row: number(row.mean_located_100m, ",.1f")),

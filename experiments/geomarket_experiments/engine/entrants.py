@@ -5,11 +5,12 @@ import functools
 import inspect
 import os
 import traceback
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from geomarket_agents.learned.trained import PolicyAgent
 from geomarket_agents.registry import Factory, agent_factory
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.errors import GeoMarketError
@@ -24,14 +25,14 @@ Agents = str | Iterable[Any] | Mapping[str, Any]
 """Names (in a list or joined by commas), classes or instances, or a dict of them by label."""
 
 
-def factories(agents: Agents) -> dict[str, Factory]:
-    """What makes each agent, by label."""
-    if isinstance(agents, str):
-        agents = [name.strip() for name in agents.split(",") if name.strip()]
-    if not isinstance(agents, Iterable):
-        agents = [agents]
+def factories(
+    agents: Agents, named: Callable[[Any], Factory] = agent_factory
+) -> dict[str, Factory]:
+    """What makes each agent, by label. `named` looks up those given by name."""
     pairs = (
-        list(agents.items()) if isinstance(agents, Mapping) else [(_label(a), a) for a in agents]
+        list(agents.items())
+        if isinstance(agents, Mapping)
+        else [(_label(agent), agent) for agent in listed(agents)]
     )
     labels = [label for label, _ in pairs]
     if not labels:
@@ -39,7 +40,14 @@ def factories(agents: Agents) -> dict[str, Factory]:
     for label in labels:
         if labels.count(label) > 1:
             raise GeoMarketError(f"agent {label!r} is named twice; in Python, label them in a dict")
-    return {str(label): _factory(agent) for label, agent in pairs}
+    return {str(label): _factory(agent, named) for label, agent in pairs}
+
+
+def listed(things: Any) -> list[Any]:
+    """A list, of names joined by commas, of a collection, or of one thing."""
+    if isinstance(things, str):
+        return [name.strip() for name in things.split(",") if name.strip()]
+    return list(things) if isinstance(things, Iterable) else [things]
 
 
 def _label(agent: Any) -> str:
@@ -48,9 +56,9 @@ def _label(agent: Any) -> str:
     return str(getattr(agent, "__name__", type(agent).__name__))
 
 
-def _factory(agent: Any) -> Factory:
+def _factory(agent: Any, named: Callable[[Any], Factory]) -> Factory:
     if isinstance(agent, str | os.PathLike):
-        return agent_factory(agent)
+        return named(agent)
     if hasattr(agent, "act") and not inspect.isclass(agent):
         return functools.partial(_copy_of, agent)
     if not callable(agent):
@@ -62,8 +70,20 @@ def _copy_of(agent: Any, /) -> Any:
     return copy.deepcopy(agent)
 
 
+def try_agent(label: str, factory: Factory, settings: dict[str, Any], users: int) -> Any:
+    """Make an agent before any work is done, so that a mistake shows at once."""
+    try:
+        agent = factory(**settings)
+        if isinstance(agent, PolicyAgent):
+            agent.check_users(users)
+    except Exception as error:
+        cause = "" if isinstance(error, GeoMarketError) else f"{type(error).__name__}: "
+        raise GeoMarketError(f"cannot make agent {label!r}: {cause}{error}") from error
+    return agent
+
+
 @contextmanager
-def blaming(label: str, region: Region, seed: int, cell: int | None = None) -> Iterator[None]:
+def blaming(label: str, episode: str) -> Iterator[None]:
     """Turn whatever goes wrong in an episode into a message that says how to meet it again."""
     try:
         yield
@@ -73,9 +93,7 @@ def blaming(label: str, region: Region, seed: int, cell: int | None = None) -> I
             frame = traceback.extract_tb(error.__traceback__)[-1]
             place = f"in {frame.name}, {Path(frame.filename).name}:{frame.lineno}"
             cause = f"{type(error).__name__}: {error} ({place})"
-        raise GeoMarketError(
-            f"agent {label!r} failed in {region_name(region, cell)} with seed {seed}: {cause}"
-        ) from error
+        raise GeoMarketError(f"agent {label!r} failed in {episode}: {cause}") from error
 
 
 def region_name(region: Region, cell: int | None) -> str:

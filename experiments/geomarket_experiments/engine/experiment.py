@@ -1,162 +1,91 @@
-"""An experiment: which agents play which markets with which seeds, cut into tasks."""
+"""What the engine needs of an experiment, be it a comparison, a benchmark or a choice of sites."""
 
-import difflib
-import inspect
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any, NamedTuple, get_type_hints
 
-from geomarket_agents.agent import check_may_replicate
-from geomarket_agents.learned.trained import PolicyAgent
-from geomarket_agents.registry import Factory, settings_of
-from geomarket_env.envs.keywords import DATA_NAMES, configure
-from geomarket_env.envs.raw import GeoMarketEnv
-from geomarket_env.market.settings import SETTING_NAMES, Settings
+from geomarket_agents.registry import Factory
+from geomarket_env.market.market import Market
 from geomarket_env.populations.population import Population
-from geomarket_env.rules.regions import Grid
-from geomarket_env.support.errors import GeoMarketError, check_number, unknown
+from geomarket_env.rules.terms import Outcome
+from geomarket_env.support.arrays import Records
+from geomarket_env.support.errors import GeoMarketError, check_number
 from geomarket_env.support.fingerprints import describe
-from geomarket_experiments.engine.entrants import DEFAULT_AGENTS, PAPER_AGENTS, Agents, factories
 
-DEFAULT_SEEDS = 5
 MAX_EPISODES = 50_000_000
-USERS_PER_TASK = 1_000_000
-"""A task plays as many regions as make this many users in all: about a second's work at most."""
 
 
 class Unit(NamedTuple):
-    """One agent and one seed on a run of grid cells. The fields index the experiment's lists."""
+    """A second or so of work: one agent on a run of episodes. Its rows are stored together.
+
+    `variant` and `agent` index the experiment's lists.
+    """
 
     variant: int
     agent: int
     seed: int
-    cells: range
+    episodes: range
 
 
-@dataclass(frozen=True)
-class Experiment:
-    """Everything that fixes a table of episodes.
+class Experiment(ABC):
+    """Everything that fixes a table of episodes. It is pickled and sent to the workers."""
 
-    Attributes:
-        settings: The market's and the agents' settings, as the user gave them.
-        variants: The changes to `settings` to play under. A comparison has one, which is empty.
-    """
-
-    population: Population
     agents: dict[str, Factory]
-    seeds: list[int]
-    settings: dict[str, Any]
-    variants: list[dict[str, Any]]
 
-    @classmethod
-    def of(
-        cls,
-        agents: Agents | None,
-        seeds: int | Iterable[int] | None,
-        variants: Sequence[Mapping[str, Any]],
-        keywords: Mapping[str, Any],
-    ) -> "Experiment":
-        """Check all that a user asked for, before any work is done."""
-        for name in {name for variant in variants for name in variant} & {*DATA_NAMES, "replicate"}:
-            raise GeoMarketError(f"{name} cannot vary: one experiment has one population")
-        market = {k: v for k, v in keywords.items() if k in SETTING_NAMES + DATA_NAMES}
-        population, rules = configure(**market)
-        if agents is None:
-            agents = PAPER_AGENTS if rules.replicate else DEFAULT_AGENTS
-        if seeds is None:
-            seeds = 1 if rules.replicate else DEFAULT_SEEDS
-        settings = {name: value for name, value in keywords.items() if name not in DATA_NAMES}
-        experiment = cls(
-            population, factories(agents), _seeds(seeds), settings, [dict(v) for v in variants]
-        )
-        experiment._check()
-        return experiment
-
-    def rules(self, variant: int) -> Settings:
-        given = self.settings | self.variants[variant]
-        return Settings.of(**{name: given[name] for name in given if name in SETTING_NAMES})
-
-    def agent_settings(self, variant: int, label: str) -> dict[str, Any]:
-        """The settings that are not the market's, and that this agent takes."""
-        return settings_of(self.agents[label], self._other_settings(variant))
-
-    def env(self, variant: int) -> GeoMarketEnv:
-        return GeoMarketEnv(data=self.population, **vars(self.rules(variant)))
-
-    def grid(self, variant: int) -> Grid:
-        return Grid(self.population.area, self.rules(variant).region_size)
-
-    def tasks(self) -> list[Unit]:
+    @abstractmethod
+    def units(self) -> list[Unit]:
         """The work, cut in a way that does not depend on who will do it."""
-        step = min(max(USERS_PER_TASK // len(self.population), 1), 1000)
-        return [
-            Unit(variant, agent, seed, cells[first : first + step])
-            for variant in range(len(self.variants))
-            for cells in [range(len(self.grid(variant)))]
-            for agent in range(len(self.agents))
-            for seed in self.seeds
-            for first in cells[::step]
-        ]
 
+    @abstractmethod
     def description(self) -> dict[str, Any]:
-        """The experiment as JSON."""
-        people = self.population
-        agent_settings = {k: v for k, v in self.settings.items() if k not in SETTING_NAMES}
-        market = Settings.of(**{k: v for k, v in self.settings.items() if k in SETTING_NAMES})
-        scenario = self.settings.get("scenario", "paper")
-        return {
-            "settings": describe({"scenario": scenario, **vars(market), **agent_settings}),
-            "variants": describe(self.variants),
-            "agents": [{"name": k, "code": describe(v)} for k, v in self.agents.items()],
-            "seeds": self.seeds,
-            "data": {
-                "name": people.name,
-                "users": len(people),
-                "sha256": people.digest(),
-                "area": people.area,
-                "projection": people.projection and asdict(people.projection),
-            },
-        }
+        """The experiment as JSON, with at least its `variants` and `agents`."""
 
-    def _other_settings(self, variant: int) -> dict[str, Any]:
-        given = self.settings | self.variants[variant]
-        return {name: value for name, value in given.items() if name not in SETTING_NAMES}
+    @abstractmethod
+    def env(self, variant: int) -> Any:
+        """Where a variant is played. A worker keeps it for the next unit."""
 
-    def _check(self) -> None:
-        episodes = 0
-        for variant in range(len(self.variants)):
-            market = self.env(variant).market
-            episodes += len(market.grid) * len(self.agents) * len(self.seeds)
-            unused = set(self._other_settings(variant))
-            for label, factory in self.agents.items():
-                settings = self.agent_settings(variant, label)
-                named = inspect.signature(factory).parameters
-                # An agent that takes any keyword must not swallow a misspelt one.
-                unused -= {name for name in settings if name in named or not _is_typo(name)}
-                try:
-                    agent = factory(**settings)
-                    if isinstance(agent, PolicyAgent):
-                        agent.check_users(market.users)
-                except Exception as error:
-                    cause = "" if isinstance(error, GeoMarketError) else f"{type(error).__name__}: "
-                    raise GeoMarketError(f"cannot make agent {label!r}: {cause}{error}") from error
-                if market.settings.replicate:
-                    check_may_replicate(agent, label)
-            for name in unused:
-                mistake = unknown("setting", name, SETTING_NAMES + DATA_NAMES)
-                raise GeoMarketError(f"no chosen agent takes {name!r}, nor the market: {mistake}")
-        if episodes > MAX_EPISODES:
-            raise GeoMarketError(
-                f"that is {episodes:,} episodes and the limit is {MAX_EPISODES:,}; use fewer "
-                "seeds, agents or values, or a larger region_size"
-            )
+    @abstractmethod
+    def play(self, unit: Unit, env: Any) -> Records:
+        """A row for each of the unit's episodes, with `variant` and `agent` among its fields."""
+
+    def described_agents(self) -> list[dict[str, Any]]:
+        return [{"name": name, "code": describe(code)} for name, code in self.agents.items()]
 
 
-def _is_typo(name: str) -> bool:
-    return bool(difflib.get_close_matches(name, SETTING_NAMES + DATA_NAMES, cutoff=0.8))
+def described_data(people: Population) -> dict[str, Any]:
+    return {
+        "name": people.name,
+        "users": len(people),
+        "sha256": people.digest(),
+        "area": people.area,
+        "projection": people.projection and asdict(people.projection),
+    }
 
 
-def _seeds(seeds: int | Iterable[int]) -> list[int]:
+def fields_of(record: type) -> list[tuple[str, str]]:
+    """A named tuple's fields, as those of a row."""
+    codes = {int: "<i8", float: "<f8", bool: "?"}
+    return [(name, codes[kind]) for name, kind in get_type_hints(record).items()]
+
+
+ENDING = [*fields_of(Outcome), ("oracle_profit", "<f8"), ("truncated", "?")]
+
+
+def ending_of(market: Market, outcome: Outcome) -> tuple[Any, ...]:
+    """The `ENDING` fields of the episode that a market has just played."""
+    return *outcome, max(market.settings.payoff(outcome.true_count), 0.0), market.steps_left == 0
+
+
+def check_episodes(episodes: int, remedy: str) -> None:
+    if episodes > MAX_EPISODES:
+        raise GeoMarketError(
+            f"that is {episodes:,} episodes and the limit is {MAX_EPISODES:,}; use {remedy}"
+        )
+
+
+def seed_list(seeds: int | Iterable[int]) -> list[int]:
+    """The seeds that a count or a list stands for."""
     if not isinstance(seeds, Iterable) or isinstance(seeds, str):
         check_number("seeds", seeds, at_least=1, at_most=1_000_000, whole=True)
         return list(range(int(seeds)))

@@ -1,4 +1,4 @@
-"""Results folders: finished tasks are stored as they come, so that any run can resume."""
+"""Results folders: finished units are stored as they come, so that any run can resume."""
 
 import os
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ def load_results(folder: str | os.PathLike[str], partial: bool = False) -> Resul
         parts = read_parts(folder, manifest["tasks"])
         if not parts or (len(parts) < manifest["tasks"] and not partial):
             raise GeoMarketError(
-                f"{folder} holds {len(parts)} sound parts of {manifest['tasks']}; run the same "
+                f"{folder} holds {len(parts)} sound parts of {manifest['units']}; run the same "
                 "command again to finish it, or pass partial=True"
             )
         return Results.of(manifest, list(parts.values()))
@@ -66,7 +66,7 @@ def load_results(folder: str | os.PathLike[str], partial: bool = False) -> Resul
 
 
 def resume(folder: Path, description: dict[str, Any]) -> dict[int, Records]:
-    """Claim a folder for an experiment, and return the tasks that it already holds."""
+    """Claim a folder for an experiment, and return the units that it already holds."""
     manifest = folders.claim(folder / MANIFEST, FORMAT, description)
     parts = read_parts(folder, description["tasks"])
     if (
@@ -80,20 +80,20 @@ def resume(folder: Path, description: dict[str, Any]) -> dict[int, Records]:
     return parts
 
 
-def write_part(folder: Path, task: int, rows: Records) -> None:
-    folders.write_arrays(_part(folder, task), {"episodes": rows})
+def write_part(folder: Path, unit: int, rows: Records) -> None:
+    folders.write_arrays(_part(folder, unit), {"episodes": rows})
 
 
-def read_parts(folder: Path, tasks: int) -> dict[int, Records]:
-    """The stored tasks by number. A damaged one counts as not done."""
+def read_parts(folder: Path, units: int) -> dict[int, Records]:
+    """The stored units by number. A damaged one counts as not done."""
     parts = {}
-    for task in range(tasks):
+    for unit in range(units):
         try:
-            parts[task] = folders.read_arrays(_part(folder, task))["episodes"]
+            parts[unit] = folders.read_arrays(_part(folder, unit))["episodes"]
         except (GeoMarketError, KeyError):
             continue
     return parts
 
 
-def _part(folder: Path, task: int) -> Path:
-    return folder / "parts" / f"{task:06}.npz"
+def _part(folder: Path, unit: int) -> Path:
+    return folder / "parts" / f"{unit:06}.npz"

@@ -6,7 +6,7 @@ from pathlib import Path
 from geomarket_env.support.progress import progress_bar
 from geomarket_experiments.engine import results
 from geomarket_experiments.engine.experiment import Experiment
-from geomarket_experiments.engine.workers import check_jobs, run_tasks
+from geomarket_experiments.engine.workers import check_jobs, run_units
 
 
 def run_experiment(
@@ -17,19 +17,19 @@ def run_experiment(
     progress: bool,
 ) -> results.Results:
     jobs = check_jobs(jobs)
-    numbers = {task: number for number, task in enumerate(experiment.tasks())}
-    description = experiment.description() | {"tasks": len(numbers)}
+    numbers = {unit: number for number, unit in enumerate(experiment.units())}
+    description = experiment.description() | {"tasks": len(numbers)}  # The format's word for units.
     parts = results.resume(out, description) if out else {}
-    waiting = [task for task, number in numbers.items() if number not in parts]
-    total = sum(len(task.cells) for task in numbers)
+    waiting = [unit for unit, number in numbers.items() if number not in parts]
+    total = sum(len(unit.episodes) for unit in numbers)
     done = sum(map(len, parts.values()))
     with (
         progress_bar("episodes", total, done, progress) as advance,
-        closing(run_tasks(experiment, waiting, jobs, scheduler)) as finished,
+        closing(run_units(experiment, waiting, jobs, scheduler)) as finished,
     ):
-        for task, rows in finished:
+        for unit, rows in finished:
             if out:
-                results.write_part(out, numbers[task], rows)
-            parts[numbers[task]] = rows
+                results.write_part(out, numbers[unit], rows)
+            parts[numbers[unit]] = rows
             advance(len(rows))
     return results.Results.of(description, [parts[number] for number in sorted(parts)])

@@ -1,4 +1,4 @@
-"""Where tasks run: in this process, on local cores, or on a Dask cluster."""
+"""Where units run: in this process, on local cores, or on a Dask cluster."""
 
 import concurrent.futures
 import functools
@@ -17,10 +17,10 @@ from joblib.externals import loky
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError, check_number, require
 from geomarket_experiments.engine.experiment import Experiment, Unit
-from geomarket_experiments.engine.units import Worker, pack, run_packed
+from geomarket_experiments.engine.parcels import Worker, pack, run_packed
 
 Pool = tuple[Callable[[Unit], Any], Callable[[Any], Iterator[Any]]]
-"""How to submit a task, and how to get futures back as they finish."""
+"""How to submit a unit, and how to get futures back as they finish."""
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
@@ -33,17 +33,17 @@ def check_jobs(jobs: int | None) -> int:
     return jobs
 
 
-def run_tasks(
-    experiment: Experiment, tasks: list[Unit], jobs: int, scheduler: str | None
+def run_units(
+    experiment: Experiment, units: list[Unit], jobs: int, scheduler: str | None
 ) -> Generator[tuple[Unit, Records]]:
-    """Yield each task with its rows, as it finishes."""
-    jobs = min(jobs, len(tasks))
-    if not tasks or (scheduler is None and jobs == 1):
-        yield from zip(tasks, map(Worker(experiment).run, tasks), strict=True)
+    """Yield each unit with its rows, as it finishes."""
+    jobs = min(jobs, len(units))
+    if not units or (scheduler is None and jobs == 1):
+        yield from zip(units, map(Worker(experiment).run, units), strict=True)
         return
     parcel = pack(experiment)
     with _cluster(parcel, scheduler) if scheduler else _cores(parcel, jobs) as (submit, completed):
-        futures = {submit(task): task for task in tasks}
+        futures = {submit(unit): unit for unit in units}
         for future in completed(list(futures)):
             yield futures.pop(future), future.result()
 
@@ -90,7 +90,7 @@ def _cluster(parcel: bytes, address: str) -> Iterator[Pool]:
     with client:
         try:
             client.wait_for_workers(1, timeout=60)
-            # Sent once, as a task rather than scattered, so that it outlives any worker.
+            # Sent once, as a job rather than scattered, so that it outlives any worker.
             shared = client.submit(bytes, parcel, pure=False)
             submit = functools.partial(client.submit, run_packed, shared, pure=False)
             yield submit, functools.partial(distributed.as_completed, loop=client.loop)

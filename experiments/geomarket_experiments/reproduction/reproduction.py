@@ -10,8 +10,8 @@ from geomarket_agents import SIP, make_agent, play
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_experiments.comparison import tables
 from geomarket_experiments.comparison.api import Folder
+from geomarket_experiments.comparison.experiment import Comparison
 from geomarket_experiments.comparison.report import write_tables
-from geomarket_experiments.engine.experiment import Experiment
 from geomarket_experiments.engine.running import run_experiment
 from geomarket_experiments.reproduction import published
 from geomarket_experiments.reproduction.report import Findings, write_report
@@ -33,7 +33,7 @@ def reproduce(
     folder = Path(out)
     variants = [{name: v} for name, values in published.EXPERIMENTS.items() for v in values]
     keywords = {"data": data, "replicate": True}
-    experiment = Experiment.of(["oracle", *published.AGENTS], None, variants, keywords)
+    experiment = Comparison.of(["oracle", *published.AGENTS], None, variants, keywords)
     results = run_experiment(experiment, folder, jobs, scheduler, progress)
     summary = write_tables(results, folder)
     recall = _recall(summary)

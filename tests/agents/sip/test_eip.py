@@ -14,7 +14,7 @@ from geomarket_env.belief.belief import POINT, TALLY
 from geomarket_env.belief.gaussian import probability_inside
 
 REGION = Region(0.0, 0.0, 5000.0, 3000.0)
-TALLIES = np.array([(100, 40_000, 0, 0, *REGION, 0)], TALLY)
+TALLIES = np.array([(100, 40_000, 0, 0, 0, *REGION, 0)], TALLY)
 
 
 def point_at(x, y, sigma, valuation=1.0):

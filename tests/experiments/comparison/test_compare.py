@@ -26,9 +26,7 @@ REPLICATED = {
 
 def own_agent(folder, act):
     source = f"""
-        from geomarket_env import CANCEL
-        from geomarket_env import OPEN
-        from geomarket_env import buy
+        from geomarket_env import CANCEL, OPEN, buy
 
         class Mine:
             def reset(self, info, seed=None):

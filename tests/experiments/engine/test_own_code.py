@@ -14,8 +14,7 @@ from geomarket_experiments import compare, summarize, sweep
 
 BUYER = """
 from geomarket_agents import BatchAgent
-from geomarket_env import CANCEL
-from geomarket_env import buy_many
+from geomarket_env import CANCEL, buy_many
 
 USERS = 10
 

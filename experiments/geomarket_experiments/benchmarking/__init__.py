@@ -1,0 +1,1 @@
+"""`benchmark`: agents on the sealed episodes of named tasks, with one score."""

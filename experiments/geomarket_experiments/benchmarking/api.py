@@ -1,0 +1,68 @@
+"""The benchmark as a function."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from geomarket_env.support.errors import GeoMarketError, check_flag
+from geomarket_env.support.folders import read_manifest
+from geomarket_env.support.progress import tell
+from geomarket_env.tasks.splits import fresh_split, is_fresh
+from geomarket_experiments.benchmarking.experiment import Benchmark
+from geomarket_experiments.benchmarking.scores import Scores
+from geomarket_experiments.engine.entrants import Agents
+from geomarket_experiments.engine.results import FORMAT, MANIFEST
+from geomarket_experiments.engine.running import run_experiment
+
+
+def benchmark(
+    agents: Agents | None = None,
+    tasks: str | Iterable[str] | None = None,
+    episodes: int | None = None,
+    *,
+    split: str | None = None,
+    fresh: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **reading: Any,
+) -> Scores:
+    """Score agents on the same sealed episodes of each task.
+
+    Args:
+        agents: Names, classes or instances, or a dict of them by label.
+        tasks: By default, those of the suite.
+        episodes: Of each task.
+        split: "test" (the default), "validation", or the name of a fresh split to replay.
+        fresh: Draw a new split from the system's entropy, or resume the one begun in `out`.
+        reading: `data` and its options, to draw users and regions from real places.
+
+    `out`, `jobs`, `scheduler` and `progress` are those of `compare`.
+    """
+    folder = Path(out) if out else None
+    check_flag("fresh", fresh)
+    if fresh and split is not None:
+        raise GeoMarketError("fresh and split both choose the episodes; give one of them")
+    split = _fresh_split(folder) if fresh else "test" if split is None else split
+    experiment = Benchmark.of(agents, tasks, episodes, split, reading)
+    if progress:
+        for note in experiment.places.notes if experiment.places else ():
+            tell(note)
+        if fresh:
+            tell(f"To replay these episodes, give --split {split}")
+    scores = Scores.of(run_experiment(experiment, folder, jobs, scheduler, progress))
+    if folder:
+        from geomarket_experiments.benchmarking.report import write_report  # Loads matplotlib.
+
+        write_report(scores, folder)
+    return scores
+
+
+def _fresh_split(folder: Path | None) -> str:
+    if folder and (folder / MANIFEST).exists():
+        begun = str(read_manifest(folder / MANIFEST, FORMAT).get("split"))
+        if is_fresh(begun):
+            return begun
+    return fresh_split()

@@ -1,0 +1,92 @@
+"""Scores as people and programs read them."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from geomarket_env.support.words import counted
+from geomarket_env.tasks.catalogue import SUITE
+from geomarket_experiments.benchmarking.experiment import SOLVED
+from geomarket_experiments.benchmarking.scores import OVERALL, Scores
+from geomarket_experiments.comparison.tables import MISSING, number
+
+Table = list[list[str]]
+
+
+def tasks_of(scores: Scores) -> list[str]:
+    return [variant["task"] for variant in scores.manifest["variants"]]
+
+
+def headline(scores: Scores) -> str:
+    manifest, tasks = scores.manifest, tasks_of(scores)
+    whole = set(tasks) == SUITE.keys()
+    what = (
+        f"Suite {manifest['suite']}" if whole else f"{counted(len(tasks), 'task')}, not the suite"
+    )
+    places = f", drawn from {manifest['data']['name']}" if manifest["data"] else ""
+    each = counted(manifest["episodes"], "episode")
+    return f"{what}: {each} a task, from the split {manifest['split']}{places}"
+
+
+def span(low: float, high: float) -> str:
+    return MISSING if pd.isna(low) else f"{low + 0.0:.3f} to {high + 0.0:.3f}"
+
+
+def all_tables(scores: Scores) -> dict[str, Table]:
+    """Each table of text by its title, with its header first."""
+    rows = scores.table.reset_index()
+    by_task = [row for task in [OVERALL, *tasks_of(scores)] for row in _of_task(rows, task)]
+    tables = {
+        "Scores, as shares of the Oracle's profit": [
+            ["Task", "Agent", "Score", "95% CI", "Regret ($)", "Spend ($)"],
+            *(
+                [
+                    *(row.task, row.agent, number(row.score, ".3f"), span(row.low, row.high)),
+                    *(number(row.regret), number(row.mean_spend)),
+                ]
+                for row in by_task
+            ),
+        ]
+    }
+    if len(scores.differences):
+        tables["Paired differences"] = [["Task", "Agent", "Against", "Lead", "95% CI"]] + [
+            [task, better, worse, number(lead, ".3f"), span(low, high)]
+            for better, worse, task, lead, low, high in scores.differences.to_numpy()
+        ]
+    if SOLVED in tasks_of(scores):
+        tables[f"Gap to the best possible policy, on {SOLVED}"] = [["Agent", "Gap", "95% CI"]] + [
+            [row.agent, number(row.gap, ".3f"), span(row.gap_low, row.gap_high)]
+            for row in _of_task(rows, SOLVED)
+        ]
+    return tables
+
+
+def _of_task(rows: pd.DataFrame, task: str) -> list[Any]:
+    return list(rows[rows["task"] == task].itertuples())
+
+
+def as_json(scores: Scores) -> str:
+    """What `--json` prints. A figure that is not defined is null."""
+    agents: dict[str, Any] = {}
+    for row in _records(scores.table.reset_index()):
+        figures = {"score": row["score"], "score_ci": [row["low"], row["high"]]}
+        if row["task"] == OVERALL:
+            agents[row["agent"]] = figures | {"tasks": {}}
+            continue
+        figures |= {"regret": row["regret"], "mean_spend": row["mean_spend"]}
+        if row["task"] == SOLVED:
+            figures |= {"gap": row["gap"], "gap_ci": [row["gap_low"], row["gap_high"]]}
+        agents[row["agent"]]["tasks"][row["task"]] = figures
+    differences = _records(scores.differences)
+    for row in differences:
+        row["lead_ci"] = [row.pop("low"), row.pop("high")]
+    manifest = scores.manifest
+    document = {name: manifest[name] for name in ("suite", "split", "episodes")}
+    document["data"] = manifest["data"] and manifest["data"]["name"]
+    document |= {"agents": agents, "differences": differences}
+    return json.dumps(document, indent=1, allow_nan=False)
+
+
+def _records(table: pd.DataFrame) -> list[Any]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")

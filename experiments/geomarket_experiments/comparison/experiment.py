@@ -1,0 +1,172 @@
+"""A comparison: which agents play a city's grid, under which settings and with which seeds."""
+
+import difflib
+import inspect
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.lib.recfunctions import repack_fields
+
+from geomarket_agents.agent import check_may_replicate
+from geomarket_agents.drivers import play
+from geomarket_agents.registry import Factory, settings_of
+from geomarket_env.envs.keywords import DATA_NAMES, configure
+from geomarket_env.envs.raw import GeoMarketEnv
+from geomarket_env.market.settings import SETTING_NAMES, Settings
+from geomarket_env.populations.population import Population
+from geomarket_env.rules.regions import Grid, Region
+from geomarket_env.support.arrays import Records
+from geomarket_env.support.errors import GeoMarketError, unknown
+from geomarket_env.support.fingerprints import describe
+from geomarket_experiments.engine.entrants import (
+    DEFAULT_AGENTS,
+    PAPER_AGENTS,
+    Agents,
+    blaming,
+    factories,
+    region_name,
+    try_agent,
+)
+from geomarket_experiments.engine.experiment import (
+    ENDING,
+    Experiment,
+    Unit,
+    check_episodes,
+    described_data,
+    ending_of,
+    fields_of,
+    seed_list,
+)
+
+DEFAULT_SEEDS = 5
+USERS_PER_UNIT = 1_000_000
+"""A unit plays as many regions as make this many users in all: about a second's work at most."""
+
+EPISODE = np.dtype(
+    [(name, "<i8") for name in ("variant", "agent", "seed", "region")]
+    + [*fields_of(Region), *ENDING, ("fees", "<f8")]
+)
+
+
+@dataclass(frozen=True)
+class Comparison(Experiment):
+    """Every agent on every cell of the grid, with every seed.
+
+    Attributes:
+        settings: The market's and the agents' settings, as the user gave them.
+        variants: The changes to `settings` to play under. Only a sweep has more than one.
+    """
+
+    population: Population
+    agents: dict[str, Factory]
+    seeds: list[int]
+    settings: dict[str, Any]
+    variants: list[dict[str, Any]]
+
+    @classmethod
+    def of(
+        cls,
+        agents: Agents | None,
+        seeds: int | Iterable[int] | None,
+        variants: Sequence[Mapping[str, Any]],
+        keywords: Mapping[str, Any],
+    ) -> Self:
+        """Check all that a user asked for, before any work is done."""
+        for name in {name for variant in variants for name in variant} & {*DATA_NAMES, "replicate"}:
+            raise GeoMarketError(f"{name} cannot vary: one experiment has one population")
+        market = {k: v for k, v in keywords.items() if k in SETTING_NAMES + DATA_NAMES}
+        population, rules = configure(**market)
+        if agents is None:
+            agents = PAPER_AGENTS if rules.replicate else DEFAULT_AGENTS
+        if seeds is None:
+            seeds = 1 if rules.replicate else DEFAULT_SEEDS
+        settings = {name: value for name, value in keywords.items() if name not in DATA_NAMES}
+        experiment = cls(
+            population, factories(agents), seed_list(seeds), settings, [dict(v) for v in variants]
+        )
+        experiment._check()
+        return experiment
+
+    def rules(self, variant: int) -> Settings:
+        given = self.settings | self.variants[variant]
+        return Settings.of(**{name: given[name] for name in given if name in SETTING_NAMES})
+
+    def agent_settings(self, variant: int, label: str) -> dict[str, Any]:
+        """The settings that are not the market's, and that this agent takes."""
+        return settings_of(self.agents[label], self._other_settings(variant))
+
+    def env(self, variant: int) -> GeoMarketEnv:
+        return GeoMarketEnv(data=self.population, **vars(self.rules(variant)))
+
+    def grid(self, variant: int) -> Grid:
+        return Grid(self.population.area, self.rules(variant).region_size)
+
+    def units(self) -> list[Unit]:
+        step = min(max(USERS_PER_UNIT // len(self.population), 1), 1000)
+        return [
+            Unit(variant, agent, seed, cells[first : first + step])
+            for variant in range(len(self.variants))
+            for cells in [range(len(self.grid(variant)))]
+            for agent in range(len(self.agents))
+            for seed in self.seeds
+            for first in cells[::step]
+        ]
+
+    def description(self) -> dict[str, Any]:
+        agent_settings = {k: v for k, v in self.settings.items() if k not in SETTING_NAMES}
+        market = Settings.of(**{k: v for k, v in self.settings.items() if k in SETTING_NAMES})
+        scenario = self.settings.get("scenario", "paper")
+        return {
+            "settings": describe({"scenario": scenario, **vars(market), **agent_settings}),
+            "variants": describe(self.variants),
+            "agents": self.described_agents(),
+            "seeds": self.seeds,
+            "data": described_data(self.population),
+        }
+
+    def play(self, unit: Unit, env: GeoMarketEnv) -> Records:
+        label, factory = list(self.agents.items())[unit.agent]
+        settings, market, rows = self.agent_settings(unit.variant, label), env.market, []
+        for cell in unit.episodes:
+            region = market.grid[cell]
+            with blaming(label, f"{region_name(region, cell)} with seed {unit.seed}"):
+                # A new agent each time, so that it carries no points from one region to the next.
+                outcome = play(factory(**settings), env, unit.seed, region)
+            rows.append((*unit[:3], cell, *region, *ending_of(market, outcome), market.fees))
+        # Only an experiment with fees has a column for them.
+        names = list(EPISODE.names or ())[: None if self._has_fees else -1]
+        return repack_fields(np.array(rows, EPISODE)[names])
+
+    @cached_property
+    def _has_fees(self) -> bool:
+        return any(self.rules(variant).fee for variant in range(len(self.variants)))
+
+    def _other_settings(self, variant: int) -> dict[str, Any]:
+        given = self.settings | self.variants[variant]
+        return {name: value for name, value in given.items() if name not in SETTING_NAMES}
+
+    def _check(self) -> None:
+        episodes = 0
+        for variant in range(len(self.variants)):
+            market = self.env(variant).market
+            episodes += len(market.grid) * len(self.agents) * len(self.seeds)
+            unused = set(self._other_settings(variant))
+            for label, factory in self.agents.items():
+                settings = self.agent_settings(variant, label)
+                named = inspect.signature(factory).parameters
+                # An agent that takes any keyword must not swallow a misspelt one.
+                unused -= {name for name in settings if name in named or not _is_typo(name)}
+                agent = try_agent(label, factory, settings, market.users)
+                if market.settings.replicate:
+                    check_may_replicate(agent, label)
+            for name in unused:
+                mistake = unknown("setting", name, SETTING_NAMES + DATA_NAMES)
+                raise GeoMarketError(f"no chosen agent takes {name!r}, nor the market: {mistake}")
+        check_episodes(episodes, "fewer seeds, agents or values, or a larger region_size")
+
+
+def _is_typo(name: str) -> bool:
+    return bool(difflib.get_close_matches(name, SETTING_NAMES + DATA_NAMES, cutoff=0.8))

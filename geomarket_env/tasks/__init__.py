@@ -1,0 +1,1 @@
+"""What an episode is drawn from: cities, villages, regions and settings."""

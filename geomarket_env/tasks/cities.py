@@ -1,0 +1,107 @@
+"""Episodes drawn from the places of a city: a new synthetic one each time, or the user's own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from geomarket_env.market.market import Market
+from geomarket_env.market.valuations import paper_valuations, tie_to
+from geomarket_env.populations.population import Population
+from geomarket_env.populations.synthetic import synthetic_city
+from geomarket_env.rules.regions import Region
+from geomarket_env.support.arrays import Bools, Floats
+from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.tasks.named import NamedTask, Recipe
+
+FIRST_CITY = 1_000_000  # Synthetic cities below it are never drawn. The built-in one is 0.
+LEAST_PLACES = 500
+MOST_PLACES = 20_000  # Of larger data, an episode looks at a sample.
+SMALLEST_SIDE = 500.0
+TRIES = 50
+
+
+def random_city(rng: np.random.Generator, users: int) -> Population:
+    return synthetic_city(int(rng.integers(FIRST_CITY, 2**62)), users)
+
+
+def centres_near(points: Floats, size: float, count: int, rng: np.random.Generator) -> Floats:
+    """(count, 2) the centres of squares that each hold a random one of the points, anywhere."""
+    chosen: Floats = rng.choice(points, count)
+    return chosen + rng.uniform(-size / 2, size / 2, (count, 2))
+
+
+class CityTask(NamedTask):
+    """The region is a square that holds a fair share of the places, and that sets the threshold.
+
+    The count is drawn from the prior. Then users are drawn, with replacement, from the places
+    inside the square and from those outside it, and numbered at random.
+    """
+
+    def __init__(
+        self, name: str, recipe: Recipe, changes: Mapping[str, Any], places: Population | None
+    ) -> None:
+        self.places = places
+        if places is not None:
+            self._check_places(name, recipe, places)
+        super().__init__(name, recipe, changes)
+
+    def draw(self, key: int) -> tuple[Market, Region]:
+        rng, users, found = np.random.default_rng([key, 1]), self.recipe.users, None
+        while found is None:
+            city = self.places or random_city(rng, users)
+            found = _square(places := _sample(city.points, rng), self.recipe.shares, rng)
+        region, inside = found
+        threshold = float(round(users * inside.mean()))
+        count = rng.binomial(users, rng.beta(*self.recipe.prior(threshold).beta(users)))
+        within = rng.choice(np.flatnonzero(inside), count)
+        beyond = rng.choice(np.flatnonzero(~inside), users - count)
+        points = places[rng.permutation(np.append(within, beyond))]
+        valuations = paper_valuations(users, self.settings.privacy_scale, rng)
+        if self.recipe.tie:
+            valuations = tie_to(valuations, _along_a_direction(points, rng), self.recipe.tie, rng)
+        people = Population(points, city.area, city.name, valuations, projection=city.projection)
+        return self.market_of(people, region, threshold), region
+
+    @staticmethod
+    def _check_places(name: str, recipe: Recipe, places: Population) -> None:
+        problem = f"{places.name} has too few places for task {name!r}"
+        if len(places) < LEAST_PLACES:
+            raise GeoMarketError(f"{problem}: {len(places):,} users, and it needs {LEAST_PLACES}")
+        rng = np.random.default_rng(0)
+        if not all(_square(_sample(places.points, rng), recipe.shares, rng) for _ in range(3)):
+            least, most = recipe.shares
+            raise GeoMarketError(
+                f"{problem}: its users are so bunched that hardly a square of {SMALLEST_SIDE:g} m "
+                f"or more holds {least:.0%} to {most:.0%} of them"
+            )
+
+
+def _sample(points: Floats, rng: np.random.Generator) -> Floats:
+    if len(points) <= MOST_PLACES:
+        return points
+    return points[rng.integers(len(points), size=MOST_PLACES)]
+
+
+def _square(
+    places: Floats, shares: tuple[float, float], rng: np.random.Generator
+) -> tuple[Region, Bools] | None:
+    """A square near a random place, with a share of the places in range, and which those are."""
+    for _ in range(TRIES):
+        place = places[rng.integers(len(places))]
+        reach = np.maximum(np.abs(places[:, 0] - place[0]), np.abs(places[:, 1] - place[1]))
+        rank = int(rng.uniform(*shares) * len(places))
+        size = max(round(2 * float(np.partition(reach, rank)[rank]), -2), SMALLEST_SIDE)
+        # The square is moved off the place, so that its public corners point at nobody.
+        x, y = centres_near(place[None], size, 1, rng)[0]
+        region = Region.around(x, y, size)
+        if shares[0] <= (inside := region.contains(places)).mean() <= shares[1]:
+            return region, inside
+    return None
+
+
+def _along_a_direction(points: Floats, rng: np.random.Generator) -> Floats:
+    """Each point's rank along a random compass direction, as a normal score."""
+    scores = np.empty(len(points))
+    scores[np.argsort(points @ rng.normal(size=2))] = np.sort(rng.normal(size=len(points)))
+    return scores

@@ -1,0 +1,33 @@
+"""The villages of `GeoMarketSmall-v0`, in which the share inside is uniform from 0 to 1."""
+
+import numpy as np
+
+from geomarket_env.market.market import Market
+from geomarket_env.market.settings import Settings
+from geomarket_env.market.valuations import paper_valuations
+from geomarket_env.populations.population import Population
+from geomarket_env.rules.regions import Region
+from geomarket_env.tasks.task import Cells
+from geomarket_env.tasks.villages import AROUND
+
+
+class SmallVillages(Cells):
+    """A new village every time, and the middle cell of its grid."""
+
+    def __init__(self, users: int, settings: Settings) -> None:
+        super().__init__(Market(_village(users, settings, np.random.default_rng(0)), settings))
+
+    def draw(self, rng: np.random.Generator) -> tuple[Market, Region]:
+        users, settings = self.market.users, self.market.settings
+        region = Region.around(0, 0, settings.region_size)
+        return Market(_village(users, settings, rng), settings), region
+
+
+def _village(users: int, settings: Settings, rng: np.random.Generator) -> Population:
+    """Users spread evenly over the middle cell of a 3 × 3 grid, or over the eight around it."""
+    outside = rng.random(users) >= rng.random()
+    cells = AROUND[rng.integers(len(AROUND), size=users)] * outside[:, None]
+    points = (cells + rng.uniform(-0.5, 0.5, (users, 2))) * settings.region_size
+    valuations = np.sort(paper_valuations(users, settings.privacy_scale, rng))
+    area = Region.around(0, 0, 3 * settings.region_size)
+    return Population(points, area, "synthetic village", valuations)

@@ -1,0 +1,110 @@
+"""Villages: users spread evenly over the middle cell of a 3 × 3 grid, and the eight around it.
+
+A village's users come one at a time, cheapest first, so a learner's environment need not draw
+those whom nobody buys.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from geomarket_env.market.market import Market
+from geomarket_env.populations.population import Population
+from geomarket_env.rules.regions import Region
+from geomarket_env.support.arrays import Floats, Records
+from geomarket_env.support.compiled import compiled
+from geomarket_env.support.luck import luck_of, two_uniforms
+from geomarket_env.tasks.named import NamedTask, Recipe
+
+SIDE = 2000.0
+REACH = 10_000.0  # The region's centre lies within this of the origin, on each axis.
+THRESHOLDS = 9
+AROUND = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y], np.float64)
+
+# One per episode. Of the `waiting` users not yet drawn, `inside` are in the region, and the share
+# `dearer` of all possible valuations lies above the last one drawn.
+VILLAGE = np.dtype(
+    [(name, "f8") for name in ("x", "y", "threshold", "dearer")]
+    + [(name, "i8") for name in ("key", "count", "waiting", "inside")]
+)
+
+
+def _quantiles(pieces: int = 1024) -> Floats:
+    """Of the product of two uniform numbers, whose distribution is v·(1 − ln v)."""
+    values = np.geomspace(1e-12, 1, 20_000)
+    return np.interp(np.linspace(0, 1, pieces + 1), values * (1 - np.log(values)), values)
+
+
+_QUANTILES = _quantiles()
+
+
+@compiled
+def _two_shares(key: int, user: int, turn: int) -> tuple[float, float]:
+    """Two numbers between 0 and 1. Sales count turns up from 0, so these count down from -1."""
+    first, second = two_uniforms(luck_of(key, user, -turn))
+    return (first + 1) / 2, (second + 1) / 2
+
+
+@compiled
+def found(village: Any, key: int, thresholds: Floats, at_most: Floats) -> None:
+    """Draw all but the users. `at_most` has the count's distribution under each threshold."""
+    east, north = two_uniforms(luck_of(key, -1, -1))
+    village.x, village.y = np.rint(REACH * east), np.rint(REACH * north)
+    height, luck = _two_shares(key, -1, 2)
+    level = int(height * len(thresholds))
+    village.key, village.threshold, village.dearer = key, thresholds[level], 1.0
+    village.count = village.inside = np.searchsorted(at_most[level], luck)
+    village.waiting = at_most.shape[1] - 1
+
+
+@compiled
+def next_villager(village: Any) -> tuple[float, float, float]:
+    """The cheapest waiting user's place, and their valuation as a share of the greatest."""
+    side, luck = _two_shares(village.key, village.waiting, 1)
+    x, y = _two_shares(village.key, village.waiting, 2)
+    rank = side * village.waiting
+    if rank < village.inside:
+        village.inside -= 1
+    else:
+        cell = int(len(AROUND) * (rank - village.inside) / (village.waiting - village.inside))
+        x, y = x + AROUND[cell, 0], y + AROUND[cell, 1]
+    village.dearer *= luck ** (1 / village.waiting)  # The least of that many uniform numbers.
+    village.waiting -= 1
+    place = (1 - village.dearer) * (len(_QUANTILES) - 1)
+    piece = min(int(place), len(_QUANTILES) - 2)
+    valuation = _QUANTILES[piece] + (place - piece) * (_QUANTILES[piece + 1] - _QUANTILES[piece])
+    return village.x + (x - 0.5) * SIDE, village.y + (y - 0.5) * SIDE, valuation
+
+
+@compiled
+def _everyone(villages: Records, key: int, thresholds: Floats, at_most: Floats) -> Floats:
+    village = villages[0]
+    found(village, key, thresholds, at_most)
+    users = np.empty((village.waiting, 3))
+    for user in users:
+        user[0], user[1], user[2] = next_villager(village)
+    return users
+
+
+class VillageTask(NamedTask):
+    """Draws whole villages.
+
+    Attributes:
+        thresholds: The equally likely thresholds.
+        at_most: (thresholds, users + 1) the probability that the count is at most each number.
+    """
+
+    def __init__(self, name: str, recipe: Recipe, changes: Mapping[str, Any]) -> None:
+        self.thresholds = np.round(recipe.users * np.linspace(*recipe.shares, THRESHOLDS))
+        laws = [recipe.prior(threshold).counts(recipe.users) for threshold in self.thresholds]
+        self.at_most = np.cumsum(laws, axis=1)
+        super().__init__(name, recipe, changes)
+
+    def draw(self, key: int) -> tuple[Market, Region]:
+        villages = np.zeros(1, VILLAGE)
+        users = _everyone(villages, key, self.thresholds, self.at_most)
+        x, y, threshold = villages[["x", "y", "threshold"]].item()
+        region, valuations = Region.around(x, y, SIDE), users[:, 2] * self.settings.privacy_scale**2
+        people = Population(users[:, :2], region.grown(SIDE), "synthetic village", valuations)
+        return self.market_of(people, region, threshold), region
