@@ -3,9 +3,14 @@
 import io
 import json
 import os
+import socket
+import threading
+import time
 import uuid
 import zipfile
 import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,7 +21,11 @@ from geomarket_env.support.errors import GeoMarketError
 
 MAX_ARRAY_BYTES = 2**28
 _DRAFT = ".draft"
+_LOCK, _HOLDER = ".geomarket.lock", ".geomarket.holder"
+_NOT_CONTENT = (_LOCK, _HOLDER, ".DS_Store", ".gitkeep", "lost+found")
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error)
+_holds: set[tuple[int, Path]] = set()
+"""The folders that this process holds, each with the thread that took it."""
 
 
 def package_version() -> str:
@@ -85,15 +94,49 @@ def read_manifest(path: Path, newest: int) -> dict[str, Any]:
     return manifest
 
 
+@contextmanager
+def held(folder: Path | None) -> Iterator[None]:
+    """Keep other runs out of a folder. The thread that holds it may enter again.
+
+    The lock is the operating system's, so a killed process gives it up. It leaves nothing behind,
+    not even a folder that was made for it and stayed empty.
+    """
+    if folder is None or (hold := (threading.get_ident(), folder.resolve())) in _holds:
+        yield
+        return
+    import filelock  # It takes 40 ms, which a run without a folder is spared.
+
+    if folder.is_file():
+        raise _occupied(folder)
+    place = hold[1]
+    with ExitStack() as undo:
+        for new in reversed([path for path in (place, *place.parents) if not path.exists()]):
+            new.mkdir(exist_ok=True)
+            undo.callback(_try_to, new.rmdir)
+        try:
+            undo.enter_context(filelock.FileLock(place / _LOCK, timeout=0))
+        except filelock.Timeout:
+            raise GeoMarketError(
+                f"{folder} is in use by {_holder(place)}; wait for it, or choose another folder"
+            ) from None
+        for name in (_LOCK, _HOLDER):  # Removed while still locked, so never another run's.
+            undo.callback(_try_to, (place / name).unlink)
+        who = f"process {os.getpid()} on {socket.gethostname()}, since {time.strftime('%F %T')}"
+        _try_to(lambda: (place / _HOLDER).write_text(who, "utf-8", "replace"))
+        _holds.add(hold)
+        undo.callback(_holds.remove, hold)
+        yield
+
+
 def claim(path: Path, version: int, work: dict[str, Any]) -> dict[str, Any]:
     """Start `work` in an empty folder, or rejoin it. Any other folder is refused untouched.
 
-    Returns the manifest at `path`.
+    Call it while the folder is `held`. Returns the manifest at `path`.
     """
     folder = path.parent
     if not path.exists():
         if folder.is_file() or any(_is_content(entry) for entry in folder.glob("*")):
-            raise GeoMarketError(f"{folder} already holds other files; choose a new folder")
+            raise _occupied(folder)
         write_manifest(path, version, work)
     manifest = read_manifest(path, version)
     differing = [key for key, value in work.items() if manifest.get(key) != _as_json(value)]
@@ -108,7 +151,23 @@ def claim(path: Path, version: int, work: dict[str, Any]) -> dict[str, Any]:
 
 
 def _is_content(entry: Path) -> bool:
-    return entry.suffix != _DRAFT and entry.name not in (".DS_Store", ".gitkeep", "lost+found")
+    return entry.suffix != _DRAFT and entry.name not in _NOT_CONTENT
+
+
+def _occupied(folder: Path) -> GeoMarketError:
+    return GeoMarketError(f"{folder} already holds other files; choose a new folder")
+
+
+def _holder(folder: Path) -> str:
+    with suppress(OSError):
+        if who := (folder / _HOLDER).read_text("utf-8", "replace"):
+            return f"another run ({who})"
+    return "another run"
+
+
+def _try_to(action: Callable[[], object]) -> None:
+    with suppress(OSError):
+        action()
 
 
 def _as_json(value: Any) -> Any:

@@ -11,6 +11,7 @@ import pandas as pd
 from geomarket_env.data.advice import tell_of
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.fingerprints import describe
+from geomarket_env.support.folders import held
 from geomarket_env.support.progress import tell
 from geomarket_experiments.comparison.experiment import EPISODE, Comparison
 from geomarket_experiments.engine.entrants import Agents
@@ -76,13 +77,15 @@ def conduct(
     experiment = Comparison.of(agents, seeds, _variants(vary), keywords)
     if progress:
         tell_of(experiment.population, experiment.rules(0))
-    results = run_experiment(experiment, Path(out) if out else None, jobs, scheduler, progress)
-    if progress and (truncated := results.episodes["truncated"].sum()):
-        tell(f"{truncated:,} episodes hit the step cap, and count as cancelled.")
-    if out:
-        from geomarket_experiments.comparison.report import write_outputs  # Loads matplotlib.
+    folder = Path(out) if out else None
+    with held(folder):
+        results = run_experiment(experiment, folder, jobs, scheduler, progress)
+        if progress and (truncated := results.episodes["truncated"].sum()):
+            tell(f"{truncated:,} episodes hit the step cap, and count as cancelled.")
+        if folder:
+            from geomarket_experiments.comparison.report import write_outputs  # Matplotlib.
 
-        write_outputs(results, Path(out))
+            write_outputs(results, folder)
     return results
 
 

@@ -3,6 +3,7 @@
 from contextlib import closing
 from pathlib import Path
 
+from geomarket_env.support.folders import held
 from geomarket_env.support.progress import progress_bar
 from geomarket_experiments.engine import results
 from geomarket_experiments.engine.experiment import Experiment
@@ -19,17 +20,18 @@ def run_experiment(
     jobs = check_jobs(jobs)
     numbers = {unit: number for number, unit in enumerate(experiment.units())}
     description = experiment.description() | {"tasks": len(numbers)}  # The format's word for units.
-    parts = results.resume(out, description) if out else {}
-    waiting = [unit for unit, number in numbers.items() if number not in parts]
-    total = sum(len(unit.episodes) for unit in numbers)
-    done = sum(map(len, parts.values()))
-    with (
-        progress_bar("episodes", total, done, progress) as advance,
-        closing(run_units(experiment, waiting, jobs, scheduler)) as finished,
-    ):
-        for unit, rows in finished:
-            if out:
-                results.write_part(out, numbers[unit], rows)
-            parts[numbers[unit]] = rows
-            advance(len(rows))
+    with held(out):
+        parts = results.resume(out, description) if out else {}
+        waiting = [unit for unit, number in numbers.items() if number not in parts]
+        total = sum(len(unit.episodes) for unit in numbers)
+        done = sum(map(len, parts.values()))
+        with (
+            progress_bar("episodes", total, done, progress) as advance,
+            closing(run_units(experiment, waiting, jobs, scheduler)) as finished,
+        ):
+            for unit, rows in finished:
+                if out:
+                    results.write_part(out, numbers[unit], rows)
+                parts[numbers[unit]] = rows
+                advance(len(rows))
     return results.Results.of(description, [parts[number] for number in sorted(parts)])

@@ -8,10 +8,12 @@ import pandas as pd
 
 from geomarket_agents import SIP, make_agent, play
 from geomarket_env.envs.raw import GeoMarketEnv
+from geomarket_env.support.folders import held
 from geomarket_experiments.comparison import tables
 from geomarket_experiments.comparison.api import Folder
 from geomarket_experiments.comparison.experiment import Comparison
 from geomarket_experiments.comparison.report import write_tables
+from geomarket_experiments.engine.results import Results
 from geomarket_experiments.engine.running import run_experiment
 from geomarket_experiments.reproduction import published
 from geomarket_experiments.reproduction.report import Findings, write_report
@@ -34,7 +36,12 @@ def reproduce(
     variants = [{name: v} for name, values in published.EXPERIMENTS.items() for v in values]
     keywords = {"data": data, "replicate": True}
     experiment = Comparison.of(["oracle", *published.AGENTS], None, variants, keywords)
-    results = run_experiment(experiment, folder, jobs, scheduler, progress)
+    with held(folder):
+        results = run_experiment(experiment, folder, jobs, scheduler, progress)
+        return _report(experiment, results, folder)
+
+
+def _report(experiment: Comparison, results: Results, folder: Path) -> pd.DataFrame:
     summary = write_tables(results, folder)
     recall = _recall(summary)
     tables.write_csv(folder / "recall.csv", recall.drop(columns=["published", "agrees"]), "%g")
