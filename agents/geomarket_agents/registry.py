@@ -13,6 +13,8 @@ from geomarket_agents.baselines.fmc import FMC
 from geomarket_agents.baselines.optimal import Optimal
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.baselines.poi import PoI
+from geomarket_agents.baselines.polls import EscalatingOffer, FixedSample, HorvitzThompson
+from geomarket_agents.bayes.bayes import Bayes
 from geomarket_agents.learned.policy import load_policy
 from geomarket_agents.learned.trained import PolicyAgent
 from geomarket_agents.own import own_agent
@@ -26,6 +28,7 @@ SHIPPED = {path.parent.name: path.parent for path in Path(__file__).parent.glob(
 
 BUILT_IN: dict[str, Factory] = {
     "oracle": Oracle,
+    "bayes": Bayes,
     "voi": VOI,
     "sip-t": SIPT,
     "sip": SIP,
@@ -33,6 +36,9 @@ BUILT_IN: dict[str, Factory] = {
     "sip-literal": functools.partial(SIP, literal=True),
     "poi": PoI,
     "optimal": Optimal,
+    "fixed-sample": FixedSample,
+    "escalating": EscalatingOffer,
+    "horvitz-thompson": HorvitzThompson,
     "random": Random,
     "always-open": AlwaysOpen,
     "always-cancel": AlwaysCancel,

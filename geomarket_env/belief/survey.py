@@ -1,7 +1,7 @@
 """Settling users as inside or outside the region, on a rising ladder of prices.
 
-`voi` and the learners' compact view both buy through a survey. It holds no opinion on whom to
-sample, when to stop or whether to open.
+`voi`, `bayes` and the learners' compact view all buy through a survey. It holds no opinion on
+whom to sample, when to stop or whether to open.
 """
 
 import math
@@ -31,7 +31,8 @@ Purchases = Generator[Order, Records, None]
 class Whereabouts(NamedTuple):
     """Where a user may be before any purchase: evenly near the region, or evenly in the city.
 
-    The density is level across the region's edge, so that a sharp point on it has even odds.
+    The densities add up where the boxes overlap. Without one for the region, the total is level
+    across its edge, so that a sharp point on it has even odds.
     """
 
     region: Region
@@ -39,6 +40,7 @@ class Whereabouts(NamedTuple):
     city: Region
     near_density: float
     city_density: float
+    region_density: float = 0.0
 
     @classmethod
     def of(cls, terms: Terms) -> "Whereabouts":
@@ -64,8 +66,8 @@ def _chance_inside(point: Any, prior: Any) -> float:
         return 0.0
     near = prior.near_density * probability_inside(point.x, point.y, point.sigma, prior.near)
     city = prior.city_density * probability_inside(point.x, point.y, point.sigma, prior.city)
-    inside = (prior.near_density + prior.city_density) * point.inside
-    return float(min(inside / (near + city), 1.0))
+    inside = (prior.near_density + prior.city_density + prior.region_density) * point.inside
+    return float(min(inside / (near + city + prior.region_density * point.inside), 1.0))
 
 
 @compiled
@@ -105,19 +107,25 @@ class Survey:
         over_budget: Whether a purchase has passed the budget. The survey then buys no more.
     """
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(
+        self, terms: Terms, whereabouts: Whereabouts | None = None, first_sigma: float | None = None
+    ) -> None:
         self.belief = Belief(terms, fuse=True)
         self.chances = np.zeros(len(terms.valuations))
         self.over_budget = False
         self._terms, self._capped = terms, terms.budget < math.inf
-        prior = Whereabouts.of(terms)
+        prior = whereabouts or Whereabouts.of(terms)
         self._priors = np.array([prior], WHEREABOUTS)
-        self._first_sigma = FIRST_LOOK * math.sqrt(prior.city.surface)
+        self._first_sigma = first_sigma or FIRST_LOOK * math.sqrt(prior.city.surface)
+
+    def offers_for(self, valuations: Floats, sigmas: Floats) -> Floats:
+        """What to offer for points of about this noise."""
+        return self._terms.offers_for(valuations, sigmas)
 
     def first_prices(self, valuations: Floats) -> Floats:
         """What the first look at users with these valuations costs."""
         sigmas = np.full(len(valuations), self._first_sigma)
-        return self._terms.offers_for(valuations, sigmas) + self._terms.fee
+        return self.offers_for(valuations, sigmas) + self._terms.fee
 
     def settle(self, users: Ints, worth: Floats) -> Purchases:
         """Buy each user again and again, while the price is below `worth` times the doubt.
@@ -128,13 +136,16 @@ class Survey:
             doubts, valuations, sigmas = _next_looks(
                 self.belief.points, self.chances, users, self._priors, self._first_sigma
             )
-            prices = self._terms.offers_for(valuations, sigmas)
+            prices = self.offers_for(valuations, sigmas)
             users, worth, prices = _worth_buying(users, worth, prices, self._terms.fee, doubts)
             if not len(users) or self.over_budget or rung == MAX_RUNGS:
                 return
             sales = yield Order(users, prices)
-            self.belief.update_many(sales)
-            if self._terms.private:
-                refusers = users[sales["status"] == Status.NO_SALE.value]
-                self.belief.points["valuation"][refusers] *= RAISE
-            self.over_budget = self._capped and Status.OVER_BUDGET.value in sales["status"]
+            self.take_in(sales)
+
+    def take_in(self, sales: Records) -> None:
+        self.belief.update_many(sales)
+        if self._terms.private:
+            refusers = sales["user"][sales["status"] == Status.NO_SALE.value]
+            self.belief.points["valuation"][refusers] *= RAISE
+        self.over_budget = self._capped and Status.OVER_BUDGET.value in sales["status"]

@@ -12,14 +12,14 @@ from geomarket_env.tasks.villages import VillageTask
 
 SUITE_NAME = "v1"
 SUITE = {
-    "close": Recipe({"trust": 10}, concentration=600),
+    "close": Recipe({"trust": 10}, concentration=300),
     "dear": Recipe({"trust": 500}),
-    "budget": Recipe({"budget": 1, "trust": 3}),
-    "blurry": Recipe({"noise_scale": 2000, "trust": 10}),
-    "tied": Recipe({"trust": 100}, tie=0.9),
-    "private": Recipe({"private": True, "fee": 2, "reserve": 0.2, "trust": 10}, tie=0.6),
+    "budget": Recipe({"budget": 1, "trust": 5}),
+    "blurry": Recipe({"noise_scale": 2000, "trust": 15}),
+    "tied": Recipe({"trust": 250}, tie=0.8),
+    "private": Recipe({"private": True, "fee": 0.5, "reserve": 0.05, "trust": 60}, tie=0.5),
     "exact": Recipe(
-        {"reserve": 1, "margin": 10, "trust": 3}, 60, (0.4, 0.6), concentration=8, village=True
+        {"reserve": 1, "margin": 10}, users=60, shares=(0.4, 0.6), concentration=8, village=True
     ),
 }
 RECIPES = SUITE | TIERS

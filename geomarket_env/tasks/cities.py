@@ -49,7 +49,7 @@ class CityTask(NamedTask):
     def draw(self, key: int) -> tuple[Market, Region]:
         rng, users, found = np.random.default_rng([key, 1]), self.recipe.users, None
         while found is None:
-            city = self.places or random_city(rng, users)
+            city = self.places or random_city(rng, LEAST_PLACES)
             found = _square(places := _sample(city.points, rng), self.recipe.shares, rng)
         region, inside = found
         threshold = float(round(users * inside.mean()))

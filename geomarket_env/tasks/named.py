@@ -35,7 +35,7 @@ class Recipe(NamedTuple):
     """
 
     settings: Mapping[str, Any]
-    users: int = 2000
+    users: int = 1000
     shares: tuple[float, float] = (0.1, 0.2)
     concentration: float = 24
     tie: float = 0.0

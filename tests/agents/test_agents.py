@@ -17,9 +17,11 @@ from geomarket_env import (
     buy_many,
     synthetic_city,
 )
+from geomarket_env.tasks.catalogue import RECIPES
 
 AGENTS = [
     *("voi", "ppo", "sip", "sip-t", "sip-literal", "sip-t-literal", "poi", "fmc-0.1", "fmc-2.5"),
+    *("bayes", "fixed-sample", "escalating", "horvitz-thompson"),
     *("random", "always-open", "always-cancel", "buy-all", "oracle"),
 ]
 MARKETS = {
@@ -71,7 +73,7 @@ def test_a_subclass_that_overrides_act_is_asked(town):
     assert play(Timid(), GeoMarketEnv(**town), 0).purchases == 0
 
 
-@pytest.mark.parametrize("name", ["sip", "sip-t", "poi", "voi", "ppo"])
+@pytest.mark.parametrize("name", ["sip", "sip-t", "poi", "voi", "ppo", "bayes"])
 def test_moving_the_users_never_bought_changes_nothing_seen(name, town, step_loop):
     def episode(people):
         env = GeoMarketEnv(data=people, threshold=15 if "sip" in name else 60, margin=20)
@@ -103,7 +105,9 @@ def test_only_the_oracle_is_told_the_truth(town):
         make_agent("oracle").reset(env.reset()[1])
 
 
-@pytest.mark.parametrize("name", ["sip", "sip-t", "fmc-50", "poi", "voi", "ppo"])
+@pytest.mark.parametrize(
+    "name", ["sip", "sip-t", "fmc-50", "poi", "voi", "ppo", "bayes", "escalating"]
+)
 def test_agents_never_offer_more_than_the_valuation(name, town, step_loop):
     env = GeoMarketEnv(**town, privacy_scale=0.1)
     asked = env.reset(seed=0)[1]["valuations"]
@@ -136,6 +140,9 @@ def test_degenerate_markets_finish_with_finite_numbers(name):
         {"data": synthetic_city(1, 50), "threshold": 5, "budget": 0},
         {"data": synthetic_city(1, 50), "threshold": 5, "region_size": 1e6},
         {"data": free, "threshold": 5},
+        {"data": free, "threshold": 5, "private": True, "reserve": 0.5, "fee": 0.1},
+        {"data": synthetic_city(1, 2), "threshold": 1, "private": True, "reserve": 1},
+        {"data": synthetic_city(1, 50), "threshold": 80, "private": True},
     ):
         env, agent = GeoMarketEnv(**keywords), make_agent(name)
         assert math.isfinite(play(agent, env, 0, busiest(env)).profit)
@@ -204,3 +211,20 @@ def test_a_batch_agent_that_cannot_go_on_says_so(town):
 def test_an_episode_that_was_played_can_be_rendered(town):
     env = GeoMarketEnv("ansi", **town)
     assert f"${play(make_agent('fmc-1'), env, 0).spend:,.2f} spent" in env.render()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("task", RECIPES)
+def test_every_agent_finishes_every_task(task):
+    env = GeoMarketEnv(task=task)
+    for name in AGENTS:
+        assert math.isfinite(play(make_agent(name), env, 0).profit)
+        assert env.market.steps_left > 0, name
+
+
+@pytest.mark.parametrize("name", ["bayes", "voi", "sip-t", "fixed-sample"])
+def test_a_belief_counts_fees_as_spend(name, town):
+    env, agent = GeoMarketEnv(**town, fee=0.01, reserve=0.005, private=True), make_agent(name)
+    outcome = play(agent, env, 0, busiest(env))
+    assert agent.belief.spend == pytest.approx(outcome.spend)
+    assert 0 < env.market.fees < outcome.spend

@@ -22,17 +22,21 @@ TILT_SPREAD = 0.9  # and the region's users spread a little less than the city's
 SHARED = 0.7  # Users at one venue are misjudged together: this share of the doubt moves as one.
 
 
-def _tilts() -> tuple[Floats, Floats]:
-    """(tilts, strata) the share of a region's users in each stratum, and each tilt's prior."""
-    shifts = np.linspace(-2, 2, 21)
+def stratum_shares(edges: Floats, means: Floats, spreads: Floats) -> Floats:
+    """(tilts, strata) the share of a region's users between edges on the normal scale."""
+    return np.diff(special.ndtr((edges - means[:, None]) / spreads[:, None]))
+
+
+def usual_tilts(edges: Floats, tilts: int) -> tuple[Floats, Floats]:
+    """The `stratum_shares` of no tilt and of a range of them, and each one's prior."""
+    shifts = np.linspace(-2, 2, tilts)
     means, spreads = np.append(0, shifts), np.append(1, np.full(len(shifts), TILT_SPREAD))
-    edges = special.ndtri(np.linspace(0, 1, STRATA + 1))
-    shares = np.diff(special.ndtr((edges - means[:, None]) / spreads[:, None]))
     student = (1 + (shifts / TILT_SCALE) ** 2 / 5) ** -3
-    return shares, np.append(NO_TILT, (1 - NO_TILT) * student / student.sum())
+    prior = np.append(NO_TILT, (1 - NO_TILT) * student / student.sum())
+    return stratum_shares(edges, means, spreads), prior
 
 
-_SHARES, _PRIOR = _tilts()
+_SHARES, _PRIOR = usual_tilts(special.ndtri(np.linspace(0, 1, STRATA + 1)), 21)
 _LOG_SHARES, _LOG_PRIOR = np.log(_SHARES), np.log(_PRIOR)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from geomarket_env.support.errors import GeoMarketError, check_flag
-from geomarket_env.support.folders import read_manifest
+from geomarket_env.support.folders import held, read_manifest
 from geomarket_env.support.progress import tell
 from geomarket_env.tasks.splits import fresh_split, is_fresh
 from geomarket_experiments.benchmarking.experiment import Benchmark
@@ -45,18 +45,19 @@ def benchmark(
     check_flag("fresh", fresh)
     if fresh and split is not None:
         raise GeoMarketError("fresh and split both choose the episodes; give one of them")
-    split = _fresh_split(folder) if fresh else "test" if split is None else split
-    experiment = Benchmark.of(agents, tasks, episodes, split, reading)
-    if progress:
-        for note in experiment.places.notes if experiment.places else ():
-            tell(note)
-        if fresh:
-            tell(f"To replay these episodes, give --split {split}")
-    scores = Scores.of(run_experiment(experiment, folder, jobs, scheduler, progress))
-    if folder:
-        from geomarket_experiments.benchmarking.report import write_report  # Loads matplotlib.
+    with held(folder):
+        split = _fresh_split(folder) if fresh else "test" if split is None else split
+        experiment = Benchmark.of(agents, tasks, episodes, split, reading)
+        if progress:
+            for note in experiment.places.notes if experiment.places else ():
+                tell(note)
+            if fresh:
+                tell(f"To replay these episodes, give --split {split}")
+        scores = Scores.of(run_experiment(experiment, folder, jobs, scheduler, progress))
+        if folder:
+            from geomarket_experiments.benchmarking.report import write_report  # Loads matplotlib.
 
-        write_report(scores, folder)
+            write_report(scores, folder)
     return scores
 
 

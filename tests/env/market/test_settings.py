@@ -7,7 +7,7 @@ from geomarket_env import GeoMarketError
 
 NUMBERS = [
     *("margin", "threshold", "region_size", "privacy_scale", "trust", "noise_scale"),
-    *("correlation", "density_radius", "budget", "reaction", "max_steps"),
+    *("correlation", "density_radius", "budget", "reaction", "max_steps", "fee", "reserve"),
 ]
 
 
@@ -27,6 +27,8 @@ def test_a_bad_number_is_named(name, value):
         ({"pricing": 3}, "pricing must be a function"),
         ({"valuation_model": "flat"}, "valuation_model must be a function"),
         ({"region_size": 0.001}, "region_size .* the limit is 1,000,000"),
+        ({"private": 1}, "private must be"),
+        ({"replicate": True, "fee": 1}, "replicate .* fee cannot be set"),
         ({"replicate": "yes"}, "replicate must be"),
         ({"replicate": True, "scenario": "budget"}, "replicate .* budget cannot be set"),
         ({"replicate": True, "shuffle": True}, "replicate .* shuffle cannot be set"),

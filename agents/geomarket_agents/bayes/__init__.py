@@ -1,0 +1,1 @@
+"""The Bayesian buyer. It is in `bayes.py`; the rest are its helpers."""
