@@ -1,13 +1,12 @@
-"""How well `voi` buys: in every scenario, across the paper's sweeps, and in other cities.
+"""How well `voi` does: its intervals, the paper's sweeps, and other cities.
 
-    python benchmarks/quality.py leaderboard|coverage|sweeps --data FILE --area los-angeles
+    python benchmarks/quality.py coverage|sweeps --data FILE --area los-angeles
     python benchmarks/quality.py cities FILE...
 
-Each prints a Markdown table. `leaderboard` also writes it to docs/leaderboard.md.
+Each prints a Markdown table.
 """
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,48 +14,16 @@ import numpy as np
 from geomarket_agents import VOI, play
 from geomarket_env import SCENARIOS, GeoMarketEnv, Population, load_population
 from geomarket_experiments import compare, summarize, sweep
-from geomarket_experiments.engine.entrants import DEFAULT_AGENTS, PAPER_AGENTS
+from geomarket_experiments.engine.entrants import PAPER_AGENTS
 from geomarket_experiments.reproduction import published
 
 MARKETS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in SCENARIOS}
 MARKETS["correlated, −0.5"] = {"correlation": -0.5}
-LEADERBOARD = """# Leaderboard
-
-Average realized profit per region in dollars, ± its 95% interval over seeds 0 to {last}, and its
-share of the Oracle's. The data is `{people.name}` ({users:,} users), at the default
-settings, with fresh noise. The last column reverses the sign of the correlation.
-
-{table}
-
-This command writes this page:
-
-```sh
-python benchmarks/quality.py leaderboard --data gowalla-la --area los-angeles
-```
-"""
 
 
 def markdown(header: list[str], rows: list[list[str]]) -> str:
     rule = ["---", *["---:"] * (len(header) - 1)]
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
-
-
-def leaderboard(people: Population, seeds: int) -> str:
-    agents = [*DEFAULT_AGENTS, "always-cancel", "buy-all", "random", "always-open"]
-    columns = [
-        summarize(compare(agents, seeds, data=people, progress=True, **market))
-        for market in MARKETS.values()
-    ]
-
-    def cell(row: Any) -> str:
-        return f"{row.arp:,.1f} ± {row.arp_high - row.arp:,.1f} ({row.share_of_oracle:,.1%})"
-
-    ranked = columns[0]["arp"].sort_values(ascending=False).index
-    rows = [[f"`{agent}`", *(cell(column.loc[agent]) for column in columns)] for agent in ranked]
-    table = markdown(["Agent", *MARKETS], rows)
-    page = LEADERBOARD.format(last=seeds - 1, people=people, users=len(people), table=table)
-    (Path(__file__).parents[1] / "docs" / "leaderboard.md").write_text(page, encoding="utf-8")
-    return table
 
 
 def coverage(people: Population, seeds: int) -> str:
@@ -104,7 +71,7 @@ def cities(files: list[str], seeds: int) -> str:
 
 
 if __name__ == "__main__":
-    on_one_city = {measure.__name__: measure for measure in (leaderboard, coverage, sweeps)}
+    on_one_city = {measure.__name__: measure for measure in (coverage, sweeps)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=[*on_one_city, "cities"])
     parser.add_argument("files", nargs="*")

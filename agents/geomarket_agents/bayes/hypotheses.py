@@ -20,6 +20,7 @@ from geomarket_env.support.compiled import compiled
 SHARES = 36
 TILTS = 25
 EDGES = np.concatenate([[-np.inf], np.linspace(-2.4, 2.4, 13), [np.inf]])
+NO_TILT = 0.4  # Without a prior, the probability that valuations are unrelated to place.
 REGION_SHIFT = 0.85  # Along any direction, a region's place varies this much, on the normal scale,
 REGION_SPREAD = 0.37  # and its users' places vary this much about it.
 
@@ -42,11 +43,11 @@ class Hypotheses(NamedTuple):
 
 @functools.lru_cache(maxsize=128)
 def hypotheses(users: int, threshold: float, prior: Prior | None) -> Hypotheses:
-    """Without a prior it believes as `voi` does: most regions are nearly empty, and few tilted."""
+    """Without a prior it believes, as `voi` does, that most regions are nearly empty."""
     threshold = min(max(threshold, 0.5), users - 0.5)
     if prior is None:
         a, b = count.SHAPE, max(users / (count.TAIL * threshold), 1)
-        edges, (within, tilt_prior) = EDGES, count.usual_tilts(EDGES, TILTS)
+        edges, (within, tilt_prior) = EDGES, count.usual_tilts(EDGES, TILTS, NO_TILT)
     else:
         a, b = prior.beta(users)
         edges, within, tilt_prior = _tilts(prior.tie)

@@ -27,16 +27,16 @@ def stratum_shares(edges: Floats, means: Floats, spreads: Floats) -> Floats:
     return np.diff(special.ndtr((edges - means[:, None]) / spreads[:, None]))
 
 
-def usual_tilts(edges: Floats, tilts: int) -> tuple[Floats, Floats]:
+def usual_tilts(edges: Floats, tilts: int, no_tilt: float) -> tuple[Floats, Floats]:
     """The `stratum_shares` of no tilt and of a range of them, and each one's prior."""
     shifts = np.linspace(-2, 2, tilts)
     means, spreads = np.append(0, shifts), np.append(1, np.full(len(shifts), TILT_SPREAD))
     student = (1 + (shifts / TILT_SCALE) ** 2 / 5) ** -3
-    prior = np.append(NO_TILT, (1 - NO_TILT) * student / student.sum())
+    prior = np.append(no_tilt, (1 - no_tilt) * student / student.sum())
     return stratum_shares(edges, means, spreads), prior
 
 
-_SHARES, _PRIOR = usual_tilts(special.ndtri(np.linspace(0, 1, STRATA + 1)), 21)
+_SHARES, _PRIOR = usual_tilts(special.ndtri(np.linspace(0, 1, STRATA + 1)), 21, NO_TILT)
 _LOG_SHARES, _LOG_PRIOR = np.log(_SHARES), np.log(_PRIOR)
 
 

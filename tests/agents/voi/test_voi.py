@@ -10,11 +10,13 @@ from geomarket_experiments import compare, summarize
 
 
 @pytest.mark.parametrize(("correlation", "least"), [(0, 0.985), (0.5, 0.98), (-0.5, 0.98)])
+@pytest.mark.slow
 def test_it_comes_close_to_the_oracle_on_los_angeles(los_angeles, correlation, least):
     market = {"data": los_angeles, "area": "los-angeles", "correlation": correlation}
     assert summarize(compare("voi", 10, jobs=1, **market))["share_of_oracle"].item() > least
 
 
+@pytest.mark.slow
 def test_it_beats_sip_t_by_far_on_the_built_in_city():
     summary = summarize(compare("voi,sip-t", 3, jobs=1))
     voi, sip_t = summary.loc["voi"], summary.loc["sip-t"]
@@ -42,6 +44,26 @@ def test_it_resolves_a_crowded_venue_beside_the_edge(offset, opens):
     points[:600] = offset, 2000
     env = GeoMarketEnv(data=Population(points, Region.around(0, 0, 50_000)))
     assert [play(VOI(), env, seed, (0, 0, 5000, 5000)).opened for seed in range(8)] == [opens] * 8
+
+
+def mean_regret(inside, dearness, seeds, **settings):
+    """Among 1,000 users and at a threshold of 100, where those inside ask `dearness` times more."""
+    within = np.arange(1000) < inside
+    points = np.random.default_rng(0).uniform(0, 5000, (1000, 2)) - 15_000 * ~within[:, None]
+    valuations = dearness and np.where(within, dearness, 1)
+    people = Population(points, Region.around(0, 0, 50_000), valuations=valuations)
+    env = GeoMarketEnv(data=people, threshold=100, **settings)
+    profits = [play(VOI(), env, seed, (0, 0, 5000, 5000)).profit for seed in range(seeds)]
+    return 100 * (inside - 100) - np.mean(profits)
+
+
+def test_it_buys_on_through_a_close_call_while_that_is_cheap():
+    assert mean_regret(105, None, 120, trust=0.1) < 110
+
+
+def test_it_looks_past_a_round_that_could_not_change_its_mind():
+    # Its first samples hold cheap outsiders only, and it takes several more to reach an insider.
+    assert mean_regret(300, 1000, 100, trust=0.01) < 12_500
 
 
 def test_it_buys_nothing_when_nothing_is_at_stake():

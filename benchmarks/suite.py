@@ -1,0 +1,76 @@
+"""Checks on the suite: that not buying earns nothing, and that `bayes` leads in real cities too.
+
+    python benchmarks/suite.py idle
+    python benchmarks/suite.py cities FILE...
+
+Each prints a Markdown table.
+"""
+
+import argparse
+import functools
+
+import numpy as np
+from leaderboard import plus_minus
+from quality import markdown
+
+from geomarket_agents import Agent
+from geomarket_env import CANCEL, OPEN, GeoMarketEnv, Terms
+from geomarket_env.tasks.catalogue import SUITE
+from geomarket_experiments import benchmark
+from geomarket_experiments.benchmarking.scores import OVERALL
+
+LESSONS = 4000
+CITY_EPISODES = 1500
+
+
+def features(terms: Terms) -> np.ndarray:
+    """What varies in the public terms, and every product of two of those."""
+    region, asked = terms.region, terms.valuations
+    place = np.array([region.x0 + region.x1, region.y0 + region.y1, region.width]) / 1e4
+    prices = np.log(np.quantile(asked, [0.1, 0.5, 0.9]) / asked.max())
+    public = np.array([1, terms.threshold / len(asked), *place, *prices])
+    return np.outer(public, public)[np.triu_indices(len(public))]
+
+
+class Fitted(Agent):
+    """Buys nothing, and opens where a regression on training episodes expects a profit."""
+
+    def __init__(self, weights: np.ndarray) -> None:
+        self.weights = weights
+
+    def act(self, obs: object) -> object:
+        return OPEN if features(self.terms) @ self.weights > 0 else CANCEL
+
+
+def idle() -> str:
+    cells = []
+    for task in SUITE:
+        env = GeoMarketEnv(task=task)
+        infos = [env.reset(seed=seed, options={"reveal_truth": True})[1] for seed in range(LESSONS)]
+        surplus = [info["oracle_true_count"] - info["threshold"] for info in infos]
+        weights = np.linalg.lstsq([features(Terms.from_info(info)) for info in infos], surplus)[0]
+        scores = benchmark({"fitted": functools.partial(Fitted, weights)}, task)
+        cells.append(plus_minus(*scores.table.loc["fitted", task][["score", "low", "high"]]))
+    return markdown(["", *SUITE], [["Fitted, buying nothing", *cells]])
+
+
+def cities(files: list[str]) -> str:
+    """Overall scores, and the task where the paired lead of `bayes` is least sure."""
+    rows = []
+    for file in files:
+        scores = benchmark("bayes,voi", episodes=CITY_EPISODES, data=file, progress=True)
+        overall = scores.table.xs(OVERALL, level="task")[["score", "low", "high"]]
+        leads = scores.differences.query("better == 'bayes'").set_index("task")
+        task = leads["low"].idxmin()
+        least = plus_minus(*leads.loc[task, ["lead", "low", "high"]])
+        figures = (plus_minus(*overall.loc[agent]) for agent in ("bayes", "voi"))
+        rows.append([f"`{scores.manifest['data']['name']}`", *figures, f"{least} on `{task}`"])
+    return markdown(["Places", "`bayes`", "`voi`", "Least lead"], rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("measure", choices=["idle", "cities"])
+    parser.add_argument("files", nargs="*")
+    given = parser.parse_args()
+    print(idle() if given.measure == "idle" else cities(given.files))
