@@ -7,7 +7,7 @@ import numpy as np
 from geomarket_env.data.globe import Box, busiest_box, distances, median_place
 from geomarket_env.populations.projection import Projection
 from geomarket_env.rules.regions import Region
-from geomarket_env.support.arrays import Bools, Floats
+from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
 
 KILOMETRE = 1000.0
@@ -60,18 +60,20 @@ def site_of(box: Box) -> Site:
     return Site(box, projection, area)
 
 
-def city_of(lon: Floats, lat: Floats) -> tuple[Bools, Projection, float]:
-    """Which places are not strays, a projection for them, and the metres that make a stray."""
+def city_of(lon: Floats, lat: Floats) -> tuple[tuple[float, float], Projection, float]:
+    """The median place, a projection for the city about it, and the metres that make a stray."""
     middle = median_place(lon, lat)
     away = distances(lon, lat, middle)
     core = float(np.quantile(away, STRAY_QUANTILE, method="lower"))
     reach = max(STRAY_FLOOR, STRAY_FACTOR * core)
-    near = away <= reach
-    if away[near].max() > MAX_SPREAD:
+    if away[away <= reach].max() > MAX_SPREAD:
+        box = busiest_box(lon, lat)
+        mirrored = int(box.contains(lat, lon).sum())
+        swapped = f" ({mirrored:,} rows would lie there if latitude and longitude were swapped)"
         raise SpreadError(
             f"the data is spread far wider than a city, up to {away.max() / KILOMETRE:,.0f} km "
-            "from its middle, so a market needs --area or --bbox W,S,E,N. Its busiest part is "
-            f"--bbox={busiest_box(lon, lat)}"
+            "from its middle, so a market needs --area or --bbox. For its busiest part"
+            f"{swapped * (20 * mirrored > len(lon))}, give --bbox={box}"
         )
     # The median may be one user's own place, so the midpoint is rounded.
-    return near, Projection(round(middle[0], 1), round(middle[1], 1), "stereographic"), reach
+    return middle, Projection(round(middle[0], 1), round(middle[1], 1), "stereographic"), reach

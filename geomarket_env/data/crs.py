@@ -4,23 +4,37 @@ import functools
 import re
 from typing import Any
 
+from geomarket_env.data.globe import Box
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, require
 
 _WGS84 = re.compile(r"((urn:ogc:def:crs:)?(epsg|ogc):([\d.]*:)?)?(4326|crs84|wgs ?84)", re.I)
+# Degrees. Whole countries use one zone of a system that is meant for a part of them.
+_MARGIN = 6
 
 
 def to_degrees(x: Floats, y: Floats, crs: str | int | None) -> tuple[Floats, Floats]:
     """WGS 84 longitudes and latitudes. They are infinite where the system has no such place."""
+    return _transformed(x, y, crs, "forward")
+
+
+def mirrored(lon: Floats, lat: Floats, crs: str | int | None) -> tuple[Floats, Floats]:
+    """Where places would lie if their two coordinates in this system were swapped."""
+    x, y = _transformed(lon, lat, crs, "inverse")
+    return to_degrees(y, x, crs)
+
+
+def is_meant_for(crs: str | int | None, lon: float, lat: float) -> bool:
+    """Whether a place is in or near the part of the Earth that a system serves."""
     transformer = _transformer(crs)
-    if transformer is None:
-        return x, y
-    # pyproj tries its input as a scalar first, which NumPy deprecates for one-element arrays.
-    if len(x) == 1:
-        lon, lat = transformer.transform(x.repeat(2), y.repeat(2))
-        return lon[:1], lat[:1]
-    lon, lat = transformer.transform(x, y)
-    return lon, lat
+    served = transformer and transformer.source_crs.area_of_use
+    if not served:
+        return True
+    width = Box(*served.bounds).width + 2 * _MARGIN
+    return bool(
+        (lon - served.west + _MARGIN) % 360 <= width
+        and served.south - _MARGIN <= lat <= served.north + _MARGIN
+    )
 
 
 def is_projected(crs: str | int | None) -> bool:
@@ -35,6 +49,16 @@ def crs_note(crs: str | int | None) -> list[str]:
     if transformer is None:
         return []
     return [f"Converted the coordinates from {transformer.source_crs.name}."]
+
+
+def _transformed(x: Floats, y: Floats, crs: str | int | None, way: str) -> tuple[Floats, Floats]:
+    transformer = _transformer(crs)
+    if transformer is None:
+        return x, y
+    # pyproj tries its input as a scalar first, which NumPy deprecates for one-element arrays.
+    copies = 2 if len(x) == 1 else 1
+    east, north = transformer.transform(x.repeat(copies), y.repeat(copies), direction=way.upper())
+    return east[: len(x)], north[: len(x)]
 
 
 @functools.lru_cache(maxsize=8)

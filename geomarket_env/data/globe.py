@@ -8,6 +8,8 @@ from geomarket_env.populations.projection import EARTH_RADIUS, Projection, wrapp
 from geomarket_env.support.arrays import Bools, Floats
 from geomarket_env.support.errors import GeoMarketError
 
+CITY_DEGREES = 5
+
 
 class Box(NamedTuple):
     """A closed box of longitude and latitude. With west > east it crosses the 180th meridian."""
@@ -86,6 +88,21 @@ def busiest_box(lon: Floats, lat: Floats) -> Box:
 def place_name(lon: float, lat: float) -> str:
     """A place as people write it: 48.8618°N 2.3375°E."""
     return f"{abs(lat):.4f}°{'S' if lat < 0 else 'N'} {abs(lon):.4f}°{'W' if lon < 0 else 'E'}"
+
+
+def looks_like_a_city(pairs: Floats) -> bool:
+    """Whether most pairs are valid degrees that lie close together."""
+    pairs = pairs[np.isfinite(pairs).all(axis=1) & pairs.any(axis=1)]
+    if not len(pairs):
+        return False
+    middle = np.quantile(pairs, 0.5, axis=0, method="lower")
+    close = (np.abs(pairs) <= 180) & (np.abs(wrapped(pairs - middle)) < CITY_DEGREES)
+    return bool(np.abs(middle).min() <= 90 and close.all(axis=1).mean() > 0.5)
+
+
+def is_peopled(lat: float) -> bool:
+    """Whether any city lies at this latitude."""
+    return -56 < lat < 72
 
 
 def latitude_is_first(first: Floats, second: Floats, box: Box | None) -> bool | None:

@@ -12,18 +12,12 @@ from geomarket_env.populations.population import Population
 from geomarket_env.populations.synthetic import synthetic_city
 from geomarket_env.support.errors import GeoMarketError
 
-_READING_OPTIONS = [
-    field.name
-    for field in dataclasses.fields(DataOptions)
-    if field.name not in ("data_seed", "shuffle")
-]
-
 
 def load_population(data: Any = None, **options: Any) -> Population:
     """The people of a market.
 
     Args:
-        data: None for the built-in city, a file's path, the name of a known data set, a
+        data: None for the built-in city, a file's or folder's path, the name of a known data set, a
             DataFrame or GeoDataFrame, (users, 2) metres, or a `Population`.
         **options: The fields of `DataOptions`.
     """
@@ -38,10 +32,10 @@ def load_population(data: Any = None, **options: Any) -> Population:
 def read_data(data: Any, options: DataOptions) -> Population | Rows:
     """The rows of `data`, or its population if it has no rows to choose from."""
     if data is None:
-        options.refuse("the built-in city; give a file with --data", *_READING_OPTIONS)
+        options.allow_only("the built-in city; give a file with --data")
         return synthetic_city(options.data_seed)
     if isinstance(data, Population):
-        options.refuse("a Population, which is already read", *_READING_OPTIONS)
+        options.allow_only("a Population, which is already read")
         if options.data_seed and not options.shuffle:
             raise GeoMarketError("data_seed applies to a Population only with shuffle=True")
         return data
@@ -51,7 +45,7 @@ def read_data(data: Any, options: DataOptions) -> Population | Rows:
     from geomarket_env.data import readers  # Loads pandas.
     from geomarket_env.data.readers.extraction import extract
 
-    name, rows = readers.read(data, options, lambda table: extract(table, options))
+    name, rows = readers.read(data, options, extract)
     return dataclasses.replace(rows, name=name)
 
 

@@ -8,10 +8,11 @@ from typing import Any
 from geomarket_env.data.areas import NAMED_AREAS, Site, site_of
 from geomarket_env.data.globe import Box
 from geomarket_env.rules.regions import Region
-from geomarket_env.support.errors import GeoMarketError, check_number, unknown
+from geomarket_env.support.errors import GeoMarketError, check_flag, check_number, unknown
 
 COLUMN_OPTIONS = ("lat_column", "lon_column", "user_column", "valuation_column", "weight_column")
 NO_COLUMN = "none"
+_CHOICES = {"user_per": ("file", "folder"), "o_means": ("west", "east")}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,8 +31,14 @@ class DataOptions:
         data_seed: Draws each user's point and the users' order, or picks a synthetic city.
         shuffle: Whether to renumber the users. By default tables are, and arrays are not.
         encoding: The encoding of a text file, where the guess is wrong.
-        member: The file to read in a zip archive that holds several.
+        member: The file to read in an archive or a folder that holds several.
         weight_column: The column that says how many users each row stands for.
+        swap_axes: Whether to exchange the two coordinates, whatever gave their order.
+        user_per: "file" or "folder", if each one in an archive or a folder is one user's.
+        layer: The layer of a GIS file, or the dotted name of a list of records in JSON.
+        to_points: Whether to reduce each line and polygon to a point on it.
+        degree_scale: What the degrees have been multiplied by, such as 1e7.
+        o_means: "west" or "east", for degrees that are marked with the letter O.
     """
 
     area: str | Sequence[float] | None = None
@@ -47,13 +54,28 @@ class DataOptions:
     encoding: str | None = None
     member: str | None = None
     weight_column: str | int | None = None
+    swap_axes: bool = False
+    user_per: str | None = None
+    layer: str | None = None
+    to_points: bool = False
+    degree_scale: float | None = None
+    o_means: str | None = None
 
     def __post_init__(self) -> None:
         check_number("data_seed", self.data_seed, at_least=0, whole=True)
         for name in (*COLUMN_OPTIONS, "crs"):
             self._check_type(name, (str, Integral), "a name or a whole number")
-        for name in ("sheet", "encoding", "member"):
+        for name in ("sheet", "encoding", "member", "layer"):
             self._check_type(name, (str,), "a name")
+        for name in ("swap_axes", "to_points"):
+            check_flag(name, getattr(self, name))
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise unknown(name, getattr(self, name), choices)
+        if self.degree_scale is not None:
+            check_number("degree_scale", self.degree_scale, above=0)
+        if self.user_per is not None:
+            self.refuse("data with a user to a file or folder", "user_column")
         if not isinstance(self.shuffle, bool | None):
             raise GeoMarketError(f"shuffle must be True, False or None, not {self.shuffle!r}")
         if self.encoding is not None:
@@ -92,6 +114,10 @@ class DataOptions:
         site = self.site()
         return None if site is None else site.box
 
+    def telling_box(self) -> Box | None:
+        """The box, if it may settle the order of the axes: `swap_axes` would undo its work."""
+        return None if self.swap_axes else self.box()
+
     def plane(self) -> Region | None:
         """The study area, if `area` gives it in metres."""
         if isinstance(self.area, str):
@@ -101,8 +127,13 @@ class DataOptions:
     def refuse(self, what: str, *names: str) -> None:
         """Raise if any of the named options was given, since it means nothing for `what`."""
         for name in names:
-            if getattr(self, name) is not None:
+            if getattr(self, name) is not getattr(DataOptions, name):
                 raise GeoMarketError(f"{name} does not apply to {what}")
+
+    def allow_only(self, what: str, *names: str) -> None:
+        """Refuse every option but the named ones and those that draw the users' order."""
+        spared = (*names, "data_seed", "shuffle")
+        self.refuse(what, *(name for name in vars(self) if name not in spared))
 
     def _check_type(self, name: str, types: tuple[type, ...], wanted: str) -> None:
         value = getattr(self, name)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geomarket_env.data.crs import to_degrees
+from geomarket_env.data.globe import CITY_DEGREES
+from geomarket_env.populations.projection import wrapped
 from geomarket_env.rules.regions import MAX_COORDINATE
 from geomarket_env.support.arrays import Bools, Floats, Ints
 from geomarket_env.support.errors import GeoMarketError
@@ -23,21 +25,19 @@ NOT_A_NUMBER = "not a number"
 NOT_A_POINT = "not a point"
 AT_ZERO = "at or next to 0,0"
 OUT_OF_RANGE = "out of range"
+SWAPPED = "latitude and longitude swapped"
 USER_MISSING = "no user"
 VALUATION_MISSING = "no valid valuation"
 WEIGHT_MISSING = "no valid weight"
 WEIGHTLESS = "weight of 0"
-_REMEDIES = {
-    OUT_OF_RANGE: "If the coordinates are metres or feet, give their system with --crs, as in "
-    "--crs EPSG:32610, or for a local plane give --area X0,Y0,X1,Y1; "
-    "if latitude and longitude are swapped, give --lat-column and --lon-column",
-    NOT_A_NUMBER: "Degrees are written like -74.1, 74.1 W or 74°06′W; if the wrong columns were "
-    "read, give --lat-column and --lon-column",
-    USER_MISSING: "Give --user-column none to count each row as a user",
-    VALUATION_MISSING: "Give --valuation-column none to have valuations drawn",
-    WEIGHT_MISSING: "Give --weight-column none to count each row once",
-    WEIGHTLESS: "Give --weight-column none to count each row once",
-}
+
+
+class UnusableError(GeoMarketError):
+    """Too few rows are usable. `dropped` counts the others by reason."""
+
+    def __init__(self, message: str, dropped: dict[str, int]) -> None:
+        super().__init__(message)
+        self.dropped = dropped
 
 
 class Batch(NamedTuple):
@@ -70,6 +70,7 @@ class Rows:
         name: What reports call the data.
         usable: The usable rows, in degrees unless `in_metres`.
         dropped: How many rows were not usable, by reason.
+        crs: The reference system that the rows were converted from.
         columns: The columns taken, by their role.
         notes: What was taken and assumed.
     """
@@ -78,6 +79,7 @@ class Rows:
     usable: Batch
     dropped: dict[str, int]
     in_metres: bool = False
+    crs: str | int | None = None
     columns: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -114,7 +116,10 @@ def gather(
             faults[AT_ZERO] = _within(batch, NEAR_ZERO, NEAR_ZERO)
             x, y = to_degrees(batch.x, batch.y, crs)
             batch = batch._replace(x=x, y=y)
-            faults[OUT_OF_RANGE] = ~_within(batch, 180, 90)
+            # What could be degrees in some other way is judged once all rows are known.
+            faults[OUT_OF_RANGE] = ~(
+                (x >= -180) & _within(batch, 360, 90) | _within(batch, 90, 180)
+            )
         if batch.users is not None:
             faults[USER_MISSING] = batch.users == NO_USER
         if batch.valuations is not None:
@@ -128,22 +133,56 @@ def gather(
             good &= ~faulty
         kept.append(batch.take(good))
 
-    usable = total - dropped.total()
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in dropped.most_common())
     if total == 0:
         raise GeoMarketError("there are no rows of data")
+    usable, notes = _joined(kept), []
+    kept.clear()
+    if not (in_metres or _within(usable, 180, 90).all()):
+        past = usable.x > 180
+        if past.sum() > dropped[OUT_OF_RANGE] and _run_to_360(usable.x, past):
+            usable = usable._replace(x=wrapped(usable.x))
+            notes.append("Took the longitudes to run from 0 to 360.")
+        valid = _within(usable, 180, 90)
+        usable, reversible = usable.take(valid), usable.take(np.abs(usable.y) > 90)
+        swapped = _count_swapped(reversible, usable)
+        dropped += Counter({SWAPPED: swapped, OUT_OF_RANGE: int(np.sum(~valid)) - swapped})
+
+    count = len(usable.x)
+    reasons = ", ".join(f"{rows:,} {reason}" for reason, rows in dropped.most_common())
     # A few projected coordinates fall within the range of degrees by chance.
-    if usable == 0 or dropped[OUT_OF_RANGE] > 10 * usable:
-        remedy = next((text for reason, text in _REMEDIES.items() if dropped[reason]), None)
-        raise GeoMarketError(
-            f"{usable:,} of {counted(total, 'row')} usable ({reasons}). "
-            + (remedy or "Name the columns of points with --lat-column and --lon-column")
-        )
-    columns = zip(*kept, strict=True)
-    joined = Batch._make(None if parts[0] is None else np.concatenate(parts) for parts in columns)
-    notes = [f"Dropped {total - usable:,} of {total:,} rows: {reasons}."] if dropped else []
-    return Rows(name, joined, dict(dropped), in_metres, notes=notes)
+    if count == 0 or dropped[OUT_OF_RANGE] + dropped[SWAPPED] > 10 * count:
+        raise UnusableError(f"{count:,} of {counted(total, 'row')} usable ({reasons})", dropped)
+    if dropped:
+        notes.append(f"Dropped {total - count:,} of {total:,} rows: {reasons}.")
+    return Rows(name, usable, dict(dropped), in_metres, crs, notes=notes)
+
+
+def _joined(batches: list[Batch]) -> Batch:
+    columns = zip(*batches, strict=True)
+    return Batch._make(None if parts[0] is None else np.concatenate(parts) for parts in columns)
+
+
+def _run_to_360(lon: Floats, past: Bools) -> bool:
+    """Whether the longitudes past 180 are no slips: they are many, or they adjoin the others."""
+    if np.mean(lon < 0) > 0.01:
+        return False
+    return bool(
+        past.mean() > 0.25
+        or abs(wrapped(np.median(lon[past]) - np.median(lon[~past]))) < CITY_DEGREES
+    )
+
+
+def _count_swapped(reversible: Batch, valid: Batch) -> int:
+    """How many rows that are degrees only when swapped would then lie among the valid ones."""
+    if len(reversible.x) > len(valid.x):
+        return len(reversible.x)
+    near = [
+        (among.min() - CITY_DEGREES <= these) & (these <= among.max() + CITY_DEGREES)
+        for these, among in ((reversible.y, valid.x), (reversible.x, valid.y))
+        if len(among)
+    ]
+    return int(np.sum(np.all(near, axis=0))) if near else 0
 
 
 def _within(batch: Batch, x: float, y: float) -> Bools:
-    return (np.abs(batch.x) <= x) & (np.abs(batch.y) <= y)
+    return (-x <= batch.x) & (batch.x <= x) & (-y <= batch.y) & (batch.y <= y)

@@ -1,22 +1,25 @@
 """Named points, lines and polygons, through the same readers as users' data."""
 
 import dataclasses
+import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from geomarket_env.data import readers
-from geomarket_env.data.crs import crs_note, is_projected, to_degrees
+from geomarket_env.data.crs import is_projected, to_degrees
 from geomarket_env.data.loading import is_table
 from geomarket_env.data.options import NO_COLUMN, DataOptions
 from geomarket_env.data.readers import names
+from geomarket_env.data.readers.batches import oriented, places
 from geomarket_env.data.readers.cells import is_missing
 from geomarket_env.data.readers.columns import choose_columns, position_of
-from geomarket_env.data.readers.extraction import batch_of, system_of
+from geomarket_env.data.readers.extraction import system_of
 from geomarket_env.data.readers.geometry import geometry
 from geomarket_env.data.readers.table import Table
-from geomarket_env.data.readers.users import UserKeys
+from geomarket_env.data.rows import check_rows
 from geomarket_env.rules.regions import MAX_COORDINATE
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
@@ -47,10 +50,11 @@ def read_shapes(data: Any, options: DataOptions, name_column: str | int | None =
     """The shapes of a file, a DataFrame or a GeoDataFrame. No row is dropped or cut to an area."""
     if not is_table(data):
         raise GeoMarketError(f"shapes come from a file or a DataFrame, not {type(data).__name__}")
+    options.refuse("shapes", "user_per", "user_column", "valuation_column", "weight_column")
     options = dataclasses.replace(
         options, user_column=NO_COLUMN, valuation_column=NO_COLUMN, weight_column=NO_COLUMN
     )
-    name, shapes = readers.read(data, options, lambda table: _shapes(table, options, name_column))
+    name, shapes = readers.read(data, options, functools.partial(_shapes, name_column=name_column))
     return shapes._replace(name=name)
 
 
@@ -59,30 +63,36 @@ def _shapes(table: Table, options: DataOptions, name_column: str | int | None) -
     if name_column is None:
         label = names.find(table.names or [], names.NAME)
     columns = choose_columns(table, options)._replace(label=label)
-    crs, in_metres = system_of(table, columns, options), options.plane() is not None
+    (crs, notes), in_metres = system_of(table, columns, options), options.plane() is not None
 
-    def place(points: Floats) -> Floats:
-        x, y = points.T[:: -1 if columns.swapped else 1]
-        placed = np.column_stack(to_degrees(x, y, crs))
-        if not np.all(np.abs(placed) <= (MAX_COORDINATE if in_metres else (180, 90))):
-            raise ValueError("out of range")
-        return placed
+    def placed(x: Floats, y: Floats) -> Floats:
+        found = np.column_stack(to_degrees(x, y, crs))
+        if not in_metres:
+            found[:, 0] -= 360 * (found[:, 0] > 180)
+        inside = np.abs(found) <= (MAX_COORDINATE if in_metres else (180, 90))
+        return np.where(inside.all(axis=1, keepdims=True), found, np.nan)
+
+    def place(written: Floats) -> Floats:
+        x, y = written.T[:: -1 if columns.swapped else 1]
+        return placed(*oriented(x, y, columns, options))
 
     labels: list[Any] = []
     found: list[Geometry | None] = []
-    for chunk in table.chunks(columns):
+    for chunk in table.chunks(columns.wanted):
         labels += [None] * len(chunk) if label is None else chunk[label].tolist()
-        if columns.x == columns.y:
-            found += map(geometry, chunk[columns.x].tolist())
-        else:
-            batch = batch_of(chunk, columns, in_metres or is_projected(crs), UserKeys("."))
-            found += ({"type": "Point", "coordinates": xy} for xy in zip(*batch[:2], strict=True))
+        check_rows(len(labels))
+        points = placed(*places(chunk, columns, options, in_metres or is_projected(crs)))
+        for point, cell in zip(points.tolist(), chunk[columns.x].tolist(), strict=True):
+            if not math.isnan(point[0]):
+                found.append({"type": "Point", "coordinates": point})
+            else:
+                found.append(_moved(geometry(cell), place) if columns.x == columns.y else None)
     return Shapes(
         "table",
         [str(row if is_missing(cell) else cell).strip() for row, cell in enumerate(labels, 1)],
-        [_moved(shape, place) for shape in found],
+        found,
         in_metres,
-        [*table.notes, *columns.notes, *crs_note(crs)],
+        [*table.notes, *(f"{doubt.cause}." for doubt in columns.doubts), *notes],
     )
 
 
@@ -92,7 +102,10 @@ def _moved(shape: Any, place: Callable[[Floats], Floats]) -> Geometry | None:
     def positions(nested: Any) -> Any:
         if np.ndim(nested[0]) == 0:
             return positions([nested])[0]
-        return place(np.array([xy[:2] for xy in nested], dtype=np.float64)).tolist()
+        found = place(np.array([xy[:2] for xy in nested], dtype=np.float64))
+        if np.isnan(found).any():
+            raise ValueError("out of range")
+        return found.tolist()
 
     def parts(nested: Any) -> Any:
         deeper = not np.isscalar(nested[0]) and not np.isscalar(nested[0][0])

@@ -40,5 +40,25 @@ class DataFlags(Flags):
         Option("--shuffle/--no-shuffle", help="Renumber a file's users, as is the default."),
     ] = None
     encoding: Annotated[str | None, Option(help="A text file's encoding, such as cp1252.")] = None
-    member: Annotated[str | None, Option(help="The file to read in a zip archive.")] = None
+    member: Annotated[str | None, Option(help="The file to read in an archive or folder.")] = None
     weight_column: Annotated[str | None, _column("how many users each row stands for")] = None
+    swap_axes: Annotated[
+        bool | None,
+        Option("--swap-axes/--no-swap-axes", help="Exchange latitude and longitude, or x and y."),
+    ] = None
+    user_per: Annotated[
+        str | None,
+        Option(metavar="file|folder", help="Read a folder or archive that has one to each user."),
+    ] = None
+    layer: Annotated[
+        str | None, Option(help="The layer of a GIS file, or the list of records in JSON.")
+    ] = None
+    to_points: Annotated[
+        bool | None, Option("--to-points", help="Reduce each line and polygon to a point on it.")
+    ] = None
+    degree_scale: Annotated[
+        float | None, Option(help="What the degrees have been multiplied by, such as 1e7.")
+    ] = None
+    o_means: Annotated[
+        str | None, Option(metavar="west|east", help="The hemisphere that the letter O marks.")
+    ] = None

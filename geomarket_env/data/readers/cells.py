@@ -24,15 +24,26 @@ _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+COMPASS = {
+    **dict.fromkeys(["north", "nord", "norte"], "n"),
+    **dict.fromkeys(["south", "sud", "süd", "sur", "sul"], "s"),
+    **dict.fromkeys(["east", "est", "este", "leste", "ost"], "e"),
+    **dict.fromkeys(["west", "oeste", "ouest", "ovest"], "w"),
+}
+_DECIMAL_COMMA = re.compile(r"-?[0-9]+,[0-9]+")
+_DIGIT = re.compile(r"\d")
+_WORD = re.compile(r"[^\W\d]{3,}")
+# A hemisphere that is west in some languages, and east in others.
+AMBIGUOUS_O = re.compile(r"(?<![^\W\d_º])O(?![^\W\d_]|(?<=\dO)\d)")
 SPACE = re.compile(r"[\s\x00\u200b\ufeff]")
 _OTHER_MARK = {".": ",", ",": "."}
-_LONGEST_NUMBER = 64
+_LONGEST_NUMBER, _LONGEST_CELL = 64, 1000
 
 
 def is_missing(cell: Any) -> bool:
     """Whether a cell is empty, or says that it has no value."""
     if isinstance(cell, str):
-        return cell.strip().lower() in MISSING
+        return len(cell) < _LONGEST_CELL and cell.strip().lower() in MISSING
     return cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell))
 
 
@@ -43,6 +54,8 @@ def number(cell: Any, decimal: str | None = None) -> float:
         decimal: The table's decimal mark, which tells 1,234 from 1.234. Degrees have no
             thousands, so they need none.
     """
+    if isinstance(cell, str) and len(cell) > _LONGEST_CELL:
+        return math.inf
     if decimal != "," or not isinstance(cell, str):
         try:
             return float(cell)
@@ -50,7 +63,11 @@ def number(cell: Any, decimal: str | None = None) -> float:
             pass
     if is_missing(cell):
         return math.nan
+    if decimal != "." and isinstance(cell, str) and _DECIMAL_COMMA.fullmatch(cell):
+        return float(cell.replace(",", "."))
     if not isinstance(cell, str) or len(cell.strip()) > _LONGEST_NUMBER:
+        return math.inf
+    if not _DIGIT.search(cell):
         return math.inf
     try:
         return _spelled(cell, decimal)
@@ -80,6 +97,7 @@ def decimal_mark(cells: Iterable[Any]) -> str:
 
 def _spelled(cell: str, decimal: str | None) -> float:
     text = unicodedata.normalize("NFKC", cell.translate(_DASHES)).strip().lower()
+    text = _WORD.sub(lambda word: COMPASS.get(word[0], word[0]), text)
     text = _SPACED_ANGLE.sub(r"\1°\2'", re.sub(r" ?deg(?= ?\d)", "°", text))
     signed = _SIGNED.fullmatch(SPACE.sub("", _CURRENCY.sub("", text)).lstrip("'"))
     if signed is None:
@@ -97,6 +115,8 @@ def _spelled(cell: str, decimal: str | None) -> float:
 def _unsigned(text: str, decimal: str | None) -> float:
     if "," in text and "." in text:
         decimal = max(".,", key=text.rfind)
+    elif decimal is None:
+        decimal = next((_OTHER_MARK[mark] for mark in ".," if text.count(mark) > 1), None)
     return float((text if decimal is None else ungrouped(text, decimal)).replace(",", "."))
 
 

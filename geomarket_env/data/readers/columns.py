@@ -1,7 +1,7 @@
 """Which column of a table plays which role: the user's choices first, and then guesses."""
 
+import difflib
 import re
-import shlex
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +9,16 @@ import numpy as np
 from geomarket_env.data.globe import latitude_is_first
 from geomarket_env.data.options import COLUMN_OPTIONS, NO_COLUMN, DataOptions
 from geomarket_env.data.readers import names
-from geomarket_env.data.readers.cells import decimal_mark, is_missing, numbers
+from geomarket_env.data.readers.cells import decimal_mark, is_missing
 from geomarket_env.data.readers.coordinates import (
-    NoCoordinatesError,
     find_coordinates,
     holds_degrees,
     listing,
 )
 from geomarket_env.data.readers.hemispheres import find_hemispheres
-from geomarket_env.data.readers.table import Columns, Table
+from geomarket_env.data.readers.identity import find_user, holds_objects
+from geomarket_env.data.readers.table import Columns, NoCoordinatesError, Table
+from geomarket_env.data.remedies import Doubt, Remedy
 from geomarket_env.support.errors import GeoMarketError
 
 _TIME = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\d \w{3} \d{4}|^\d{10}(\d{3})?$")
@@ -40,7 +41,7 @@ _LAYOUTS = (
 
 
 def choose_columns(table: Table, options: DataOptions) -> Columns:
-    """The columns to read, or an error that names the flag which settles a doubt."""
+    """The columns to read, or a doubt with the options that may settle it."""
     if table.sample.empty:
         raise NoCoordinatesError("there are no rows of data")
     lat, lon, user, valuation, weight = (
@@ -48,40 +49,71 @@ def choose_columns(table: Table, options: DataOptions) -> Columns:
     )
     layout = _layout(table)
     if layout is not None and lat is None and lon is None:
-        note = f"Recognised the {layout.name} check-in layout, which has latitude first."
-        columns = Columns(layout.lon, layout.lat, notes=(note,))
+        note = f"Recognised the {layout.name} check-in layout, which has latitude first"
+        columns = Columns(layout.lon, layout.lat, doubts=(Doubt(note),))
     else:
         columns = find_coordinates(table, lon, lat, options)
+    if columns.x != columns.y:
+        options.refuse("coordinates that are points already", "to_points")
+
     if options.user_column is None:
-        user = 0 if layout else names.find(table.names or [], names.USER)
+        user, sure = (0, True) if layout else find_user(table)
+        user, sure = (user, sure) if table.user is None else (table.user, True)
+        columns = columns._replace(user_if_repeated=not sure)
+    elif user is not None and holds_objects(table, user):
+        inside = [i for i in table.paths if table.label(i).startswith(f"{table.label(user)}.")]
+        likely = sorted(inside, key=lambda i: not table.label(i).lower().endswith("id"))[:3]
+        raise Doubt(
+            f"user_column {table.label(user)!r} holds objects or lists, which are no ids",
+            (Remedy("to take a member", {"user_column": table.option(i)}) for i in likely),
+        )
     if options.valuation_column is None:
         valuation = names.find(table.names or [], names.VALUATION)
         if valuation is not None:
-            note = "If the valuations are not prices of privacy, give --valuation-column none."
-            columns = columns._replace(notes=(*columns.notes, note))
+            remedy = Remedy("if they are not prices of privacy", {"valuation_column": NO_COLUMN})
+            columns = columns.doubting(Doubt("The data gives the valuations", [remedy]))
     if options.weight_column is None:
-        columns = columns._replace(notes=(*columns.notes, *_weight_notes(table)))
+        columns = columns.doubting(*_weight_doubts(table))
     for name, position in zip(COLUMN_OPTIONS[2:], (user, valuation, weight), strict=True):
         if position in (columns.x, columns.y):
             raise GeoMarketError(f"{name} {table.label(position)!r} also holds the coordinates")
-    columns = columns._replace(hemispheres=find_hemispheres(table, columns))
+
     numeric = {columns.x, columns.y} if columns.x != columns.y else {valuation, weight}
     cells = [cell for i in numeric if i is not None for cell in table.column(i).tolist()]
     return columns._replace(
-        user=user, valuation=valuation, weight=weight, decimal=decimal_mark(cells)
+        scale=options.degree_scale or _named_scale(table, columns),
+        user=user,
+        valuation=valuation,
+        weight=weight,
+        hemispheres=find_hemispheres(table, columns),
+        decimal=decimal_mark(cells),
     )
 
 
-def _weight_notes(table: Table) -> list[str]:
-    for position, name in enumerate(table.names or []):
-        if names.WEIGHT.fullmatch(names.plain(name)):
-            weights = numbers(table.column(position))
-            if np.any(np.isfinite(weights) & (weights > 1)):
-                return [
-                    f"Column {name!r} looks like a weight. To have each row stand for that many "
-                    f"users, give --weight-column {shlex.quote(name)}"
-                ]
-    return []
+def _named_scale(table: Table, columns: Columns) -> float:
+    """The scale that names like "latitudeE7" give to numbers that are too large for degrees."""
+    power = names.SCALE.search(names.plain(table.label(columns.y)))
+    scaled = power and np.any(np.abs(np.nan_to_num(table.numbers(columns.y), posinf=0)) > 360)
+    return 10 ** int(power[1]) if power and scaled else 1
+
+
+def _weight_doubts(table: Table) -> list[Doubt]:
+    leaves = (names.plain(name[:200].rpartition(".")[2] or name) for name in table.names or [])
+    likely = [
+        position
+        for position, name in enumerate(leaves)
+        if names.WEIGHT.fullmatch(name)
+        and len(set(np.nan_to_num(table.numbers(position), posinf=0)) - {0, 1})
+    ]
+    remedies = [
+        Remedy("to have each row stand for that many users", {"weight_column": table.option(i)})
+        for i in likely[:3]
+    ]
+    return (
+        [Doubt(f"Column {table.label(likely[0])!r} looks like a weight", remedies)]
+        if likely
+        else []
+    )
 
 
 def position_of(table: Table, option: str, wanted: str | int | None) -> int | None:
@@ -97,20 +129,28 @@ def position_of(table: Table, option: str, wanted: str | int | None) -> int | No
             return None
     if str(wanted).isdecimal() and int(wanted) < table.width:
         return int(wanted)
-    flag = "--" + option.replace("_", "-")
-    raise NoCoordinatesError(f"{flag} {wanted!r} is not a column; {listing(table)}")
+    flag = f"--{option.replace('_', '-')}" if table.is_file else option
+    close = difflib.get_close_matches(str(wanted), table.names or [], n=1)
+    raise NoCoordinatesError(
+        f"{flag} {wanted!r} is not a column; {listing(table)}",
+        (
+            Remedy("if you meant the nearest", {option: name})
+            for name in close
+            if hasattr(DataOptions, option)
+        ),
+    )
 
 
 def _layout(table: Table) -> _Layout | None:
     if table.names is not None:
         return None
     for layout in _LAYOUTS:
-        spare = range(layout.width, table.width)
-        if table.width < layout.width or not all(
+        spare = [i for i in range(layout.width, table.width) if i != table.user]
+        if table.width - (table.user is not None) < layout.width or not all(
             all(map(is_missing, table.column(i))) for i in spare
         ):
             continue
-        lat, lon = numbers(table.column(layout.lat)), numbers(table.column(layout.lon))
+        lat, lon = table.numbers(layout.lat), table.numbers(layout.lon)
         times = [str(cell) for cell in table.column(layout.time) if not is_missing(cell)]
         if (
             2 * sum(bool(_TIME.search(time)) for time in times) >= len(times)

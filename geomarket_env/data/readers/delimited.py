@@ -3,7 +3,8 @@
 import csv
 import io
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Literal
 
@@ -15,11 +16,13 @@ from geomarket_env.data.readers.header import (
     TOP_ROWS,
     Top,
     find_top,
+    is_decimal,
     names_coordinates,
     place_score,
 )
 from geomarket_env.data.readers.lines import Lines
-from geomarket_env.data.readers.table import CHUNK_ROWS, SAMPLE_ROWS, Columns, Result, Table
+from geomarket_env.data.readers.names import degree_pairs, plane_pairs
+from geomarket_env.data.readers.table import CHUNK_ROWS, SAMPLE_ROWS, Result, Table, Use, Wanted
 from geomarket_env.data.readers.text import Text
 from geomarket_env.data.readers.users import plainly_numbered
 from geomarket_env.support.errors import GeoMarketError
@@ -28,18 +31,20 @@ from geomarket_env.support.errors import GeoMarketError
 DELIMITERS = "\t;|, "
 CHUNK_CHARACTERS = 32_000_000
 CHUNK_CELLS = 4_000_000
+BRIEF_ROWS = 24
+_R_TOP = re.compile(r'".*\n"\d+"')
 
 
 class _OpenQuoteError(GeoMarketError):
     """A quotation mark would swallow the rows after it."""
 
 
-def read(text: Text, options: DataOptions, use: Callable[[Table], Result]) -> Result:
+def read(text: Text, options: DataOptions, use: Use[Result]) -> Result:
     """Use the table of a text file."""
     with Lines.of(text) as stream:
-        sample = stream.first(SAMPLE_ROWS)
+        sample = stream.first(BRIEF_ROWS if text.source.brief else SAMPLE_ROWS)
     with _long_fields():
-        delimiter = max(DELIMITERS, key=lambda each: _fit(sample[:TOP_ROWS], each, options))
+        delimiter = _delimiter(sample[:TOP_ROWS], options)
         try:
             return use(_table(text, sample, delimiter, True, options))
         except _OpenQuoteError:
@@ -59,6 +64,13 @@ def _reader(lines: Iterable[str], delimiter: str, quoted: bool = True, **rules: 
     return csv.reader(
         lines, delimiter=delimiter, quoting=_quoting(quoted), skipinitialspace=True, **rules
     )
+
+
+def _delimiter(lines: list[str], options: DataOptions) -> str:
+    # Those that do not occur all leave the lines whole, so the first can stand for the rest.
+    absent = [each for each in DELIMITERS.strip(" ") if not any(each in line for line in lines)]
+    tried = (each for each in DELIMITERS if each not in absent[1:])
+    return max(tried, key=lambda each: _fit(lines, each, options))
 
 
 def _fit(lines: list[str], delimiter: str, options: DataOptions) -> tuple[float, bool, int]:
@@ -81,19 +93,26 @@ def _table(
     if quoted and len(rows) < len(sample):
         _check_quotes(text, delimiter)
     top = find_top(rows, options)
+    notes = []
+    if top.start and _has_row_names(rows[top.start - 1 :], sample[ends[top.start - 1] :]):
+        rows[top.start - 1].insert(0, "")
+        top, notes = (
+            find_top(rows, options),
+            ["Took the header to leave out the first column, as R does."],
+        )
     _check_width(top, rows[top.start :])
     width = max(1, len(top.sample.columns))
     line_length = max(1, sum(map(len, sample)) // max(1, len(rows)))
 
-    def chunks(columns: Columns) -> Iterator[pd.DataFrame]:
+    def chunks(wanted: Wanted) -> Iterator[pd.DataFrame]:
         count = 0
-        named = columns.user is not None and not plainly_numbered(top.sample[columns.user])
-        texts = (columns.label, columns.user if named else None)
+        named = wanted.user is not None and not plainly_numbered(top.sample[wanted.user])
+        texts = (wanted.label, wanted.user if named else None)
         # A gap would turn the users' numbers into floats, which lose digits.
         gaps = {
             str(i): ["", "NA", "NaN"]
-            for i in columns.positions
-            if i not in (columns.user, columns.label)
+            for i in wanted.positions
+            if i not in (wanted.user, wanted.label)
         }
         with Lines.of(text) as stream:
             stream.start_table(ends[top.start], delimiter, width)
@@ -101,12 +120,12 @@ def _table(
                 for chunk in pd.read_csv(
                     stream,
                     sep=r"\s+" if delimiter == " " else delimiter,
-                    usecols=columns.positions,
+                    usecols=wanted.positions,
                     index_col=False,
                     dtype={str(i): object for i in texts if i is not None},
                     keep_default_na=False,
                     na_values=gaps,
-                    decimal=columns.decimal,
+                    decimal=wanted.decimal,
                     quoting=_quoting(quoted),
                     skipinitialspace=True,
                     low_memory=False,
@@ -122,7 +141,20 @@ def _table(
         if quoted and stream.saw_quotes and count < stream.count - ends[top.start]:
             _check_quotes(text, delimiter)
 
-    return Table(top.names, top.sample, chunks, notes=text.notes)
+    return Table(top.names, top.sample, chunks, notes=[*text.notes, *notes])
+
+
+def _has_row_names(rows: Sequence[Sequence[str]], lines: list[str]) -> bool:
+    """Whether each row starts with a name of its own, above which the header has nothing."""
+    header, *body = rows
+    longer = [row for row in body if len(row) == len(header) + 1]
+    first = {row[0] for row in longer}
+    if 2 * len(first) <= len(body) or any(map(is_decimal, first)) or not any(r[-1] for r in longer):
+        return False
+    named = [i for pair in degree_pairs(header) + plane_pairs(header) for i in pair]
+    as_it_is, shifted = (sum(is_decimal(r[i + by]) for r in longer for i in named) for by in (0, 1))
+    # Where the numbers cannot tell, R's habit of quoting the header and the row numbers does.
+    return shifted > as_it_is or (shifted == as_it_is and bool(_R_TOP.match("".join(lines[:2]))))
 
 
 def _check_width(top: Top, body: Sequence[Sequence[str]]) -> None:

@@ -1,69 +1,154 @@
-"""From a table to its usable rows."""
+"""From a table to its usable rows, with notes on what was taken and what is in doubt."""
 
-import pandas as pd
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
 
 from geomarket_env.data.crs import crs_note, is_projected
-from geomarket_env.data.options import DataOptions
+from geomarket_env.data.globe import looks_like_a_city
+from geomarket_env.data.options import NO_COLUMN, DataOptions
 from geomarket_env.data.readers import names
-from geomarket_env.data.readers.cells import numbers
+from geomarket_env.data.readers.batches import batch_of, places
 from geomarket_env.data.readers.columns import choose_columns
-from geomarket_env.data.readers.geometry import points
-from geomarket_env.data.readers.hemispheres import signed
-from geomarket_env.data.readers.table import Columns, Table
+from geomarket_env.data.readers.diagnosis import diagnose, local_plane
+from geomarket_env.data.readers.geometry import stated_crs
+from geomarket_env.data.readers.hemispheres import says_o
+from geomarket_env.data.readers.identity import crowd_doubts
+from geomarket_env.data.readers.table import UNKNOWN_CRS, Columns, Table
 from geomarket_env.data.readers.users import UserKeys
-from geomarket_env.data.rows import NOT_A_NUMBER, NOT_A_POINT, Batch, Rows, gather
+from geomarket_env.data.remedies import PLACE, Doubt, Remedy
+from geomarket_env.data.rows import NOT_A_NUMBER, NOT_A_POINT, Batch, Rows, UnusableError, gather
 from geomarket_env.support.errors import GeoMarketError
+
+_AS_DEGREES = Remedy(f"if they are degrees, around {PLACE}", {"crs": "EPSG:4326"})
 
 
 def extract(table: Table, options: DataOptions) -> Rows:
     """Choose a table's columns, read them, and say what was taken."""
     columns = choose_columns(table, options)
-    crs, in_metres = system_of(table, columns, options), options.plane() is not None
-    lengths = in_metres or is_projected(crs)
-    users = UserKeys(columns.decimal)
-    batches = (batch_of(chunk, columns, lengths, users) for chunk in table.chunks(columns))
-    unreadable = NOT_A_POINT if columns.x == columns.y else NOT_A_NUMBER
-    rows = gather("table", batches, crs, in_metres, unreadable)
+    crs, said = system_of(table, columns, options)
+    try:
+        rows = _gather(table, columns, options, crs)
+    except UnusableError as error:
+        doubt = diagnose(table, columns, options, error.dropped, True) or Doubt("")
+        raise Doubt(". ".join(filter(None, [str(error), doubt.cause])), doubt.remedies) from None
+    if table.trial:
+        return rows
+    users = rows.usable.users
+    if columns.user_if_repeated and users is not None and len(np.unique(users)) == len(users):
+        # An id that never repeats joins no rows, so it need not cost those that lack one.
+        options = dataclasses.replace(options, user_column=NO_COLUMN)
+        return extract(table, options)
 
+    doubts = list(columns.doubts)
+    if columns.user is None and options.user_column is None and columns.weight is None:
+        doubts += crowd_doubts(table, columns, rows.usable)
+    sample = table.sampled()
+    tried = [doubt.tried(options, lambda new: extract(sample, new)) for doubt in doubts]
+    # A doubt whose remedies all fail is none: the data can be read in one way only.
+    notes = [
+        new.note()
+        for old, new in zip(doubts, tried, strict=True)
+        if new.remedies or not old.remedies
+    ]
+    rows.columns, taken = _taken(table, columns, options, rows.in_metres or is_projected(crs))
+    rows.notes[:0] = [*table.notes, taken, *notes, *said]
+    rows.notes += _about_the_dropped(sample, columns, options, rows)
+    return rows
+
+
+def system_of(
+    table: Table, columns: Columns, options: DataOptions
+) -> tuple[str | int | None, list[str]]:
+    """The reference system of the chosen coordinates if one is given or declared, with notes."""
+    crs = options.crs
+    if crs is None and columns.x == columns.y:
+        crs = table.crs if columns.x == table.geometry else stated_crs(table.column(columns.x))
+    labels = [table.label(columns.x), table.label(columns.y)]
+    if options.plane() is not None:
+        options.refuse("an area in metres", "degree_scale", "o_means")
+        if names.degree_pairs(labels) or crs not in (None, UNKNOWN_CRS):
+            raise GeoMarketError(
+                "an area in metres is for x and y on a local plane; leave it out for places on "
+                "Earth, whose flag is --bbox"
+            )
+        return None, []
+    if crs != UNKNOWN_CRS and not is_projected(crs):
+        return crs, crs_note(crs)
+    found = np.column_stack(places(table.sample, columns, options, True))
+    found = found[np.isfinite(found).all(axis=1)]
+    if crs != UNKNOWN_CRS:
+        options.refuse("a system in metres or feet", "degree_scale", "o_means")
+        if looks_like_a_city(found) and np.any(found % 1):
+            raise Doubt(
+                "the reference system is in metres or feet, but the numbers are too small",
+                [_AS_DEGREES],
+            )
+        return crs, crs_note(crs)
+    unknown = "The data does not know its reference system"
+    small = len(found) and np.abs(found).max() <= 360
+    if small and options.site() is None and not looks_like_a_city(found):
+        raise Doubt(unknown.lower(), [_AS_DEGREES, *local_plane(table, columns, options)])
+    return None, [f"{unknown}. Its numbers fit degrees, so WGS 84 was assumed (see --crs)."]
+
+
+def _gather(table: Table, columns: Columns, options: DataOptions, crs: str | int | None) -> Rows:
+    in_metres, users = options.plane() is not None, UserKeys(columns.decimal)
+    lengths = in_metres or is_projected(crs)
+
+    def batches() -> Iterator[Batch]:
+        needless = options.o_means is not None
+        for chunk in table.chunks(columns.wanted):
+            needless = needless and not says_o(chunk, columns)
+            yield batch_of(chunk, columns, options, lengths, users)
+        if needless:
+            options.refuse("degrees that have no O", "o_means")
+
+    unreadable = NOT_A_POINT if columns.x == columns.y else NOT_A_NUMBER
+    return gather("table", batches(), crs, in_metres, unreadable)
+
+
+def _about_the_dropped(
+    sample: Table, columns: Columns, options: DataOptions, rows: Rows
+) -> list[str]:
+    """A note on the cause, with the remedies that would make more of the sample usable."""
+    doubt = diagnose(sample, columns, options, rows.dropped, False) if rows.dropped else None
+    if doubt is None or not (doubt.cause or doubt.remedies):
+        return []
+
+    def better(changed: DataOptions) -> Rows:
+        found = extract(sample, changed)
+        if len(found.usable.x) / len(found) <= len(rows.usable.x) / len(rows):
+            raise GeoMarketError("no more rows are usable")
+        return found
+
+    return list(filter(None, [doubt.tried(options, better).note()]))
+
+
+def _taken(
+    table: Table, columns: Columns, options: DataOptions, lengths: bool
+) -> tuple[dict[str, str], str]:
+    """The column of each role, and the sentence that says so."""
     x, y = ("x", "y") if lengths else ("longitude", "latitude")
-    roles = {y: columns.y, x: columns.x, "user": columns.user, "valuation": columns.valuation}
+    at_x, at_y = (columns.y, columns.x) if options.swap_axes else (columns.x, columns.y)
+    roles = {y: at_y, x: at_x, "user": columns.user, "valuation": columns.valuation}
     roles["weight"] = columns.weight
-    rows.columns = {role: table.label(at) for role, at in roles.items() if at is not None}
-    taken = dict(rows.columns)
+    labels = {role: table.label(at) for role, at in roles.items() if at is not None}
+    taken = dict(labels)
     if columns.x == columns.y:
-        taken = {f"({y}, {x})" if columns.swapped else f"({x}, {y})": taken.pop(x), **taken}
+        order = f"({y}, {x})" if columns.swapped != options.swap_axes else f"({x}, {y})"
+        taken = {order: taken.pop(x), **taken}
         del taken[y]
     signs = zip(("E/W", "N/S"), columns.hemispheres, strict=True)
     taken |= {role: table.label(at) for role, at in signs if at is not None}
     spell = str if table.names is None else repr
-    sentence = ", ".join(f"{role} from column {spell(label)}" for role, label in taken.items())
-    each = "; each row is a user (see --user-column)" if not {"user", "weight"} & set(taken) else ""
-    rows.notes[:0] = [*table.notes, f"Took {sentence}{each}.", *columns.notes, *crs_note(crs)]
-    return rows
-
-
-def system_of(table: Table, columns: Columns, options: DataOptions) -> str | int | None:
-    """The reference system of the chosen coordinates, if one is given or declared."""
-    crs = table.crs if options.crs is None and columns.x == table.geometry else options.crs
-    labels = [table.label(columns.x), table.label(columns.y)]
-    if options.plane() is not None and (names.degree_pairs(labels) or crs is not None):
-        raise GeoMarketError(
-            "an area in metres is for x and y on a local plane; for places on Earth give --bbox"
-        )
-    return crs
-
-
-def batch_of(chunk: pd.DataFrame, columns: Columns, lengths: bool, users: UserKeys) -> Batch:
-    """The numbers in some rows of the chosen columns."""
-    if columns.x == columns.y:
-        x, y = points(chunk[columns.x]).T[:: -1 if columns.swapped else 1]
-    else:
-        decimal = columns.decimal if lengths else None
-        x, y = numbers(chunk[columns.x], decimal), numbers(chunk[columns.y], decimal)
-    return Batch(
-        signed(x, chunk, columns.hemispheres[0]),
-        signed(y, chunk, columns.hemispheres[1]),
-        None if columns.user is None else users.of(chunk[columns.user]),
-        None if columns.valuation is None else numbers(chunk[columns.valuation], columns.decimal),
-        None if columns.weight is None else numbers(chunk[columns.weight], columns.decimal),
-    )
+    parts = [f"{role} from column {spell(label)}" for role, label in taken.items()]
+    parts += [
+        f"or else the place from {table.label(b)!r} and {table.label(a)!r}"
+        for a, b in columns.spares
+    ]
+    parts += [f"dividing by {columns.scale:,.10g}"] * (columns.scale != 1)
+    parts += ["with a point on each line and polygon"] * options.to_points
+    each = "" if taken.keys() & {"user", "weight"} else "; each row is a user (see --user-column)"
+    return labels, f"Took {', '.join(parts)}{each}."

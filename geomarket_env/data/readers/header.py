@@ -9,9 +9,8 @@ import pandas as pd
 
 from geomarket_env.data.options import DataOptions
 from geomarket_env.data.readers import limits, names
-from geomarket_env.data.readers.cells import number
-from geomarket_env.data.readers.geometry import bare_pair, is_shape
-from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.data.readers.cells import AMBIGUOUS_O, number
+from geomarket_env.data.readers.geometry import bare_pair, is_shape, says_longitude_first
 
 TOP_ROWS = 200
 Grid = Sequence[Sequence[str]]
@@ -30,8 +29,7 @@ class Top(NamedTuple):
 
 def find_top(rows: Grid, options: DataOptions) -> Top:
     """Split the first rows of a sheet or a text file into what precedes the data, and the data."""
-    if max(map(len, rows), default=0) > limits.MAX_COLUMNS:
-        raise GeoMarketError(f"the limit is {limits.MAX_COLUMNS:,} columns")
+    limits.check_columns(max(map(len, rows), default=0))
     header, start = _header_and_start(rows, options)
     body = [row for row in rows[start:] if _filled(row)]
     width = len(rows[header]) if header is not None else max(map(len, body), default=0)
@@ -41,11 +39,19 @@ def find_top(rows: Grid, options: DataOptions) -> Top:
 
 
 def place_score(row: Sequence[str]) -> int:
-    """2 for a row with a geometry or two decimal numbers, 1 for a bare pair in a cell, else 0."""
-    decimals = (cell for cell in row if _FRACTION.search(cell) and _is_number(cell))
+    """2 for a row with two decimal numbers or a sure place, 1 for a bare pair, and else 0."""
+    decimals = filter(is_decimal, row)
     if (next(decimals, None) and next(decimals, None)) or any(map(is_shape, row)):
         return 2
-    return int(any(map(bare_pair, row)))
+    pair = next(filter(bare_pair, row), None)
+    return 0 if pair is None else 1 + (says_longitude_first(pair) is not None)
+
+
+def is_decimal(cell: str) -> bool:
+    """Whether a cell is a number with a fraction, or an angle."""
+    return bool(_FRACTION.search(cell)) and _is_number(
+        AMBIGUOUS_O.sub("W", cell) if "O" in cell else cell
+    )
 
 
 def names_coordinates(row: Sequence[str], options: DataOptions) -> bool:
@@ -54,7 +60,7 @@ def names_coordinates(row: Sequence[str], options: DataOptions) -> bool:
     wanted = {names.plain(name) for name in given if not name.isdecimal()}
     if wanted and wanted <= set(map(names.plain, row)):
         return True
-    return bool(names.degree_pairs(row) or names.plane_pairs(row)) and not place_score(row)
+    return names.has_pair(row) and not place_score(row)
 
 
 def _header_and_start(rows: Grid, options: DataOptions) -> tuple[int | None, int]:

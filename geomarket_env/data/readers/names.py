@@ -1,8 +1,11 @@
 """The names that columns usually go by."""
 
+import itertools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+from geomarket_env.data.readers.limits import MAX_COLUMNS
 
 LATITUDE = (
     *("latitude", "lattitude", "latitudine", "latitud", "lat", "breitengrad", "breite"),
@@ -16,11 +19,7 @@ LONGITUDE = (
 NORTHING = ("northing", "north", "hochwert", "y")
 EASTING = ("easting", "east", "rechtswert", "x")
 GEOMETRY = re.compile(r"geo|wk[tb]|point|coord|location|position|shape|lat.*l[on]")
-# In order of preference.
-USER = (
-    *("userid", "user", "uid", "useridentifier", "userno", "iduser", "username", "personid"),
-    *("person", "deviceid", "customerid", "participantid", "subscriberid"),
-)
+SCALE = re.compile(r"e([5-9])$")
 VALUATION = ("valuation", "valuations", "privacyvaluation")
 WEIGHT = re.compile(
     r"(tot(al)?|est|num|n)?(pop(ulation)?|poblaci[oó]n|popula[cç][aã]o|einwohner(zahl)?|habitant(e?s)"
@@ -28,6 +27,7 @@ WEIGHT = re.compile(
 )
 NAME = ("name", "sitename", "storename", "title", "label", "nom", "nombre", "site", "store", "id")
 
+_LETTER = re.compile(r"[^\W\d]")
 _ABOUT_A_COORDINATE = re.compile("accuracy|error|uncertainty|precision|verbatim")
 _UNITS = re.compile(r"(?<=\S)\s*[(\[][^)\]]*[)\]]\s*$")
 
@@ -35,6 +35,11 @@ _UNITS = re.compile(r"(?<=\S)\s*[(\[][^)\]]*[)\]]\s*$")
 def plain(name: object) -> str:
     """A name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def words(name: str) -> str:
+    """A name as lower-case words: "deviceTag" and "device_tag" are "device tag"."""
+    return " ".join(re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name[:200])).strip().lower()
 
 
 def find(names: Sequence[str], usual: Sequence[str]) -> int | None:
@@ -50,9 +55,9 @@ def degree_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     # Names such as "Latitude (N)" and "Longitude (E)" differ in more than the one word.
     paired = {position for pair in matched for position in pair}
     left = ["" if position in paired else name for position, name in enumerate(names)]
-    words = [set(re.split(r"[\W_\d]+", name.casefold())) for name in left]
-    lon = [i for i, name in enumerate(words) if name & set(LONGITUDE)]
-    lat = [i for i, name in enumerate(words) if name & set(LATITUDE)]
+    parts = [set(re.split(r"[\W_\d]+", name.casefold())) for name in left]
+    lon = [i for i, name in enumerate(parts) if name & set(LONGITUDE)]
+    lat = [i for i, name in enumerate(parts) if name & set(LATITUDE)]
     return matched + ([(lon[0], lat[0])] if len(lon) == len(lat) == 1 and lon != lat else [])
 
 
@@ -61,9 +66,15 @@ def plane_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     return _pairs(names, EASTING, NORTHING)
 
 
+def has_pair(names: Iterable[str]) -> bool:
+    """Whether any two of these names are those of coordinates."""
+    names = list(filter(_LETTER.search, itertools.islice(names, MAX_COLUMNS)))
+    return len(names) > 1 and bool(degree_pairs(names) or plane_pairs(names))
+
+
 def says_longitude_first(name: str) -> bool | None:
     """The order that a name like "lon_lat" gives to the pairs in its column, if it gives one."""
-    lat, lon = (re.search("|".join(words), plain(name)) for words in (LATITUDE, LONGITUDE))
+    lat, lon = (re.search("|".join(usual), plain(name)) for usual in (LATITUDE, LONGITUDE))
     return lon.start() < lat.start() if lat and lon else None
 
 
@@ -75,9 +86,9 @@ def _pairs(names: Sequence[str], xs: Sequence[str], ys: Sequence[str]) -> list[t
     return sorted({pair for s in shared for pair in zip(x_stems[s], y_stems[s], strict=False)})
 
 
-def _stems(names: list[str], words: Sequence[str]) -> dict[tuple[str, str], list[int]]:
+def _stems(names: list[str], usual: Sequence[str]) -> dict[tuple[str, str], list[int]]:
     stems: dict[tuple[str, str], list[int]] = {}
     for position, name in enumerate(names):
-        for word in re.finditer("|".join(words), name):
+        for word in re.finditer("|".join(usual), name):
             stems.setdefault((name[: word.start()], name[word.end() :]), []).append(position)
     return stems

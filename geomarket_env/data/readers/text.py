@@ -4,15 +4,16 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import charset_normalizer
 
 from geomarket_env.data.options import COLUMN_OPTIONS, DataOptions
 from geomarket_env.data.readers.names import LATITUDE, LONGITUDE
-from geomarket_env.data.readers.unpacking import HEAD_BYTES, Source
-from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.data.readers.source import HEAD_BYTES, Source
+from geomarket_env.data.readers.table import NoCoordinatesError
+from geomarket_env.data.remedies import Doubt, Remedy
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -57,13 +58,12 @@ class Text:
         try:
             sample = io.TextIOWrapper(io.BytesIO(head), encoding, _ERRORS).read().lstrip("\ufeff")
         except UnicodeError as error:
-            raise GeoMarketError(f"it is not {encoding} ({error}); check --encoding") from None
+            guess = {"encoding": _unicode_form(head) or _code_page(head, options)}
+            raise Doubt(f"it is not {encoding} ({error})", [Remedy("instead", guess)]) from None
         if not sample.strip() and len(head) < HEAD_BYTES:
-            raise GeoMarketError("the file is empty")
+            raise NoCoordinatesError("the file is empty")
         if len(_CONTROL.findall(sample)) > max(8, len(sample) / 20):
-            raise GeoMarketError("this is not delimited text, GeoJSON, Parquet or a workbook")
-        if re.match(r"\s*<(\?xml|!doctype|html|kml|gpx)", sample, re.I):
-            raise GeoMarketError("this is XML or a web page; save the data as CSV or GeoJSON")
+            raise NoCoordinatesError("this is not delimited text, nor any other form that is read")
         return cls(source, encoding, sample, tuple(notes))
 
     @contextmanager
@@ -92,7 +92,11 @@ def _unicode_form(head: bytes) -> str | None:
 
 
 def _code_page(head: bytes, options: DataOptions) -> str:
-    """The code page that spells a column's name, or else the statistically likeliest."""
+    """The code page that XML declares or that spells a column's name, or else the likeliest."""
+    if declared := re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", head, re.I):
+        with suppress(LookupError):
+            "a".encode(declared[1].decode())
+            return declared[1].decode()
     given = [str(getattr(options, name)) for name in COLUMN_OPTIONS]
     words = [word.casefold() for word in (*given, *LATITUDE, *LONGITUDE) if not word.isascii()]
     for page in _CODE_PAGES:

@@ -1,165 +1,95 @@
-"""A file's bytes, out of whatever gzip, bzip2, xz or zip they came in."""
+"""The way to one file's content, through compression, archives and folders."""
 
 import bz2
 import gzip
-import io
 import lzma
 import re
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, BinaryIO
+from dataclasses import replace
+from pathlib import PurePosixPath
 
-from geomarket_env.data.readers import limits
-from geomarket_env.data.readers.limits import MEGABYTE
+from geomarket_env.data.options import DataOptions
+from geomarket_env.data.readers import archives, limits
+from geomarket_env.data.readers.source import Layer, Source
+from geomarket_env.data.remedies import Doubt, Remedy
 from geomarket_env.support.errors import GeoMarketError, unknown
 
-# zipfile takes a damaged header for a version that it does not implement.
-DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
-HEAD_BYTES = MEGABYTE
-
-_Layer = Callable[[Any], Any]
-_COMPRESSIONS: dict[bytes, _Layer] = {
+_COMPRESSIONS: dict[bytes, Layer] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^/]*$|thumbs\.db$|desktop\.ini$)|/$", re.I)
-_PAPERWORK = re.compile(r"read_?me|licen[cs]e|\.(md|pdf|html?|docx?|xml|prj|png|jpe?g)$", re.I)
+_LISTED = 20
+_DATE = re.compile(r"(19|20)\d\d\D?[01]\d\D?[0-3]\d")
 
 
-@dataclass(frozen=True)
-class Source:
-    """A file, and the layers of packing to open on the way to its content."""
-
-    path: Path
-    layers: tuple[_Layer, ...] = ()
-    notes: tuple[str, ...] = ()
-
-    @contextmanager
-    def open(self) -> Iterator[BinaryIO]:
-        """The content, from its start."""
-        with ExitStack() as stack:
-            stream = file = stack.enter_context(self.path.open("rb"))
-            for layer in self.layers:
-                stream = stack.enter_context(layer(stream))
-            yield io.BufferedReader(_Metered(stream, file)) if self.layers else file
-
-    @contextmanager
-    def open_seekable(self) -> Iterator[BinaryIO]:
-        """The content, for a reader that jumps about in it."""
-        with io.BytesIO(self.whole()) if self.layers else self.open() as stream:
-            yield stream
-
-    def head(self) -> bytes:
-        """The first bytes of the content."""
-        with self.open() as stream:
-            return stream.read(HEAD_BYTES)
-
-    def whole(self) -> bytes:
-        """All of the content. It is measured first, so that a refusal costs no memory."""
-        size = 0
-        with self.open() as stream:
-            while block := stream.read(MEGABYTE):
-                size += len(block)
-                _check_size(size, size, limits.MAX_WHOLE_BYTES)
-        with self.open() as stream:
-            return stream.read(size)
-
-    def check_size(self, unpacked: int) -> None:
-        """Refuse the size that the file declares for its content, if that is past a limit."""
-        _check_size(unpacked, self.path.stat().st_size, limits.MAX_UNPACKED_BYTES)
-
-
-class _Metered(io.RawIOBase):
-    """Unpacked bytes, which stop as soon as they outgrow the part of the file read so far."""
-
-    def __init__(self, content: BinaryIO, file: BinaryIO) -> None:
-        self._content, self._file, self._size = content, file, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any, /) -> int:
-        block = self._content.read(len(buffer))
-        self._size += len(block)
-        _check_size(self._size, self._file.tell(), limits.MAX_UNPACKED_BYTES)
-        buffer[: len(block)] = block
-        return len(block)
-
-
-def _check_size(unpacked: int, packed: int, limit: int) -> None:
-    if unpacked > limit:
-        raise GeoMarketError(
-            f"its unpacked size is past the limit of {limit / MEGABYTE:,.0f} MB for its form"
-        )
-    if unpacked > max(limits.ANY_RATIO_BYTES, limits.MAX_PACKING_RATIO * packed):
-        raise GeoMarketError(
-            f"its unpacked size is past the limit of {limits.MAX_PACKING_RATIO} times the "
-            "size of the file; unpack it yourself if it is sound"
-        )
-
-
-def unpack(path: Path, member: str | None) -> Source:
+def unpack(source: Source, options: DataOptions) -> Source:
     """Find the way to a file's content. An Excel workbook, though a zip, counts as content."""
-    source = Source(path)
-    source.check_size(path.stat().st_size)
-    while inner := _inside(source, member):
-        if len(inner.layers) > limits.MAX_PACKING_LAYERS:
-            raise GeoMarketError(f"the limit is {limits.MAX_PACKING_LAYERS} layers of packing")
-        source = inner
-    if member is not None and not source.notes:
-        raise GeoMarketError("member does not apply to a file that is not a zip archive")
+    source, sizes = opened(source)
+    if sizes is None:
+        options.refuse("a file that is not an archive or a folder", "member")
+    wanted = options.member
+    while sizes is not None:
+        layers = (name for name in sizes if name.lower().endswith(".shp"))
+        layer = next((n for n in layers if PurePosixPath(n).stem == options.layer), None)
+        name = _choose(sizes, wanted or layer, source)
+        source.check_size(sizes[name])
+        # What was asked for may lie in an archive inside this one.
+        wanted = None if wanted in (name, name.rpartition("/")[2]) else wanted
+        source, sizes = opened(archives.member(source, name))
+    if wanted is not None:
+        raise unknown("member", wanted, [name])
     return source
 
 
-def _inside(source: Source, member: str | None) -> Source | None:
-    head = source.head()
-    for signature, layer in _COMPRESSIONS.items():
-        if re.match(signature, head):
-            return replace(source, layers=(*source.layers, layer))
-    if head[257:262] == b"ustar" and b"\0" in head[:257]:
-        raise GeoMarketError("this is a tar archive; unpack it and give the file inside")
-    if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return None
-    with source.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
-        sizes = {info.filename: info.file_size for info in archive.infolist()}
-    if "[Content_Types].xml" in sizes:
+def opened(source: Source) -> tuple[Source, dict[str, int] | None]:
+    """A source without its compression, and the sizes of its files if it holds any."""
+    if source.content is not None or not source.path.is_dir():
+        source.check_size(source.path.stat().st_size)
+        while len(source.layers) <= limits.MAX_PACKING_LAYERS and (layer := _compression(source)):
+            source = replace(source, layers=(*source.layers, layer))
+    if len(source.layers) > limits.MAX_PACKING_LAYERS:
+        raise GeoMarketError(f"the limit is {limits.MAX_PACKING_LAYERS} layers of packing")
+    sizes = archives.listing(source)
+    if sizes is not None and "[Content_Types].xml" in sizes:
         source.check_size(sum(sizes.values()))
-        return None
-    if "mimetype" in sizes and "content.xml" in sizes:
+        return source, None
+    if sizes is not None and "mimetype" in sizes and "content.xml" in sizes:
         raise GeoMarketError("this is an OpenDocument file; save it as CSV or .xlsx")
-    name = _choose([name for name in sizes if not _CLUTTER.search(name)], member)
-    source.check_size(sizes[name])
-
-    def open_member(stream: BinaryIO) -> Any:
-        try:
-            return zipfile.ZipFile(stream).open(name)
-        except RuntimeError:
-            raise GeoMarketError(
-                f"{name} is encrypted or packed in an unusual way; unpack it yourself"
-            ) from None
-
-    note = f"Read {name} from the archive."
-    return Source(source.path, (*source.layers, open_member), (*source.notes, note))
+    return source, sizes
 
 
-def _choose(names: list[str], member: str | None) -> str:
+def _compression(source: Source) -> Layer | None:
+    head = source.head()
+    return next((layer for mark, layer in _COMPRESSIONS.items() if re.match(mark, head)), None)
+
+
+def _choose(sizes: dict[str, int], wanted: str | None, source: Source) -> str:
+    kind, names = "folder" if source.path.is_dir() else "archive", archives.data_files(sizes)
     if not names:
-        raise GeoMarketError("the archive is empty")
-    if member is not None:
-        matches = [name for name in names if member in (name, name.rpartition("/")[2])]
-        if not matches:
-            raise unknown("member", member, names[:20])
-        names = [member] if member in matches else matches
-    names = [name for name in names if not _PAPERWORK.search(name)] or names
-    shapes = [name for name in names if name.lower().endswith(".shp")]
-    if len(names) > 1 and not shapes:
-        raise GeoMarketError(
-            f"the archive holds {len(names)} files ({', '.join(names[:20])}); "
-            "choose one with --member"
-        )
-    return (shapes or names)[0]
+        raise GeoMarketError(f"the {kind} is empty")
+    if wanted in sizes:
+        return wanted
+    if wanted is not None:
+        matches = [name for name in sizes if name.rpartition("/")[2] == wanted]
+        if not matches and len(names) > 1:
+            raise unknown("member", wanted, names[:_LISTED])
+        names = archives.data_files(matches) or names
+    if len(names) == 1 or "doc.kml" in names:
+        return "doc.kml" if "doc.kml" in names else names[0]
+    one = [Remedy("to read one of them", {"member": name}) for name in names[:4]]
+    each = [Remedy(f"if each {unit} is one user's", {"user_per": unit}) for unit in _units(names)]
+    raise Doubt(
+        f"the {kind} holds {len(names):,} files ({', '.join(names[:_LISTED])}"
+        f"{', ...' * (len(names) > _LISTED)})",
+        each + one[:2] if len(names) > len(one) else one + each,
+    )
+
+
+def _units(names: list[str]) -> list[str]:
+    """What may stand for a user, the likelier first. Files named by dates are one user's days."""
+    paths = [PurePosixPath(name) for name in names]
+    if len({path.parent for path in paths}) in (1, len(paths)):
+        return ["file"]
+    stems = [path.stem for path in paths]
+    days = len(set(stems)) < len(stems) or 2 * sum(map(bool, map(_DATE.search, stems))) > len(stems)
+    return ["folder", "file"] if days else ["file", "folder"]

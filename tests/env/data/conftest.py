@@ -1,3 +1,9 @@
+import json
+import re
+import shlex
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -26,3 +32,41 @@ def places():
         return [(lat, lon) for lon, lat in np.round(degrees, 6).tolist()]
 
     return read
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """The folder of small files, each modelled on a kind that is easy to misread."""
+    return Path(__file__).with_name("files")
+
+
+@pytest.fixture(scope="session")
+def offers():
+    """Each run of flags that some text says to give, as a shell would split it."""
+
+    def find(text):
+        runs = re.findall(r"(?:, give| or|, try) (--.*?)(?= or[ ,]|$)", text, re.M)
+        return [shlex.split(run) for run in runs]
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def inspect(geomarket):
+    """The document of `data inspect --json`."""
+    return lambda *arguments: json.loads(geomarket("data", "inspect", *arguments, "--json").stdout)
+
+
+@pytest.fixture
+def pack(tmp_path):
+    """Save files by their names in a folder, a zip or a gzipped tar, and return its path."""
+
+    def save(files, form="zip"):
+        for name, content in files.items():
+            path = tmp_path / "packed" / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        folder = tmp_path / "packed"
+        return folder if form == "folder" else Path(shutil.make_archive(folder, form, folder))
+
+    return save

@@ -18,6 +18,7 @@ RIO = [(-22.5, -43.25), (-22.5, -43.25)]
         ("id,coordinates", '1,"[-43.25, -22.5]"'),
         ("id,location", '1,"[-22.5, -43.25]"'),
         ("lat,lon", "S 22 30.000,W 43 15.000"),
+        ("lat,lon", "22.5 Sul,43.25 Oeste"),
         ("lat,lon", "-22 30 0,-43 15 0"),
         ("lat;lon", "22 deg 30' S;43 deg 15' W"),
         ("lat,lon,lat_accuracy,lon_accuracy", "-22.5,-43.25,3.5,4.5"),

@@ -144,16 +144,6 @@ def test_frames(places, frame):
     assert places(frame) == PLACES
 
 
-def test_a_frame_with_the_interface_of_geopandas(places):
-    class GeoFrame(pd.DataFrame):
-        crs = pyproj.CRS(UTM)
-        to_crs = None
-        geometry = property(lambda self: self["site"])
-
-    shapes = [*map(shapely.Point, METRES), shapely.Point(), shapely.box(0, 0, 1, 1)]
-    assert places(GeoFrame({"site": shapes, "lat": 5.5, "lon": 5.5})) == PLACES
-
-
 def test_messages_about_frames_name_keywords():
     with pytest.raises(GeoMarketError, match="lat_column and lon_column"):
         load_population(pd.DataFrame({"a": [1], "b": [2]}))

@@ -1,7 +1,11 @@
 import gzip
 import json
+import subprocess
+import sys
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from geomarket_env.data import rows
@@ -76,3 +80,53 @@ def test_rows_and_users(write, monkeypatch):
 def test_grid_cells():
     with pytest.raises(GeoMarketError, match="grid cells"):
         inspect_data(region_size=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["dictionary", "delta", "fixed", "struct"])
+def test_parquet_repeats_are_not_spelt_out(tmp_path, how):
+    """3,000 copies of 100 kB, which Arrow's own pool would have to hold."""
+    cell, saving = b"x" * 100_000, {"compression": "zstd", "store_schema": False}
+    notes = pa.DictionaryArray.from_arrays(np.zeros(3000, np.int32), [cell])
+    if how == "struct":
+        notes = pa.StructArray.from_arrays([notes], ["id"])
+    elif how != "dictionary":
+        notes = pa.chunked_array(
+            [pa.array([cell] * 30, pa.binary(len(cell) if how == "fixed" else -1))] * 100
+        )
+    if how == "delta":
+        saving |= {"use_dictionary": False, "column_encoding": {"note": "DELTA_BYTE_ARRAY"}}
+    table = pa.table({"lat": [48.8] * 3000, "lon": [2.3] * 3000, "note": notes})
+    pq.write_table(table, path := tmp_path / "wide", **saving)
+    code = (
+        "import sys, pyarrow; from geomarket_env import load_population;"
+        "print(len(load_population(sys.argv[1])), pyarrow.default_memory_pool().max_memory())"
+    )
+    users, peak = map(int, subprocess.check_output([sys.executable, "-c", code, path]).split())
+    assert (users, peak < 150e6) == (3000, True)
+    with pytest.raises(GeoMarketError, match="unpacked size is past the limit"):
+        load_population(path, valuation_column="note")
+
+
+def test_a_chosen_parquet_column_is_measured_first(samples):
+    assert len(load_population(samples / "wide-dictionary.parquet")) == 3000
+    with pytest.raises(GeoMarketError, match="unpacked size is past the limit"):
+        load_population(samples / "wide-dictionary.parquet", user_column="note")
+
+
+@pytest.mark.parametrize("form", ["folder", "zip", "gztar"])
+def test_many_files_count_together(pack, monkeypatch, form):
+    path = pack(dict.fromkeys("abcd", TABLE), form)
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 3 * len(TABLE))
+    with pytest.raises(GeoMarketError, match="unpacked size is past the limit"):
+        load_population(path, user_per="file")
+    monkeypatch.undo()
+    monkeypatch.setattr(limits, "MAX_FILES", 2)
+    with pytest.raises(GeoMarketError, match="limit is 2 files"):
+        load_population(path, user_per="file")
+
+
+def test_a_shapefiles_index_cannot_repeat_a_shape_without_end(pack):
+    index = bytes(100) + np.array([50, 500_000] * 1000, ">u4").tobytes()
+    with pytest.raises(GeoMarketError, match="200 times the size"):
+        load_population(pack({"a.shp": b"\0\0\x27\x0a", "a.shx": index}))

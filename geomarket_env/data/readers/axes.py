@@ -1,0 +1,77 @@
+"""Which of two numbers is the latitude, where the names of columns do not say."""
+
+import numpy as np
+
+from geomarket_env.data.crs import is_projected
+from geomarket_env.data.globe import is_peopled, latitude_is_first
+from geomarket_env.data.options import DataOptions
+from geomarket_env.data.readers import names
+from geomarket_env.data.readers.geometry import bare_pair, is_shape, points, says_longitude_first
+from geomarket_env.data.readers.table import Columns, Pair, Table
+from geomarket_env.data.remedies import PLACE, Doubt, swapping
+from geomarket_env.support.arrays import Floats
+
+
+def wants_lengths(options: DataOptions) -> bool:
+    """Whether the options say that the coordinates are metres or feet."""
+    return options.plane() is not None or is_projected(options.crs)
+
+
+def two_columns(table: Table, pair: Pair, options: DataOptions) -> Columns:
+    """Two unnamed columns, as x and y."""
+    cells = np.column_stack([table.numbers(i) for i in pair])
+    lat_first, doubts = _order(cells, options)
+    x, y = pair[::-1] if lat_first else pair
+    return Columns(x, y, doubts=doubts)
+
+
+def one_column(table: Table, at: int, lat_first: bool | None, options: DataOptions) -> Columns:
+    """A column of points or shapes. `lat_first` is the user's word on their order, if given."""
+    column, name = table.column(at), table.label(at)
+    cell = next((cell for cell in column if is_shape(cell) or bare_pair(cell)), None)
+    if isinstance(cell, dict) and names.degree_pairs(list(map(str, cell))):
+        return Columns(at, at)
+    if lat_first is not None:
+        doubt = Doubt(
+            "Took the first number of each point as its latitude, since it is the lat_column",
+            [swapping(options, f"if it is the longitude, and the data lies around {PLACE}")],
+        )
+        return Columns(at, at, lat_first, doubts=(doubt,) * (lat_first and is_shape(cell)))
+    lon_first = says_longitude_first(cell)
+    if lon_first is None and not is_shape(cell):
+        lon_first = names.says_longitude_first(name)
+    if lon_first is not None or cell is None or at == table.geometry:
+        return Columns(at, at, lon_first is False)
+    if is_shape(cell):
+        # Shapes have x first, but those that people write by hand often do not.
+        first, second = points(column, options.to_points).T
+        plausible = isinstance(cell, str) or any(map(is_peopled, first[:100]))
+        settled = latitude_is_first(first, second, None) is not None or wants_lengths(options)
+        doubtful = plausible and not (settled or options.site())
+        return Columns(at, at, doubts=(_assumed(False, "as shapes have it", options),) * doubtful)
+    like_geojson = "coord" in names.plain(name) and str(cell).lstrip().startswith("[")
+    swapped, doubts = _order(table.points(at), options, like_geojson)
+    return Columns(at, at, swapped, doubts=doubts)
+
+
+def _order(
+    cells: Floats, options: DataOptions, like_geojson: bool = False
+) -> tuple[bool, tuple[Doubt, ...]]:
+    """Whether latitude comes first in unnamed pairs, with a doubt if that is only likely."""
+    cells = cells[np.isfinite(cells).all(axis=1)] / (options.degree_scale or 1)
+    if wants_lengths(options) or not len(cells):
+        return not wants_lengths(options), ()
+    settled = latitude_is_first(cells[:, 0], cells[:, 1], options.telling_box())
+    if settled is not None:
+        return settled, ()
+    lat_first, why = not like_geojson, "as in GeoJSON" if like_geojson else "as is the custom"
+    return lat_first, (_assumed(lat_first, why, options),)
+
+
+def _assumed(lat_first: bool, why: str, options: DataOptions) -> Doubt:
+    first, second = ("longitude", "latitude")[:: -1 if lat_first else 1]
+    return Doubt(
+        f"Assumed that {first} comes before {second}, {why}",
+        [swapping(options, f"if they are swapped, and the data lies around {PLACE}")]
+        * (not options.swap_axes),
+    )

@@ -1,0 +1,196 @@
+"""Shapefiles, GeoPackage, FlatGeobuf, KML, GPX and Esri JSON, through pyogrio.
+
+GDAL offers a file to each of its drivers in turn, and some of them open whatever file or address
+the content names. pyogrio cannot say which drivers to allow. So GDAL only sees a copy, alone in a
+folder, whose name and first bytes no other driver answers to.
+"""
+
+import re
+import shutil
+import sqlite3
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geomarket_env.data.options import DataOptions
+from geomarket_env.data.readers import archives, limits
+from geomarket_env.data.readers.parquet import frame_of
+from geomarket_env.data.readers.parts import choose_part
+from geomarket_env.data.readers.source import Source
+from geomarket_env.data.readers.table import (
+    SAMPLE_ROWS,
+    UNKNOWN_CRS,
+    Result,
+    Table,
+    Use,
+    Wanted,
+)
+from geomarket_env.data.readers.text import Text
+from geomarket_env.data.rows import check_rows
+from geomarket_env.support.errors import GeoMarketError, require
+
+# Each has a zero among its first bytes, where the drivers that search for text stop.
+_BINARY = re.compile(
+    rb"(?P<shp>\0\0\x27\x0a)|(?P<gpkg>SQLite format 3\0)|(?P<fgb>fgb\x03fgb.{4}\0)", re.S
+)
+_XML = re.compile(r"(?:\s++|<\?.*?\?>|<!--.*?-->)*+(?=<(?:\w+:)?(?P<root>kml|gpx)[\s>])", re.S)
+# Drivers look at no more than this of a file's start.
+_PADDING = " " * 16_384
+_DRIVERS = ("ESRI Shapefile", "GPKG", "FlatGeobuf", "LIBKML", "KML", "GPX", "ESRIJSON")
+_SPATIAL_INDEX = re.compile(r'CREATE VIRTUAL TABLE ("[^"]*"|\w+) USING (rtree|fts\d) ?\(', re.I)
+_NAME = "data"
+
+
+def is_binary(head: bytes) -> bool:
+    """Whether a file starts as a shapefile, a GeoPackage or FlatGeobuf does."""
+    return bool(_BINARY.match(head))
+
+
+def is_xml(sample: str) -> bool:
+    """Whether a text starts as KML or GPX does. One that defines entities does not count."""
+    return bool(_XML.match(sample))
+
+
+def read_binary(source: Source, options: DataOptions, use: Use[Result]) -> Result:
+    """Use a layer of a shapefile, a GeoPackage or a FlatGeobuf file."""
+    mark = _BINARY.match(source.head())
+    suffix = f".{mark and mark.lastgroup}"
+    files = {suffix: source}
+    if suffix == ".shp":
+        files |= _companions(source)
+        # A shapefile is one layer, named as the file is.
+        stem = Path(source.origin[1]).stem if source.origin else source.path.stem
+        choose_part("layer", [stem], options, list)
+        options = replace(options, layer=None)
+    else:
+        options.refuse("a GeoPackage or FlatGeobuf file", "encoding")
+    with _copy(suffix) as path:
+        for end, file in files.items():
+            with file.open() as content, path.with_suffix(end).open("wb") as copy:
+                shutil.copyfileobj(content, copy)
+        if suffix == ".shp":
+            _check_index(path, source)
+        if suffix == ".gpkg":
+            _check_tables(path)
+        return use(_layer(f"{'GPKG:' * (suffix == '.gpkg')}{path}", options, options.encoding))
+
+
+def read_xml(text: Text, options: DataOptions, use: Use[Result]) -> Result:
+    """Use a layer of a KML or GPX file."""
+    whole = text.whole()
+    prologue = _XML.match(whole)
+    root, start = (prologue["root"], prologue.end()) if prologue else ("kml", 0)
+    with _copy(f".{root}") as path:
+        head = f'<?xml version="1.0" encoding="UTF-8"?><!-- <{root} {_PADDING} -->'
+        path.write_text(head + whole[start:], "utf-8", "replace")
+        return use(_layer(str(path), options))
+
+
+def read_esri(text: Text, options: DataOptions, use: Use[Result]) -> Result:
+    """Use the features of Esri JSON."""
+    options.refuse("Esri JSON, which is one layer", "layer")
+    with _copy(".json") as path:
+        whole = text.whole()
+        path.write_text(whole[whole.index("{") : whole.rindex("}") + 1], "utf-8", "replace")
+        return use(_layer(f"ESRIJSON:{path}", options))
+
+
+@contextmanager
+def _copy(suffix: str) -> Iterator[Path]:
+    """Where to put the copy. GDAL's complaints about it become ours."""
+    errors = require("pyogrio.errors", "geo")
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        # Its warnings are about conformance, and name the copy.
+        warnings.filterwarnings("ignore", module="pyogrio")
+        try:
+            yield Path(folder, _NAME + suffix)
+        except (
+            errors.DataSourceError,
+            errors.DataLayerError,
+            sqlite3.Error,
+            UnicodeError,
+        ) as error:
+            cause = str(error).replace(f"{Path(folder, _NAME)}", "*").partition("; It might")[0]
+            raise GeoMarketError(f"this is not a sound {suffix} file: {cause}") from None
+
+
+def _companions(source: Source) -> dict[str, Source]:
+    beside = archives.companions(source)
+    if ".shx" not in beside:
+        raise GeoMarketError("a shapefile needs its .shx beside it, and its .dbf and .prj too")
+    return {end: beside[end] for end in (".shx", ".dbf", ".prj", ".cpg") if end in beside}
+
+
+def _check_index(path: Path, source: Source) -> None:
+    """Refuse a shapefile whose index lists a large shape many times over, or a missing one."""
+    starts, lengths = 2 * np.fromfile(path.with_suffix(".shx"), "(2,)>u4", offset=100).T.astype(int)
+    source.check_size(int(lengths.sum()))
+    if np.any(starts + lengths + 8 > path.stat().st_size):
+        raise GeoMarketError("the shapefile is damaged or cut off")
+
+
+def _check_tables(path: Path) -> None:
+    """Refuse a database that is no GeoPackage, or whose tables could be other files or endless."""
+    with closing(sqlite3.connect(path)) as database:
+        schema = database.execute(
+            "SELECT lower(type), name, rootpage, sql FROM sqlite_master"
+        ).fetchall()
+    for kind, name, page, sql in schema:
+        virtual = kind == "table" and not page and not _SPATIAL_INDEX.match(str(sql))
+        if virtual or (kind == "view" and re.search(r"\bwith\b", str(sql), re.I)):
+            raise GeoMarketError(
+                f"its table {name!r} is not stored in the file, and is not allowed"
+            )
+    if not any(name == "gpkg_contents" for _, name, _, _ in schema):
+        raise GeoMarketError(
+            "this is an SQLite database but no GeoPackage; save it as one or as CSV"
+        )
+
+
+def _layer(path: str, options: DataOptions, encoding: str | None = None) -> Table:
+    """The chosen layer, or the only one that has shapes. A track is read as its points."""
+    pyogrio = require("pyogrio", "geo")
+    require("pyarrow", "geo")
+    kinds = dict(pyogrio.list_layers(path).tolist())
+
+    def frames(layer: str, fields: list[str] | None = None) -> Iterator[pd.DataFrame]:
+        reading = {"columns": fields, "encoding": encoding, "batch_size": SAMPLE_ROWS}
+        with pyogrio.open_arrow(path, layer, use_pyarrow=True, **reading) as (_, batches):
+            yield from (frame_of(batch) for batch in batches if len(batch))
+
+    def likely() -> list[str]:
+        lines = ("tracks", "routes") if path.endswith(".gpx") else ()
+        shaped = (name for name, kind in kinds.items() if kind and name not in lines)
+        return [name for name in shaped if next(frames(name, []), None) is not None]
+
+    layer = choose_part("layer", kinds, options, likely)
+    info = pyogrio.read_info(path, layer, encoding=encoding)
+    if info["driver"] not in _DRIVERS:
+        raise GeoMarketError(f"the form {info['driver']} is not allowed")
+    check_rows(info["features"])
+    fields = list(info["fields"])
+    limits.check_columns(len(fields))
+    # The geometry comes after the fields, whichever are asked for.
+    shapes = [len(fields)] if kinds[layer] else []
+
+    def chunks(wanted: Wanted) -> Iterator[pd.DataFrame]:
+        own = [i for i in wanted.positions if i < len(fields)]
+        for frame in frames(layer, [fields[i] for i in own]):
+            yield frame.set_axis(own + shapes, axis="columns")
+
+    sample = next(frames(layer), pd.DataFrame())
+    undefined = info["crs"] is None or re.match(r'\w+\["(Undefined|unknown)', info["crs"])
+    return Table(
+        fields + ["geometry"] * len(shapes),
+        sample.set_axis(range(len(sample.columns)), axis="columns"),
+        chunks,
+        next(iter(shapes), None),
+        UNKNOWN_CRS if undefined else info["crs"],
+        [f"Read the layer {layer!r}."] * (len(kinds) > 1),
+    )
