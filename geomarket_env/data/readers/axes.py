@@ -8,7 +8,7 @@ from geomarket_env.data.options import DataOptions
 from geomarket_env.data.readers import names
 from geomarket_env.data.readers.geometry import bare_pair, is_shape, points, says_longitude_first
 from geomarket_env.data.readers.table import Columns, Pair, Table
-from geomarket_env.data.remedies import PLACE, Doubt, swapping
+from geomarket_env.data.remedies import Doubt, swapping
 from geomarket_env.support.arrays import Floats
 
 
@@ -32,11 +32,8 @@ def one_column(table: Table, at: int, lat_first: bool | None, options: DataOptio
     if isinstance(cell, dict) and names.degree_pairs(list(map(str, cell))):
         return Columns(at, at)
     if lat_first is not None:
-        doubt = Doubt(
-            "Took the first number of each point as its latitude, since it is the lat_column",
-            [swapping(options, f"if it is the longitude, and the data lies around {PLACE}")],
-        )
-        return Columns(at, at, lat_first, doubts=(doubt,) * (lat_first and is_shape(cell)))
+        doubts = _assumed(True, "since the column is the lat_column", options)
+        return Columns(at, at, lat_first, doubts=doubts * (lat_first and is_shape(cell)))
     lon_first = says_longitude_first(cell)
     if lon_first is None and not is_shape(cell):
         lon_first = names.says_longitude_first(name)
@@ -48,7 +45,7 @@ def one_column(table: Table, at: int, lat_first: bool | None, options: DataOptio
         plausible = isinstance(cell, str) or any(map(is_peopled, first[:100]))
         settled = latitude_is_first(first, second, None) is not None or wants_lengths(options)
         doubtful = plausible and not (settled or options.site())
-        return Columns(at, at, doubts=(_assumed(False, "as shapes have it", options),) * doubtful)
+        return Columns(at, at, doubts=_assumed(False, "as shapes have it", options) * doubtful)
     like_geojson = "coord" in names.plain(name) and str(cell).lstrip().startswith("[")
     swapped, doubts = _order(table.points(at), options, like_geojson)
     return Columns(at, at, swapped, doubts=doubts)
@@ -65,13 +62,11 @@ def _order(
     if settled is not None:
         return settled, ()
     lat_first, why = not like_geojson, "as in GeoJSON" if like_geojson else "as is the custom"
-    return lat_first, (_assumed(lat_first, why, options),)
+    return lat_first, _assumed(lat_first, why, options)
 
 
-def _assumed(lat_first: bool, why: str, options: DataOptions) -> Doubt:
+def _assumed(lat_first: bool, why: str, options: DataOptions) -> tuple[Doubt, ...]:
+    """The doubt about an order, unless the user has had their say."""
     first, second = ("longitude", "latitude")[:: -1 if lat_first else 1]
-    return Doubt(
-        f"Assumed that {first} comes before {second}, {why}",
-        [swapping(options, f"if they are swapped, and the data lies around {PLACE}")]
-        * (not options.swap_axes),
-    )
+    doubt = Doubt(f"Assumed that {first} comes before {second}, {why}", [swapping(options)])
+    return () if options.swap_axes else (doubt,)

@@ -10,11 +10,7 @@ from geomarket_env.data.globe import latitude_is_first
 from geomarket_env.data.options import COLUMN_OPTIONS, NO_COLUMN, DataOptions
 from geomarket_env.data.readers import names
 from geomarket_env.data.readers.cells import decimal_mark, is_missing
-from geomarket_env.data.readers.coordinates import (
-    find_coordinates,
-    holds_degrees,
-    listing,
-)
+from geomarket_env.data.readers.coordinates import find_coordinates, holds_degrees, listing
 from geomarket_env.data.readers.hemispheres import find_hemispheres
 from geomarket_env.data.readers.identity import find_user, holds_objects
 from geomarket_env.data.readers.table import Columns, NoCoordinatesError, Table
@@ -98,12 +94,12 @@ def _named_scale(table: Table, columns: Columns) -> float:
 
 
 def _weight_doubts(table: Table) -> list[Doubt]:
-    leaves = (names.plain(name[:200].rpartition(".")[2] or name) for name in table.names or [])
     likely = [
         position
-        for position, name in enumerate(leaves)
-        if names.WEIGHT.fullmatch(name)
-        and len(set(np.nan_to_num(table.numbers(position), posinf=0)) - {0, 1})
+        for position, name in enumerate(map(names.words, table.names or []))
+        if names.WEIGHT.search(name)
+        and not names.NO_WEIGHT.search(name)
+        and set(np.nan_to_num(table.numbers(position), posinf=0)) - {0, 1}
     ]
     remedies = [
         Remedy("to have each row stand for that many users", {"weight_column": table.option(i)})

@@ -136,6 +136,9 @@ def _taken(
     roles["weight"] = columns.weight
     labels = {role: table.label(at) for role, at in roles.items() if at is not None}
     taken = dict(labels)
+    if options.user_per is not None:
+        labels["user"] = options.user_per
+        del taken["user"]
     if columns.x == columns.y:
         order = f"({y}, {x})" if columns.swapped != options.swap_axes else f"({x}, {y})"
         taken = {order: taken.pop(x), **taken}
@@ -150,5 +153,5 @@ def _taken(
     ]
     parts += [f"dividing by {columns.scale:,.10g}"] * (columns.scale != 1)
     parts += ["with a point on each line and polygon"] * options.to_points
-    each = "" if taken.keys() & {"user", "weight"} else "; each row is a user (see --user-column)"
+    each = "" if labels.keys() & {"user", "weight"} else "; each row is a user (see --user-column)"
     return labels, f"Took {', '.join(parts)}{each}."

@@ -23,17 +23,11 @@ from geomarket_env.data.readers import archives, limits
 from geomarket_env.data.readers.parquet import frame_of
 from geomarket_env.data.readers.parts import choose_part
 from geomarket_env.data.readers.source import Source
-from geomarket_env.data.readers.table import (
-    SAMPLE_ROWS,
-    UNKNOWN_CRS,
-    Result,
-    Table,
-    Use,
-    Wanted,
-)
+from geomarket_env.data.readers.table import SAMPLE_ROWS, UNKNOWN_CRS, Result, Table, Use, Wanted
 from geomarket_env.data.readers.text import Text
 from geomarket_env.data.rows import check_rows
 from geomarket_env.support.errors import GeoMarketError, require
+from geomarket_env.support.words import counted
 
 # Each has a zero among its first bytes, where the drivers that search for text stop.
 _BINARY = re.compile(
@@ -45,6 +39,8 @@ _PADDING = " " * 16_384
 _DRIVERS = ("ESRI Shapefile", "GPKG", "FlatGeobuf", "LIBKML", "KML", "GPX", "ESRIJSON")
 _SPATIAL_INDEX = re.compile(r'CREATE VIRTUAL TABLE ("[^"]*"|\w+) USING (rtree|fts\d) ?\(', re.I)
 _NAME = "data"
+# Each look into a layer parses an XML file anew.
+_SEARCHED_LAYERS = 12
 
 
 def is_binary(head: bytes) -> bool:
@@ -76,9 +72,12 @@ def read_binary(source: Source, options: DataOptions, use: Use[Result]) -> Resul
                 shutil.copyfileobj(content, copy)
         if suffix == ".shp":
             _check_index(path, source)
-        if suffix == ".gpkg":
-            _check_tables(path)
-        return use(_layer(f"{'GPKG:' * (suffix == '.gpkg')}{path}", options, options.encoding))
+        if suffix != ".gpkg":
+            return use(_layer(str(path), options, options.encoding))
+        views = _keep_stored_tables(path)
+        table = _layer(f"GPKG:{path}", options)
+        table.notes[:0] = [f"Passed over {counted(views, 'view')} in the file."] * bool(views)
+        return use(table)
 
 
 def read_xml(text: Text, options: DataOptions, use: Use[Result]) -> Result:
@@ -107,7 +106,7 @@ def _copy(suffix: str) -> Iterator[Path]:
     errors = require("pyogrio.errors", "geo")
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         # Its warnings are about conformance, and name the copy.
-        warnings.filterwarnings("ignore", module="pyogrio")
+        warnings.filterwarnings("ignore", module="pyogrio|contextlib")
         try:
             yield Path(folder, _NAME + suffix)
         except (
@@ -135,22 +134,20 @@ def _check_index(path: Path, source: Source) -> None:
         raise GeoMarketError("the shapefile is damaged or cut off")
 
 
-def _check_tables(path: Path) -> None:
-    """Refuse a database that is no GeoPackage, or whose tables could be other files or endless."""
-    with closing(sqlite3.connect(path)) as database:
-        schema = database.execute(
-            "SELECT lower(type), name, rootpage, sql FROM sqlite_master"
-        ).fetchall()
-    for kind, name, page, sql in schema:
-        virtual = kind == "table" and not page and not _SPATIAL_INDEX.match(str(sql))
-        if virtual or (kind == "view" and re.search(r"\bwith\b", str(sql), re.I)):
-            raise GeoMarketError(
-                f"its table {name!r} is not stored in the file, and is not allowed"
-            )
-    if not any(name == "gpkg_contents" for _, name, _, _ in schema):
-        raise GeoMarketError(
-            "this is an SQLite database but no GeoPackage; save it as one or as CSV"
-        )
+def _keep_stored_tables(path: Path) -> int:
+    """Refuse tables that could be other files, and drop and count views, which could be endless."""
+    with closing(sqlite3.connect(path, isolation_level=None)) as database:
+        query = "SELECT lower(type), name, rootpage, sql FROM sqlite_master"
+        schema = database.execute(query).fetchall()
+        for kind, name, page, sql in schema:
+            if kind == "table" and not page and not _SPATIAL_INDEX.match(str(sql)):
+                raise GeoMarketError(f"its table {name!r} is not stored in the file itself")
+        if not any(name == "gpkg_contents" for _, name, _, _ in schema):
+            raise GeoMarketError("this is an SQLite database but no GeoPackage; save it as CSV")
+        views = [str(name).replace('"', '""') for kind, name, _, _ in schema if kind == "view"]
+        for view in views:
+            database.execute(f'DROP VIEW "{view}"')
+    return len(views)
 
 
 def _layer(path: str, options: DataOptions, encoding: str | None = None) -> Table:
@@ -166,7 +163,9 @@ def _layer(path: str, options: DataOptions, encoding: str | None = None) -> Tabl
 
     def likely() -> list[str]:
         lines = ("tracks", "routes") if path.endswith(".gpx") else ()
-        shaped = (name for name, kind in kinds.items() if kind and name not in lines)
+        shaped = [name for name, kind in kinds.items() if kind and name not in lines]
+        if len(shaped) > _SEARCHED_LAYERS:
+            return shaped
         return [name for name in shaped if next(frames(name, []), None) is not None]
 
     layer = choose_part("layer", kinds, options, likely)

@@ -1,6 +1,5 @@
 """JSON and GeoJSON, whole or a record to a line."""
 
-import importlib.util
 import json
 import re
 from collections.abc import Iterator
@@ -26,6 +25,7 @@ _GAP = re.compile(r"(?:[\s\x1e]++|(?://|```).*+)*+")
 # Delimited text may open with a {GUID}, a [title] or a [lat, lon].
 _START = re.compile(_GAP.pattern + r"(\{(?![0-9a-fA-F]{8}-)|\[\s*[\[{\]])")
 _SHAPES = ("LineString", "MultiLineString", "Polygon", "MultiPolygon")
+_ESRI_SHAPES = ("esriGeometryMultipoint", "esriGeometryPolyline", "esriGeometryPolygon")
 # Among lists that lie equally deep, one with such a name is the data.
 _HOLDERS = ("features", "geometries", "data", "results", "records", "items", "elements")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
@@ -44,8 +44,8 @@ def read(text: Text, options: DataOptions, use: Use[Result]) -> Result:
     top = documents[0] if documents and isinstance(documents[0], dict) else {}
     if top.get("type") == "Topology":
         raise GeoMarketError("this is TopoJSON; convert it to GeoJSON")
-    esri = len(documents) == 1 and "geometryType" in top and "features" in top
-    if esri and importlib.util.find_spec("pyogrio"):
+    # Esri's points are plain records, but only GDAL knows how its rings make polygons.
+    if top.get("geometryType") in _ESRI_SHAPES and "features" in top and len(documents) == 1:
         del documents, top
         return gis.read_esri(text, options, use)
 
@@ -134,13 +134,15 @@ def _documents(text: str) -> list[Any]:
 
 
 def _simplified(item: Record) -> Record | Outline:
-    """A feature as one record, and a shape packed small. Doing this while parsing saves memory."""
+    """A feature as one record, and a shape packed small, which saves memory while parsing."""
     kind = item.get("type")
     if kind in _SHAPES and isinstance(item.get("coordinates"), list):
         return Outline(kind, item["coordinates"])
-    if GEOMETRY not in item or not (kind == "Feature" or "properties" in item):
+    if GEOMETRY not in item or not (
+        kind == "Feature" or "properties" in item or "attributes" in item
+    ):
         return item
-    properties = item.get("properties")
+    properties = item.get("properties", item.get("attributes"))
     record = properties if isinstance(properties, dict) else {}
     record[GEOMETRY] = item[GEOMETRY]
     for name in ("id", "crs"):
@@ -155,6 +157,8 @@ def _declared_crs(item: Record) -> str | None:
         match holder:
             case {"crs": {"properties": {"name": name} | {"code": name}}}:
                 return str(name)
+            case {"spatialReference": {"wkt": str(name)}}:
+                return name
             case {"spatialReference": {"latestWkid": int(code)} | {"wkid": int(code)}}:
                 return f"{'ESRI' if code > 32767 else 'EPSG'}:{code}"
     return None

@@ -22,9 +22,11 @@ GEOMETRY = re.compile(r"geo|wk[tb]|point|coord|location|position|shape|lat.*l[on
 SCALE = re.compile(r"e([5-9])$")
 VALUATION = ("valuation", "valuations", "privacyvaluation")
 WEIGHT = re.compile(
-    r"(tot(al)?|est|num|n)?(pop(ulation)?|poblaci[oó]n|popula[cç][aã]o|einwohner(zahl)?|habitant(e?s)"
-    r"|inhabitants|residents|people|persons|users|weight|demand|count|人口)(tot(al)?|est|count)?\d*"
+    r"\b(tot(al)?)?(pop(ulation)?|poblaci[oó]n|popula[cç][aã]o|popolazione|einwohner(zahl)?|inwoners"
+    r"|habitante?s|inhabitants|residents|people|persons|users|weights?|wt|demand|人口)(tot(al)?)?\d*\b"
+    r"|^count$"
 )
+NO_WEIGHT = re.compile(r"\b(dens|pct|percent|share|rate|per\b|kg|id\b|key\b)")
 NAME = ("name", "sitename", "storename", "title", "label", "nom", "nombre", "site", "store", "id")
 
 _LETTER = re.compile(r"[^\W\d]")

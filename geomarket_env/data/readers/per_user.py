@@ -16,14 +16,7 @@ from geomarket_env.data.readers import archives, forms
 from geomarket_env.data.readers.header import place_score
 from geomarket_env.data.readers.parts import has_coordinates
 from geomarket_env.data.readers.source import Source, blaming
-from geomarket_env.data.readers.table import (
-    NoCoordinatesError,
-    Result,
-    Table,
-    Use,
-    Wanted,
-    thinned,
-)
+from geomarket_env.data.readers.table import NoCoordinatesError, Result, Table, Use, Wanted, thinned
 from geomarket_env.data.readers.unpacking import opened
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import counted

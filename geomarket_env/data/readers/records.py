@@ -3,7 +3,7 @@
 import functools
 import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -51,10 +51,14 @@ def find_lists(documents: list[Any]) -> dict[str, Listed]:
             dotted = ".".join([name] * (name != TOP) + list(path)) or "rows"
             inner = functools.partial(_inside, path=path, parent=name.rpartition(".")[2])
             sample = thinned(inner(outer.sample))
-            every = functools.partial(lambda f, g: f(g()), inner, outer.records)
+            every = functools.partial(_within, outer, inner)
             found[dotted] = Listed(every, sample, outer.depth + 1, paths[path], len(sample) == 1)
             waiting.append((dotted, found[dotted]))
     return found
+
+
+def _within(outer: Listed, inner: Callable[[list[Record]], list[Record]]) -> list[Record]:
+    return inner(outer.records())
 
 
 def _paths(item: Record, lone: bool, path: _Path = ()) -> Iterator[tuple[_Path, Record]]:
@@ -83,7 +87,7 @@ def _inside(records: list[Record], path: _Path, parent: str) -> list[Record]:
         for key in path:
             holder, value = value, value.get(key) if isinstance(value, dict) else None
         inner = _keyed(value) if isinstance(value, dict) else _listed(value, holder)
-        own = {key: cell for key, cell in record.items() if not _is_nested(cell) or key == "user"}
+        own = {key: cell for key, cell in record.items() if not _is_nested(cell)}
         found += inner if len(records) == 1 else ({**each, parent: own} | each for each in inner)
     return found
 
@@ -105,7 +109,7 @@ def _listed(items: Any, holder: Record) -> Iterator[Record]:
         if _is_row(item):
             yield dict(zip(header or map(str, range(len(item))), item, strict=False))
         elif isinstance(item, list):
-            yield from _listed(item, holder)
+            yield from _listed(item, {})
         elif not isinstance(item, dict):
             yield {GEOMETRY: item} if isinstance(item, Outline) else {}
         elif GEOMETRY in item or not is_geojson(item) or "geometries" in item:
@@ -134,7 +138,11 @@ def _keyed(item: Record) -> Iterator[Record]:
     elif len(item) > 1 and _alike(item.values()):
         first = next(iter(item.values()))
         if not names.has_pair(first) and (names.has_pair(item) or len(first) > len(item)):
-            yield from ({name: cells.get(row) for name, cells in item.items()} for row in first)
+            records = defaultdict[str, Record](dict)
+            for name, cells in item.items():
+                for row, cell in cells.items():
+                    records[row][name] = cell
+            yield from records.values()
         else:
             yield from ({"key": key} | record for key, record in item.items())
 

@@ -84,9 +84,14 @@ def test_esri_json(write, samples, places, monkeypatch):
         "features": [{"geometry": {"rings": [ring]}}],
     }
     assert places(write(json.dumps(document)), to_points=True) == [(49.25, -123.15)]
-    through_pyogrio = places(samples / "esri-json-wkid.json")
     monkeypatch.setitem(sys.modules, "pyogrio", None)
-    assert places(samples / "esri-json-wkid.json") == through_pyogrio
+    assert inspect_data(samples / "esri-json-wkid.json")["columns"]["user"] == "user_id"
+
+
+def test_advice_that_needs_the_extra_says_so(samples, monkeypatch):
+    monkeypatch.setitem(sys.modules, "shapely", None)
+    with pytest.raises(GeoMarketError, match=r"not points; this needs shapely: .*\[geo\]'$"):
+        load_population(samples / "geojson-polygons.geojson")
 
 
 def test_a_geodataframe(places):
@@ -153,7 +158,7 @@ def vrt(source):
         lambda source: f'<!DOCTYPE kml [<!ENTITY e SYSTEM "{source}">]>' + KML.format("&e;"),
         lambda source: json.dumps(
             {
-                "geometryType": "esriGeometryPoint",
+                "geometryType": "esriGeometryPolygon",
                 "spatialReference": {"wkt": source},
                 "features": [],
             }
@@ -178,6 +183,17 @@ def test_a_geopackage_cannot_name_another_file(tmp_path):
         database.execute("INSERT INTO sqlite_master VALUES ('table', 't', 't', 0, ?)", [table])
     with pytest.raises(GeoMarketError, match="'t' is not stored in the file"):
         load_population(path)
+
+
+def test_a_geopackages_views_are_not_run(tmp_path):
+    FRAME.to_file(path := tmp_path / "city.gpkg")
+    with closing(sqlite3.connect(path, isolation_level=None)) as database:
+        database.execute('CREATE VIEW "a""b" AS SELECT * FROM city')
+        listed = "INSERT INTO gpkg_contents (table_name, data_type) VALUES (?, 'attributes')"
+        database.execute(listed, ['a"b'])
+    assert load_population(path).notes[0].startswith("Passed over 1 view")
+    with pytest.raises(GeoMarketError, match="unknown layer"):
+        load_population(path, layer='a"b')
 
 
 @pytest.mark.parametrize("suffix", DRIVERS)

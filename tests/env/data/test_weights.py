@@ -52,5 +52,14 @@ def test_a_likely_weight_earns_a_note(write):
     assert "weight" not in " ".join(load_population(path, weight_column="none").notes)
 
 
+@pytest.mark.parametrize(
+    ("name", "noted"),
+    [("POP2000", True), ("n_people", True), ("surveyWeight", True), ("pop_density", False)],
+)
+def test_names_of_weights(write, name, noted):
+    notes = load_population(write(tracts(20, 30).replace("Total pop", name))).notes
+    assert any("--weight-column" in note for note in notes) == noted
+
+
 def test_san_francisco(real_data):
     assert len(load_population(real_data / "sf_tracts.csv", weight_column="POP2000")) == 955_113
