@@ -13,7 +13,9 @@ from typing import Any
 
 import cloudpickle
 
-from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.crashes import witness
+from geomarket_env.support.errors import failing_as
+from geomarket_env.support.sources import imports_digest
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,8 @@ class FileAgent:
     def load(self) -> Any:
         return getattr(_run_file(self.path, self.source), self.class_name)
 
-    def fingerprint(self) -> tuple[str, bytes]:
-        return self.class_name, self.source
+    def fingerprint(self) -> tuple[str, bytes, str]:
+        return self.class_name, self.source, imports_digest(self.source, self.path.parent)
 
     @property
     def __signature__(self) -> inspect.Signature:
@@ -40,7 +42,9 @@ class FileAgent:
 
 def own_agent(place: str, class_name: str) -> Callable[..., Any]:
     """What to call to get the class of that name from a file or a module."""
-    try:
+    name = f"{place}:{class_name}"
+    witness.summon()
+    with failing_as(f"cannot load agent {name}"), witness.watching(f"loading agent {name}"):
         if place.endswith(".py"):
             path = Path(place).expanduser().resolve()
             _allow_imports_from(path.parent)
@@ -49,10 +53,6 @@ def own_agent(place: str, class_name: str) -> Callable[..., Any]:
             _allow_imports_from(Path.cwd())  # As `python -m` does; an installed command does not.
             factory = getattr(importlib.import_module(place), class_name)
         inspect.signature(factory.load() if isinstance(factory, FileAgent) else factory)
-    except (Exception, SystemExit) as error:
-        raise GeoMarketError(
-            f"cannot load agent {place}:{class_name}: {type(error).__name__}: {error}"
-        ) from error
     return factory
 
 

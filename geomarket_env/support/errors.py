@@ -3,13 +3,33 @@
 import difflib
 import importlib
 import math
-from collections.abc import Iterable
+import sys
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
+from pathlib import Path
 from types import ModuleType
 
 
 class GeoMarketError(ValueError):
     """Bad input. The message names the cause; the command line prints it and exits with 2."""
+
+
+@contextmanager
+def failing_as(failure: str) -> Iterator[None]:
+    """Turn all that a user's code may raise, `sys.exit` too, into a message. Ctrl-C passes."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        cause = str(error)
+        if not isinstance(error, GeoMarketError):
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            place = f"in {frame.name}, {Path(frame.filename).name}:{frame.lineno}"
+            cause = f"{type(error).__name__}: {error} ({place})"
+        raise GeoMarketError(f"{failure}: {cause}") from error
 
 
 def require(module: str, extra: str) -> ModuleType:
@@ -32,6 +52,8 @@ def check_number(
     whole: bool = False,
 ) -> None:
     """Refuse anything but a finite number within the given limits."""
+    if isinstance(value, int) and abs(value) > sys.float_info.max:  # Too long even to print.
+        raise GeoMarketError(f"{name} is out of range: it has over 300 digits")
     if isinstance(value, Integral if whole else Real) and not isinstance(value, bool):
         number = float(value)
         if (

@@ -8,10 +8,13 @@ import os
 import sys
 import sysconfig
 from collections.abc import Mapping
-from types import CodeType
+from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
+
+from geomarket_env.support.sources import imports_digest
 
 _INSTALLED = tuple(sysconfig.get_path(place) for place in ("stdlib", "purelib", "platlib"))
 _OURS = ("geomarket_env", "geomarket_agents", "geomarket_train", "geomarket_experiments")
@@ -30,6 +33,8 @@ def describe(thing: Any, within: tuple[int, ...] = ()) -> Any:
         return _hash(thing if isinstance(thing, bytes) else thing.tobytes())
     if isinstance(thing, os.PathLike | range | np.dtype):
         return str(thing)
+    if inspect.ismodule(thing) and (folder := _own_root(thing)):
+        return imports_digest(f"import {thing.__name__}".encode(), folder)
     if inspect.ismodule(thing) or id(thing) in within or len(within) > 12:
         return type(thing).__name__
     inner = functools.partial(describe, within=(*within, id(thing)))
@@ -76,9 +81,18 @@ def _names_in(code: CodeType) -> list[str]:
     return [*code.co_names, *(name for inner in nested for name in _names_in(inner))]
 
 
+def _own_root(module: ModuleType) -> Path | None:
+    """The folder from which a user's module was imported."""
+    file = vars(module).get("__file__")
+    if not file or _is_installed(module):
+        return None
+    depth = module.__name__.count(".") + (Path(file).stem == "__init__")
+    return next(iter(Path(file).parents[depth:]), None)
+
+
 def _is_installed(code: Any) -> bool:
-    """Whether code is Python's, a library's or ours. Those go by name alone."""
-    module = str(code.__module__)
+    """Whether code is Python's, a library's or ours. Those go by name; ours has `code_digest`."""
+    module = code.__name__ if inspect.ismodule(code) else str(code.__module__)
     file = getattr(sys.modules.get(module), "__file__", None) or ""
     known = module.partition(".")[0] in (*_OURS, *sys.stdlib_module_names)
     return known or file.startswith(_INSTALLED)

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.words import encodable
 
 MAX_ARRAY_BYTES = 2**28
 _DRAFT = ".draft"
@@ -34,12 +35,13 @@ def package_version() -> str:
 
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Write a file so that a crash or a full disk leaves the old one or the new, never a part."""
+    content = encodable(content).encode() if isinstance(content, str) else content
     draft = path.with_name(f".{uuid.uuid4().hex}{_DRAFT}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)

@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from geomarket_env.support.words import for_stream
+
 
 def tell(note: str) -> None:
-    print(note, file=sys.stderr)
+    print(for_stream(note, sys.stderr), file=sys.stderr)
 
 
 @contextmanager

@@ -1,4 +1,40 @@
-"""Numbers as they read in a sentence."""
+"""Numbers and names as they read in a sentence."""
+
+import re
+from contextlib import suppress
+from typing import TextIO
+
+# Control characters, and marks of line and direction.
+_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_PLAIN = {"–": "-", "−": "-", "±": "+/-", "×": "x", "…": "...", "°": "", "σ": "sigma", "Σ": "sum "}
+
+
+def for_stream(text: str, stream: TextIO) -> str:
+    """Printable lines. A character that the stream's encoding lacks is spelt out or escaped."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+
+    def spelt(found: re.Match[str]) -> str:
+        known = found[0].encode(encoding, "ignore")
+        return found[0] if known else _PLAIN.get(found[0], escaped(found[0]))
+
+    return re.sub(r"[^\n -~]", spelt, "\n".join(map(printable, text.split("\n"))))
+
+
+def printable(text: str) -> str:
+    """Text with an escape for each character that could drive a terminal or cannot be encoded."""
+    return _UNSAFE.sub(lambda found: escaped(found[0]), encodable(text))
+
+
+def encodable(text: str) -> str:
+    """Text that tables and files can hold, even if it has a file's name that is not UTF-8."""
+    with suppress(UnicodeError):  # Under an ASCII locale, a name in UTF-8 comes as stray bytes too.
+        text = text.encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return text.encode(errors="backslashreplace").decode()
+
+
+def escaped(character: str) -> str:
+    """As Python writes it."""
+    return character.encode("unicode_escape").decode()
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,25 +1,87 @@
 """How the command meets the terminal: its output, and its endings."""
 
+import _thread
 import sys
-from collections.abc import Callable
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any, TextIO
 
+from geomarket_env.support.crashes import witness
 from geomarket_env.support.errors import GeoMarketError
-from geomarket_env.support.words import labels_in
+from geomarket_env.support.words import for_stream, labels_in, printable
 
 
 def run(app: Callable[[], object]) -> None:
     """Run the command. A user's mistake gives one message and exit status 2."""
     try:
-        app()
+        with (
+            redirect_stdout(sys.stdout and _Output(sys.stdout)),
+            witness.on_call(),
+            _interrupts_kept(),
+            warnings.catch_warnings(),
+        ):
+            warnings.filterwarnings(
+                "ignore", r"Glyph \d+ .* missing from|Matplotlib currently does"
+            )
+            app()
     except (GeoMarketError, OSError) as error:
-        print(f"geomarket: {error}", file=sys.stderr)
-        sys.exit(2)
+        _fail(str(error))
+    except MemoryError:
+        _fail("out of memory; ask for less, or free some. Work stored with --out is kept")
 
 
 def show(title: str, table: list[list[str]]) -> None:
     """Print aligned text. No cell is ever cut to fit the terminal."""
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    aligns = [str.ljust if n < labels_in(table) else str.rjust for n in range(len(widths))]
-    print(f"\n{title}")
+    from rich.cells import cell_len  # A Chinese character takes two columns.
+
+    table = [[for_stream(printable(cell), sys.stdout) for cell in row] for row in table]
+    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+    labels = labels_in(table)
+    print(f"\n{printable(title)}")
     for row in [table[0], ["-" * width for width in widths], *table[1:]]:
-        print("  ".join(fit(c, width) for fit, c, width in zip(aligns, row, widths, strict=True)))
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [c + gaps[n] if n < labels else gaps[n] + c for n, c in enumerate(row)]
+        print("  ".join(cells))
+
+
+class _Output:
+    """Standard output, on which no command's text can fail to encode or drive the terminal."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._stream.write(for_stream(text, self._stream))
+        return len(text)
+
+    def flush(self) -> None:
+        self._stream.flush()
+
+
+def _fail(message: str) -> None:
+    from geomarket_env.support.progress import tell
+
+    tell(f"geomarket: {message}")
+    sys.exit(2)
+
+
+@contextmanager
+def _interrupts_kept() -> Iterator[None]:
+    """Python drops a Ctrl-C that lands in a finalizer or a callback from C, so send it again."""
+
+    def resend(dropped: Any) -> None:
+        if dropped.exc_type is KeyboardInterrupt:
+            threading.Timer(0.05, _thread.interrupt_main).start()
+        else:
+            usual(dropped)
+
+    usual, sys.unraisablehook = sys.unraisablehook, resend
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual

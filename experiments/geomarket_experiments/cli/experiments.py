@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.words import printable
 from geomarket_experiments.cli.console import show
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.flags import Flags, with_flags
@@ -105,7 +106,7 @@ def _conduct(
         print(tables.as_json(results))
         return
     summary = tables.summary_of(results)
-    print(tables.headline(results))
+    print(printable(tables.headline(results)))
     show("Profit per region", tables.cells(summary, tables.PROFIT))
     show("The sellers' side, in users per region", tables.cells(summary, tables.EXPOSURE))
     if out:

@@ -38,7 +38,7 @@ def run(
 ) -> None:
     """Play one region, and say what was decided, why, and how it turned out."""
     from geomarket_env.data.advice import tell_of
-    from geomarket_env.support.words import dollars
+    from geomarket_env.support.words import dollars, printable
     from geomarket_experiments import watching
     from geomarket_experiments.comparison.experiment import Comparison
     from geomarket_experiments.comparison.tables import inert
@@ -68,16 +68,16 @@ def run(
                 buyer = factory(**experiment.agent_settings(0, label))
                 episodes[label] = watching.watch(buyer, env, seed, where, write if trace else None)
     if render:
-        watching.write_picture(render, {label: one.scenes for label, one in episodes.items()})
+        watching.write_picture(render, {printable(k): one.scenes for k, one in episodes.items()})
 
     if as_json:
         agents = {k: {**one.outcome._asdict(), "reason": one.reason} for k, one in episodes.items()}
         print(json.dumps({"region": where, "seed": seed, "agents": agents}, indent=1))
         return
-    print(f"{experiment.population.name}, {region_name(where, cell)}, seed {seed}")
+    print(f"{printable(experiment.population.name)}, {region_name(where, cell)}, seed {seed}")
     for label, (end, reason, _) in episodes.items():
         print(
-            f"\n{label}\n"
+            f"\n{printable(label)}\n"
             f"  Decision  {'open' if end.opened else 'cancel'}\n"
             f"  Reason    {reason}\n"
             f"  Spend     ${end.spend:,.2f} on {end.purchases:,} purchases from {end.contacted:,} "

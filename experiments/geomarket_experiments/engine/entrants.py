@@ -4,16 +4,16 @@ import copy
 import functools
 import inspect
 import os
-import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from geomarket_agents.learned.trained import PolicyAgent
 from geomarket_agents.registry import Factory, agent_factory
 from geomarket_env.rules.regions import Region
-from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.crashes import witness
+from geomarket_env.support.errors import GeoMarketError, failing_as
+from geomarket_env.support.words import encodable
 
 PAPER_AGENTS = (
     *("oracle", "sip-t", "sip", "sip-t-literal", "sip-literal"),
@@ -40,7 +40,7 @@ def factories(
     for label in labels:
         if labels.count(label) > 1:
             raise GeoMarketError(f"agent {label!r} is named twice; in Python, label them in a dict")
-    return {str(label): _factory(agent, named) for label, agent in pairs}
+    return {encodable(str(label)): _factory(agent, named) for label, agent in pairs}
 
 
 def listed(things: Any) -> list[Any]:
@@ -72,28 +72,21 @@ def _copy_of(agent: Any, /) -> Any:
 
 def try_agent(label: str, factory: Factory, settings: dict[str, Any], users: int) -> Any:
     """Make an agent before any work is done, so that a mistake shows at once."""
-    try:
+    with failing_as(f"cannot make agent {label!r}"), witness.watching(f"making agent {label!r}"):
         agent = factory(**settings)
         if isinstance(agent, PolicyAgent):
             agent.check_users(users)
-    except Exception as error:
-        cause = "" if isinstance(error, GeoMarketError) else f"{type(error).__name__}: "
-        raise GeoMarketError(f"cannot make agent {label!r}: {cause}{error}") from error
     return agent
 
 
 @contextmanager
 def blaming(label: str, episode: str) -> Iterator[None]:
     """Turn whatever goes wrong in an episode into a message that says how to meet it again."""
-    try:
+    with (
+        failing_as(f"agent {label!r} failed in {episode}"),
+        witness.watching(f"playing agent {label!r} in {episode}"),
+    ):
         yield
-    except (Exception, SystemExit) as error:
-        cause = str(error)
-        if not isinstance(error, GeoMarketError):
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            place = f"in {frame.name}, {Path(frame.filename).name}:{frame.lineno}"
-            cause = f"{type(error).__name__}: {error} ({place})"
-        raise GeoMarketError(f"agent {label!r} failed in {episode}: {cause}") from error
 
 
 def region_name(region: Region, cell: int | None) -> str:

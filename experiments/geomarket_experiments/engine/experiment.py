@@ -1,9 +1,12 @@
 """What the engine needs of an experiment, be it a comparison, a benchmark or a choice of sites."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any, NamedTuple, get_type_hints
+
+import numpy as np
 
 from geomarket_agents.registry import Factory
 from geomarket_env.market.market import Market
@@ -14,6 +17,9 @@ from geomarket_env.support.errors import GeoMarketError, check_number
 from geomarket_env.support.fingerprints import describe
 
 MAX_EPISODES = 50_000_000
+MAX_SEEDS = 1_000_000
+BYTES_PER_EPISODE = 600
+"""A row's memory while the table of results is put together."""
 
 
 class Unit(NamedTuple):
@@ -82,14 +88,23 @@ def check_episodes(episodes: int, remedy: str) -> None:
         raise GeoMarketError(
             f"that is {episodes:,} episodes and the limit is {MAX_EPISODES:,}; use {remedy}"
         )
+    try:  # Asking for memory is instant, and better than finding none once the work is done.
+        np.empty(episodes * BYTES_PER_EPISODE, np.uint8)
+    except MemoryError:
+        raise GeoMarketError(
+            f"that is {episodes:,} episodes, which need about "
+            f"{episodes * BYTES_PER_EPISODE / 1e9:.1f} GB, more memory than there is; use {remedy}"
+        ) from None
 
 
 def seed_list(seeds: int | Iterable[int]) -> list[int]:
     """The seeds that a count or a list stands for."""
     if not isinstance(seeds, Iterable) or isinstance(seeds, str):
-        check_number("seeds", seeds, at_least=1, at_most=1_000_000, whole=True)
+        check_number("seeds", seeds, at_least=1, at_most=MAX_SEEDS, whole=True)
         return list(range(int(seeds)))
-    chosen = list(seeds)
+    chosen = list(itertools.islice(seeds, MAX_SEEDS + 1))
+    if len(chosen) > MAX_SEEDS:
+        raise GeoMarketError(f"seeds lists more than the limit of {MAX_SEEDS:,}")
     for seed in chosen:
         check_number("each of seeds", seed, at_least=0, at_most=2**53, whole=True)
     if not chosen or len(set(chosen)) < len(chosen):

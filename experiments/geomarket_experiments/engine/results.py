@@ -1,6 +1,8 @@
 """Results folders: finished units are stored as they come, so that any run can resume."""
 
+import functools
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,8 @@ import pandas as pd
 from geomarket_env.support import folders
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.sources import code_digest
+from geomarket_env.support.words import encodable
 
 FORMAT = 1
 MANIFEST = "experiment.json"
@@ -22,7 +26,8 @@ class Results:
 
     Attributes:
         episodes: A row per agent, seed and region, and per variant in a sweep.
-        manifest: `format`, `package_version`, `settings`, `variants`, `agents`, `seeds`, `data`.
+        manifest: `settings`, `variants`, `agents`, `seeds` and `data`, and for a folder also
+            `format`, `package_version` and `code`.
     """
 
     episodes: pd.DataFrame
@@ -46,7 +51,7 @@ class Results:
 
 def as_cell(value: Any) -> Any:
     """A described setting as the cell of a table."""
-    return str(value) if isinstance(value, list | dict) else value
+    return encodable(str(value)) if isinstance(value, list | dict | str) else value
 
 
 def load_results(folder: str | os.PathLike[str], partial: bool = False) -> Results:
@@ -57,7 +62,7 @@ def load_results(folder: str | os.PathLike[str], partial: bool = False) -> Resul
         parts = read_parts(folder, manifest["tasks"])
         if not parts or (len(parts) < manifest["tasks"] and not partial):
             raise GeoMarketError(
-                f"{folder} holds {len(parts)} sound parts of {manifest['units']}; run the same "
+                f"{folder} holds {len(parts)} sound parts of {manifest['tasks']}; run the same "
                 "command again to finish it, or pass partial=True"
             )
         return Results.of(manifest, list(parts.values()))
@@ -67,17 +72,25 @@ def load_results(folder: str | os.PathLike[str], partial: bool = False) -> Resul
 
 def resume(folder: Path, description: dict[str, Any]) -> dict[int, Records]:
     """Claim a folder for an experiment, and return the units that it already holds."""
-    manifest = folders.claim(folder / MANIFEST, FORMAT, description)
-    parts = read_parts(folder, description["tasks"])
-    if (
-        len(parts) < description["tasks"]
-        and manifest["package_version"] != folders.package_version()
-    ):
-        raise GeoMarketError(
-            f"{folder} was begun by version {manifest['package_version']}, whose agents may "
-            "differ; finish it with that version, or choose a new folder"
-        )
-    return parts
+    code = code_digest()
+    if (folder / MANIFEST).exists():
+        _check_maker(folder, folders.read_manifest(folder / MANIFEST, FORMAT), code)
+    folders.claim(folder / MANIFEST, FORMAT, description | {"code": code})
+    return read_parts(folder, description["tasks"])
+
+
+def _check_maker(folder: Path, manifest: dict[str, Any], code: str) -> None:
+    """Rows made by other code are neither added to nor shown as this code's."""
+    if (version := manifest.get("package_version")) != folders.package_version():
+        maker = f"version {version}"
+    elif manifest.get("code") != code:
+        maker = "other GeoMarket code"
+    else:
+        return
+    raise GeoMarketError(
+        f"{folder} was begun by {maker}, whose results may differ; choose a new folder, or go back "
+        "to that code. load_results still reads what is there"
+    )
 
 
 def write_part(folder: Path, unit: int, rows: Records) -> None:
@@ -86,13 +99,22 @@ def write_part(folder: Path, unit: int, rows: Records) -> None:
 
 def read_parts(folder: Path, units: int) -> dict[int, Records]:
     """The stored units by number. A damaged one counts as not done."""
-    parts = {}
-    for unit in range(units):
-        try:
-            parts[unit] = folders.read_arrays(_part(folder, unit))["episodes"]
-        except (GeoMarketError, KeyError):
-            continue
-    return parts
+    parts: dict[int, Records] = {}
+    for path in sorted(folder.glob("parts/*.npz")):
+        with suppress(GeoMarketError, KeyError, ValueError):
+            if 0 <= (unit := int(path.stem)) < units:
+                parts[unit] = compact(folders.read_arrays(path)["episodes"])
+    return dict(sorted(parts.items()))
+
+
+def compact(rows: Records) -> Records:
+    """Rows that share their dtype with other parts. A copy of it is as big as twenty rows."""
+    return rows.astype(_shared(rows.dtype))
+
+
+@functools.lru_cache(maxsize=16)
+def _shared(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return dtype
 
 
 def _part(folder: Path, unit: int) -> Path:

@@ -32,6 +32,6 @@ def run_experiment(
             for unit, rows in finished:
                 if out:
                     results.write_part(out, numbers[unit], rows)
-                parts[numbers[unit]] = rows
+                parts[numbers[unit]] = results.compact(rows)
                 advance(len(rows))
     return results.Results.of(description, [parts[number] for number in sorted(parts)])

@@ -1,26 +1,25 @@
 """Where units run: in this process, on local cores, or on a Dask cluster."""
 
 import concurrent.futures
-import functools
 import os
+import re
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from joblib import cpu_count
 from joblib.externals import loky
 
-from geomarket_env.support.arrays import Records
-from geomarket_env.support.errors import GeoMarketError, check_number, require
+from geomarket_env.support.errors import check_number
+from geomarket_env.support.interrupts import interrupts_deferred
+from geomarket_experiments.engine.cluster import run_on_cluster
 from geomarket_experiments.engine.experiment import Experiment, Unit
-from geomarket_experiments.engine.parcels import Worker, pack, run_packed
-
-Pool = tuple[Callable[[Unit], Any], Callable[[Any], Iterator[Any]]]
-"""How to submit a unit, and how to get futures back as they finish."""
+from geomarket_experiments.engine.parcels import Finished, Worker, died_in, pack, run_packed
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
@@ -35,35 +34,60 @@ def check_jobs(jobs: int | None) -> int:
 
 def run_units(
     experiment: Experiment, units: list[Unit], jobs: int, scheduler: str | None
-) -> Generator[tuple[Unit, Records]]:
+) -> Finished:
     """Yield each unit with its rows, as it finishes."""
     jobs = min(jobs, len(units))
     if not units or (scheduler is None and jobs == 1):
         yield from zip(units, map(Worker(experiment).run, units), strict=True)
-        return
-    parcel = pack(experiment)
-    with _cluster(parcel, scheduler) if scheduler else _cores(parcel, jobs) as (submit, completed):
-        futures = {submit(unit): unit for unit in units}
-        for future in completed(list(futures)):
-            yield futures.pop(future), future.result()
+    elif scheduler:
+        yield from run_on_cluster(experiment, units, scheduler)
+    else:
+        yield from _run_on_cores(experiment, units, jobs)
+
+
+def _run_on_cores(experiment: Experiment, units: list[Unit], jobs: int) -> Finished:
+    """Each process has a pool of its own and one unit at a time, so a crash shows whose it was."""
+    parcel, waiting, running = pack(experiment), iter(units), {}
+
+    def feed(pool: Any) -> None:
+        if unit := next(waiting, None):
+            running[pool.submit(run_packed, parcel, unit)] = pool, unit
+
+    with ExitStack() as pools:
+        # New processes for every run: old ones would go on running a module that has since changed.
+        for _ in range(jobs):
+            pool = loky.ProcessPoolExecutor(
+                1, initializer=_join, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+            pools.callback(pool.shutdown, kill_workers=True)
+            with _deaf_children():
+                feed(pool)
+        while running:
+            done = concurrent.futures.wait(running, return_when="FIRST_COMPLETED").done
+            for future in done:
+                pool, unit = running.pop(future)
+                try:
+                    rows = future.result()
+                    feed(pool)
+                except loky.BrokenProcessPool as error:
+                    status = re.search(r"exit codes of the workers are \{(.+)\}", str(error))
+                    raise died_in(experiment, unit, status[1] if status else "") from None
+                yield unit, rows
 
 
 @contextmanager
-def _cores(parcel: bytes, jobs: int) -> Iterator[Pool]:
-    # New processes for every run: old ones would go on running a module that has since changed.
-    executor = loky.ProcessPoolExecutor(
-        jobs, initializer=_join, initargs=(os.getpid(),), env=_ONE_THREAD
-    )
+def _deaf_children() -> Iterator[None]:
+    """A process started here does not hear Ctrl-C, even during its imports."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it would unblock the signal.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
-        submit = functools.partial(executor.submit, run_packed, parcel)
-        yield submit, concurrent.futures.as_completed
-    except loky.BrokenProcessPool:
-        raise GeoMarketError(
-            "a worker process died, perhaps out of memory or in an agent's own code; "
-            "try again with jobs=1 (--jobs 1)"
-        ) from None
+        with interrupts_deferred():
+            yield
     finally:
-        executor.shutdown(kill_workers=True)
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _join(parent: int) -> None:
@@ -78,21 +102,3 @@ def _join(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.getppid() == parent:  # On Windows a launcher may stand between them.
         threading.Thread(target=follow_parent, daemon=True).start()
-
-
-@contextmanager
-def _cluster(parcel: bytes, address: str) -> Iterator[Pool]:
-    distributed = require("distributed", "cluster")
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise GeoMarketError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-            # Sent once, as a job rather than scattered, so that it outlives any worker.
-            shared = client.submit(bytes, parcel, pure=False)
-            submit = functools.partial(client.submit, run_packed, shared, pure=False)
-            yield submit, functools.partial(distributed.as_completed, loop=client.loop)
-        except (TimeoutError, distributed.KilledWorker, distributed.CancelledError) as error:
-            raise GeoMarketError(f"the Dask cluster at {address} failed: {error}") from None

@@ -39,9 +39,10 @@ def own_agent(folder, act):
     return f"{folder / 'mine.py'}:Mine"
 
 
+@pytest.mark.slow
 def test_replication_gives_the_known_table(geomarket, los_angeles):
     document = json.loads(
-        geomarket("compare", "--data", los_angeles, "--replicate", "--json").stdout
+        geomarket("compare", "--data", los_angeles, "--replicate", "--jobs", 1, "--json").stdout
     )
     assert (document["users"], document["regions"], document["seeds"]) == (5827, 140, 1)
     assert document["agents"].keys() == REPLICATED.keys()
@@ -50,17 +51,18 @@ def test_replication_gives_the_known_table(geomarket, los_angeles):
         assert ours == pytest.approx(REPLICATED[name], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["gowalla_paris.txt", "nyc_crashes_202301.csv", "berlin_accidents_2019.csv"]
 )
 def test_real_cities_run_end_to_end(geomarket, real_data, name):
-    done = geomarket(
-        "compare", "--data", real_data / name, "--seeds", 1, "--threshold", 200, "--json"
-    )
+    flags = ["--seeds", 1, "--threshold", 200, "--jobs", 1, "--json"]
+    done = geomarket("compare", "--data", real_data / name, *flags)
     agents = json.loads(done.stdout)["agents"]
     assert agents["oracle"]["arp"] > agents["voi"]["arp"] > agents["sip-t"]["arp"] > 0
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_jobs(town):
     one, two = (compare("voi,ppo,sip-t,random", 3, jobs=jobs, **town) for jobs in (1, 2))
     pd.testing.assert_frame_equal(one, two, check_exact=True)
@@ -110,11 +112,12 @@ def test_the_metrics_by_hand():
     assert pair == ["a", "b", 21.5, *map(pytest.approx, interval)]
 
 
-def test_json_is_one_document_with_nulls_even_if_an_agent_prints(geomarket, tmp_path):
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_json_is_one_document_with_nulls_even_if_an_agent_prints(geomarket, tmp_path, jobs):
     agent = own_agent(tmp_path, "print('hello'); return CANCEL")
-    done = geomarket(
-        "compare", "--agents", f"oracle,{agent}", "--seeds", 1, "--threshold", 9000, "--json"
-    )
+    flags = ["--seeds", 1, "--threshold", 9000, "--jobs", jobs, "--json"]
+    # What a worker prints can be seen only from outside.
+    done = geomarket("compare", "--agents", f"oracle,{agent}", *flags, process=jobs > 1)
     row = json.loads(done.stdout)["agents"][agent]
     assert (row["arp"], row["arp_ci"], row["recall"], row["precision"]) == (
         0,
@@ -126,18 +129,21 @@ def test_json_is_one_document_with_nulls_even_if_an_agent_prints(geomarket, tmp_
 
 
 @pytest.mark.parametrize(
-    ("act", "cause"),
+    ("act", "cause", "jobs"),
     [
-        ("1 / 0", "ZeroDivisionError: division by zero (in act, mine.py:9)"),
-        ("'open'", "an action is OPEN, CANCEL or buy"),
-        ("buy(10**6, 1)", "unknown user 1000000"),
-        ("__import__('sys').exit(3)", "SystemExit"),
+        ("1 / 0", "ZeroDivisionError: division by zero (in act, mine.py:9)", 1),
+        ("'open'", "an action is OPEN, CANCEL or buy", 1),
+        ("buy(10**6, 1)", "unknown user 1000000", 1),
+        ("__import__('sys').exit(3)", "SystemExit", 1),
+        ("iter(()).__next__()", "StopIteration", 1),
+        ("(_ for _ in ()).throw(BaseException('odd'))", "BaseException: odd", 1),
+        pytest.param("__import__('sys').exit(0)", "SystemExit", 2, marks=pytest.mark.slow),
     ],
 )
-def test_a_failing_agent_is_named_with_its_region_and_seed(geomarket, tmp_path, act, cause):
+def test_a_failing_agent_is_named_with_its_region_and_seed(geomarket, tmp_path, act, cause, jobs):
     where = "self.seed == 1 and self.info['region'][:2] == (-20_000, -35_000)"
     agent = own_agent(tmp_path, f"return ({act}) if {where} else CANCEL")
-    message = geomarket("compare", "--agents", agent, "--seeds", 2, status=2).stderr
+    message = geomarket("compare", "--agents", agent, "--seeds", 2, "--jobs", jobs, status=2).stderr
     assert f"'{agent}' failed in region 1 (-20000, -35000, -15000, -30000) with seed 1" in message
     assert cause in message
 
@@ -147,6 +153,9 @@ def test_a_failing_agent_is_named_with_its_region_and_seed(geomarket, tmp_path, 
     [
         ({"seeds": 0}, "seeds must be"),
         ({"seeds": [1, 1]}, "different seeds"),
+        ({"seeds": range(10**12)}, "more than the limit of 1,000,000"),
+        ({"seeds": [10**400]}, "seeds is out of range"),
+        ({"margin": -(10**5000)}, "margin is out of range"),
         ({"jobs": 0}, "jobs must be"),
         ({"agents": ""}, "agents is empty"),
         ({"agents": "poi,poi"}, "named twice"),

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from geomarket_agents import AlwaysOpen, make_agent
+from geomarket_agents.registry import agent_factory
 from geomarket_env import GeoMarketError
 from geomarket_env.support.fingerprints import describe
 from geomarket_experiments import compare, summarize, sweep
@@ -25,6 +26,7 @@ class Buyer(BatchAgent):
 """
 
 
+@pytest.mark.slow
 def test_a_scripts_class_follows_its_globals():
     script = (
         BUYER
@@ -38,6 +40,7 @@ for USERS, jobs in [(10, 1), (20, 1), (30, 2), (40, 2), (50, 1)]:
     assert printed.split() == ["10", "20", "30", "40", "50"]
 
 
+@pytest.mark.slow
 def test_workers_run_a_module_as_it_is_now(town, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     for users in (10, 200):
@@ -45,6 +48,7 @@ def test_workers_run_a_module_as_it_is_now(town, tmp_path, monkeypatch):
         assert set(compare("edited_buyer:Buyer", 2, jobs=2, **town)["purchases"]) == {users}
 
 
+@pytest.mark.slow
 def test_an_instance_from_a_file_reaches_the_workers(town, tmp_path):
     (tmp_path / "buyer.py").write_text(BUYER)
     agent = make_agent(f"{tmp_path / 'buyer.py'}:Buyer")
@@ -70,6 +74,25 @@ def test_any_edit_changes_the_fingerprint(edit):
         return describe(names["Child"])
 
     assert fingerprint(BUYER) == fingerprint(BUYER) != fingerprint(BUYER.replace(*edit))
+
+
+@pytest.mark.parametrize("place", ["uses_helper.py", "uses_helper"])
+def test_an_edit_to_a_module_that_an_agent_imports_changes_it(place, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    for name in ("uses_helper", "buyers_helper", "buyers_constants"):
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    source = "import buyers_helper\n" + BUYER.replace("(USERS)", "(buyers_helper.USERS)")
+    Path("uses_helper.py").write_text(source)
+    Path("buyers_helper.py").write_text("from buyers_constants import USERS")
+
+    def after_writing(name, text):
+        Path(name).write_text(text)
+        return describe(agent_factory(f"{place}:Buyer"))
+
+    first = after_writing("buyers_constants.py", "USERS = 1")
+    assert first == after_writing("unrelated.py", "USERS = 2")
+    assert first != after_writing("buyers_constants.py", "USERS = 2")
 
 
 def test_values_that_look_alike_stay_apart_in_a_sweep(town):

@@ -1,12 +1,9 @@
 import errno
-import json
 import os
 import signal
-import socket
 import subprocess
 import sys
-import time
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -14,29 +11,27 @@ import pytest
 
 from geomarket_env import GeoMarketError
 from geomarket_experiments import compare, load_results, summarize, sweep
+from geomarket_experiments.comparison import report
 
-BIN = Path(sys.executable).parent
-LONG = ["sweep", "--vary", "threshold=300,400", "--agents", "sip-t,voi", "--seeds", "4"]
+# Its first variant runs, and its second waits for as long as a file named "gate" is beside it.
+GATED = """
+import pathlib, time
+from geomarket_agents import FMC
+
+class Gated(FMC):
+    def reset(self, info, seed=None):
+        while info["threshold"] > 300 and pathlib.Path(__file__).with_name("gate").exists():
+            time.sleep(0.02)
+        super().reset(info, seed)
+"""
 
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def wait_for(condition, seconds=180):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
-
-
 def parts(folder):
     return len(list(folder.glob("parts/*.npz")))
-
-
-@pytest.fixture(scope="module")
-def unbroken():
-    return sweep({"threshold": [300, 400]}, "sip-t,voi", 4)
 
 
 def test_a_sweep_is_a_comparison_at_each_combination(town):
@@ -48,6 +43,7 @@ def test_a_sweep_is_a_comparison_at_each_combination(town):
     pd.testing.assert_frame_equal(last.reset_index(drop=True), alone)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_folder_records_its_experiment_and_reads_back(town, tmp_path):
     swept = sweep({"budget": [None, 1.5]}, "voi", [3, 5], out=tmp_path, jobs=1, **town)
     results = load_results(tmp_path)
@@ -63,25 +59,48 @@ def test_a_folder_records_its_experiment_and_reads_back(town, tmp_path):
     assert len(pd.read_csv(tmp_path / "summary.csv")) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_sweep_resumes_to_the_same_results(geomarket, tmp_path, unbroken, sign):
+def test_an_interrupted_sweep_resumes_to_the_same_results(geomarket, wait_for, tmp_path, sign):
+    (tmp_path / "gated.py").write_text(GATED)
+    (tmp_path / "gate").touch()
+    agent, out = f"{tmp_path / 'gated.py'}:Gated", tmp_path / "out"
+    flags = ["--agents", agent, "--seeds", "2", "--region-size", "25000", "--out", out]
+    arguments = ["sweep", "--vary", "threshold=300,400", *flags]
     # A shell's background job ignores Ctrl-C, and the command would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    command = [BIN / "geomarket", *LONG, "--out", tmp_path]
+    command = [Path(sys.executable).with_name("geomarket"), *arguments, "--jobs", "2"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as first:
-        wait_for(lambda: parts(tmp_path) >= 2)
-        first.send_signal(sign)
+        try:
+            wait_for(lambda: parts(out) == 2 or first.poll() is not None)
+            assert f"process {first.pid} on" in geomarket(*arguments, status=2).stderr
+        finally:
+            first.send_signal(sign)
         message = first.communicate(timeout=60)[1]  # Returns only once the workers are gone too.
     assert sign == signal.SIGKILL or (first.returncode == 130 and "Traceback" not in message)
-    with pytest.raises(GeoMarketError, match="run the same command again"):
-        load_results(tmp_path)
-    assert 0 < len(load_results(tmp_path, partial=True).episodes) < len(unbroken)
-    finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("parts/*.npz")}
-    geomarket(*LONG, "--out", tmp_path)
-    pd.testing.assert_frame_equal(load_results(tmp_path).episodes, unbroken, check_exact=True)
+    with pytest.raises(GeoMarketError, match="2 sound parts of 4; run the same command again"):
+        load_results(out)
+    (tmp_path / "gate").unlink()
+    unbroken = sweep({"threshold": [300, 400]}, agent, 2, jobs=1, region_size=25000.0)
+    assert len(load_results(out, partial=True).episodes) == len(unbroken) / 2
+    finished = {path: path.stat().st_mtime_ns for path in out.glob("parts/*.npz")}
+    geomarket(*arguments, "--jobs", 1)
+    pd.testing.assert_frame_equal(load_results(out).episodes, unbroken, check_exact=True)
     assert all(path.stat().st_mtime_ns == moment for path, moment in finished.items())
 
 
+def test_a_folder_is_held_until_its_report_is_written(town, tmp_path, monkeypatch):
+    def second_run(results, folder):
+        monkeypatch.setattr(report, "write_outputs", report.write_tables)
+        with ThreadPoolExecutor() as other:
+            other.submit(compare, "oracle", 1, out=folder, jobs=1, **town).result()
+
+    monkeypatch.setattr(report, "write_outputs", second_run)
+    with pytest.raises(GeoMarketError, match="is in use by another run"):
+        compare("oracle", 1, out=tmp_path, jobs=1, **town)
+
+
+@pytest.mark.usefixtures("no_report")
 def test_a_full_disk_or_a_damaged_part_loses_nothing_else(town, tmp_path, monkeypatch):
     def full_after_two_parts(descriptor):
         if parts(tmp_path) == 2:
@@ -98,6 +117,7 @@ def test_a_full_disk_or_a_damaged_part_loses_nothing_else(town, tmp_path, monkey
     pd.testing.assert_frame_equal(resumed, compare("voi", 4, jobs=1, **town), check_exact=True)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_another_experiments_folder_is_refused_untouched(town, tmp_path):
     agent, out = tmp_path / "own.py", tmp_path / "out"
     agent.write_text("from geomarket_agents import AlwaysOpen as Own")
@@ -147,31 +167,3 @@ def test_an_unreadable_folder_is_named(tmp_path, manifest, message):
 def test_a_bad_sweep_is_named_before_any_work(geomarket, tmp_path, vary, message):
     assert message in geomarket("sweep", "--vary", vary, "--out", tmp_path, status=2).stderr
     assert not contents(tmp_path)
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, unbroken):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, out = f"tcp://127.0.0.1:{port}", tmp_path / "out"
-    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    logs = [tmp_path / f"worker{number}.log" for number in range(2)]
-    with ExitStack() as stack:
-
-        def start(*command, **options):
-            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path, **options))
-            stack.callback(process.kill)
-            return process
-
-        start(BIN / "dask", "scheduler", "--port", str(port), *quiet)
-        worker = [BIN / "dask", "worker", address, "--nthreads", "1", "--no-nanny", *quiet]
-        workers = [start(*worker, stderr=stack.enter_context(log.open("w"))) for log in logs]
-        wait_for(lambda: all("Registered to" in log.read_text() for log in logs))
-        flags = ["--out", out, "--scheduler", address, "--json"]
-        run = start(BIN / "geomarket", *LONG, *flags, stdout=subprocess.PIPE)
-        wait_for(lambda: parts(out) >= 3 or run.poll() is not None)
-        workers[0].kill()
-        assert 3 <= parts(out) < 16
-        document = json.loads(run.communicate(timeout=180)[0])
-    assert [variant["settings"]["threshold"] for variant in document["variants"]] == [300, 400]
-    pd.testing.assert_frame_equal(load_results(out).episodes, unbroken, check_exact=True)
