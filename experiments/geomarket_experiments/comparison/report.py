@@ -9,7 +9,7 @@ from geomarket_env.rendering.looks import looks
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_env.support.folders import write_atomically
 from geomarket_experiments.comparison import tables
-from geomarket_experiments.comparison.metrics import paired_differences
+from geomarket_experiments.comparison.metrics import paired_differences, varied_in
 from geomarket_experiments.engine.results import Results
 from geomarket_experiments.reports import charts, maps
 from geomarket_experiments.reports.geojson import regions_geojson
@@ -18,8 +18,9 @@ from geomarket_experiments.reports.style import style
 
 MAX_SWEEP_FIGURES = 12
 METHOD = (
-    "ARP and MRP are the average and the median realized profit over the regions. Every metric is "
-    "computed per seed and then averaged; the 95% confidence interval (CI) is over seeds."
+    "ARP and MRP are the average and the median realized profit over the regions, and regret is "
+    "the Oracle's ARP less the agent's. Every metric is computed per seed and then averaged; the "
+    "95% confidence interval (CI) is over seeds."
 )
 
 
@@ -37,10 +38,13 @@ def write_outputs(results: Results, folder: Path) -> None:
         page.figure("ranking", charts.ranking(summary, agents), "ARP with its 95% interval.")
         _add_differences(page, results.episodes)
         _add_maps(page, results)
-    add_sellers(page, summary, agents, len(results.varied))
+    add_sellers(page, summary, agents)
     page.section("Settings")
     fixed = {k: v for k, v in results.manifest["settings"].items() if k not in results.varied}
-    facts = fixed | {"seeds": results.manifest["seeds"], "data": results.manifest["data"]["sha256"]}
+    facts = fixed | {
+        "seeds": results.manifest["seeds"],
+        "SHA-256 of the population": results.manifest["data"]["sha256"],
+    }
     rows = [[name, str(value)] for name, value in facts.items() if value is not None]
     page.table([["Setting", "Value"], *rows], labels=2)
     page.write()
@@ -54,16 +58,24 @@ def write_tables(results: Results, folder: Path) -> pd.DataFrame:
     return summary
 
 
-def add_sellers(page: Page, summary: pd.DataFrame, agents: charts.Looks, varied: int = 0) -> None:
+def add_sellers(page: Page, summary: pd.DataFrame, agents: charts.Looks, *, lead: str = "") -> None:
+    varied = varied_in(summary)
     page.section(
         "The sellers' side",
-        "Users per region who sold anything, and who were located: all of their points together "
-        "leave a standard deviation of 1 km, or 100 m, or less. Beside each group is what "
+        f"{lead}Users per region who sold anything, and who were located: all of their points "
+        "together leave a standard deviation of 1 km, or 100 m, or less. Beside each group is what "
         "it was paid.",
     )
-    page.table(tables.cells(summary, tables.EXPOSURE), labels=varied + 1)
-    caption = "Profit against exposure. Up and to the left, a buyer earns more and intrudes less."
-    page.figure("exposure", charts.exposure(summary, agents), caption)
+    page.table(tables.cells(summary, tables.EXPOSURE), labels=len(varied) + 1)
+    caption = (
+        "Profit against exposure, per region. Up and to the left, a buyer earns more and "
+        "intrudes less."
+    )
+    variants = list(tables.by_setting(summary, varied).values())
+    if len(variants) > MAX_SWEEP_FIGURES:
+        caption += f" These are the first {MAX_SWEEP_FIGURES} of {len(variants):,} combinations."
+    chart = charts.exposure(pd.concat(variants[:MAX_SWEEP_FIGURES]), agents)
+    page.figure("exposure", chart, caption)
 
 
 def _add_effects(
@@ -72,16 +84,9 @@ def _add_effects(
     """Chart the first setting, once for each combination of the others."""
     first, *others = varied
     page.section(f"The effect of {first}")
-    held = (
-        summary[others]
-        .map(tables.setting)
-        .apply(lambda row: "".join(f", {name} = {value}" for name, value in row.items()), axis=1)
-        if others
-        else pd.Series("", summary.index)
-    )
-    groups = list(summary.groupby(held, sort=False))
+    groups = list(tables.by_setting(summary, others).items())
     for place, (where, group) in enumerate(groups[:MAX_SWEEP_FIGURES]):
-        caption = f"ARP with its 95% interval, and MRP{where}."
+        caption = f"ARP with its 95% interval, and MRP{where and ', '}{where}."
         page.figure(f"effect-{place + 1}", charts.effect(group, first, agents), caption)
     if len(groups) > MAX_SWEEP_FIGURES:
         page.section("Other combinations", "They are in the table above and in summary.csv.")
@@ -106,12 +111,11 @@ def _add_maps(page: Page, results: Results) -> None:
     data, episodes = results.manifest["data"], results.episodes
     grid = Grid(Region(*data["area"]), results.manifest["settings"]["region_size"])
     page.section("Region by region")
-    page.figure(
-        "decisions",
-        maps.decisions(episodes, grid),
-        "Decisions. A region counts as a mistake if any seed made one; a number gives the "
-        "percentage of seeds that did.",
-    )
+    chart = maps.decisions(episodes, grid)
+    caption = "Decisions. A region counts as a mistake if any seed made one."
+    if any(axes.texts for axes in chart.axes):
+        caption += " A number gives the percentage of seeds that did."
+    page.figure("decisions", chart, caption)
     page.figure("spend", maps.spend(episodes, grid), "Mean spend. Blank regions cost nothing.")
     if data["projection"]:
         geojson = regions_geojson(episodes, grid, Projection(**data["projection"]))

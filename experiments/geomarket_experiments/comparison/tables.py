@@ -31,6 +31,7 @@ PROFIT: Columns = [
     ("ARP ($)", lambda row: number(row.arp)),
     ("95% CI", lambda row: MISSING if pd.isna(row.arp_low) else f"±{row.arp_high - row.arp:,.2f}"),
     ("of Oracle", lambda row: number(row.share_of_oracle, ".1%")),
+    ("Regret ($)", lambda row: number(row.regret)),
     ("MRP ($)", lambda row: number(row.mrp)),
     ("Recall", lambda row: number(row.recall)),
     ("Precision", lambda row: number(row.precision)),
@@ -69,6 +70,16 @@ def cells(summary: pd.DataFrame, columns: Columns) -> list[list[str]]:
 
 def setting(value: Any) -> str:
     return "none" if pd.isna(value) else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def by_setting(summary: pd.DataFrame, names: list[str]) -> dict[str, pd.DataFrame]:
+    """The rows of each combination of some settings, under that combination in words."""
+    words = [
+        ", ".join(f"{name} = {setting(row[name])}" for name in names)
+        for row in summary.to_dict("records")
+    ]
+    groups = summary.groupby(pd.Series(words, summary.index), sort=False)
+    return {str(where): group for where, group in groups}
 
 
 def headline(results: Results) -> str:

@@ -1,6 +1,7 @@
 """Charts of metrics. Each takes a table of `summary_of`."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from geomarket_env.rendering.looks import Look
-from geomarket_experiments.comparison.tables import number, setting
+from geomarket_experiments.comparison.metrics import varied_in
+from geomarket_experiments.comparison.tables import by_setting, number, setting
 from geomarket_experiments.reports.style import new_figure, plain_numbers, short
 
 Looks = Mapping[str, Look]
@@ -43,7 +45,7 @@ def ranking(summary: pd.DataFrame, looks: Looks) -> Figure:
     axes.set_yticks(rows, map(short, summary["agent"]))
     axes.axvline(0, color="black", linewidth=0.8)
     axes.use_sticky_edges = False
-    axes.margins(x=0.18, y=0.03)
+    axes.margins(x=0.25, y=0.03)
     axes.invert_yaxis()
     axes.set(xlabel=ARP)
     plain_numbers(axes.xaxis)
@@ -51,25 +53,29 @@ def ranking(summary: pd.DataFrame, looks: Looks) -> Figure:
 
 
 def exposure(summary: pd.DataFrame, looks: Looks) -> Figure:
-    """Profit against how much the sellers gave away."""
-    figure = new_figure(9, 3.3)
-    panels = figure.subplots(1, 3, sharey=True)
+    """Profit against how much the sellers gave away: a titled row of charts for each variant."""
+    variants = by_setting(summary, varied_in(summary))
+    figure = new_figure(9, max(3.3, 0.5 + 2.1 * len(variants)))
+    rows = figure.subplots(len(variants), 3, sharey="row", squeeze=False)
     measures = {
         "mean_contacted": "Users contacted",
         "mean_located_1km": "Users located to 1 km",
         "mean_located_100m": "Users located to 100 m",
     }
-    for axes, (measure, label) in zip(panels, measures.items(), strict=True):
-        for agent, look in looks.items():
-            own = summary[summary["agent"] == agent]
-            axes.plot(own[measure], own["arp"], linestyle="", markersize=7, **look._asdict())
-        axes.set_xscale("symlog", linthresh=1, linscale=0.5)
-        axes.set(xlabel=f"{label} per region", xlim=(-0.5, 2.5 * summary[measure].max() + 1))
-        axes.grid(alpha=0.25)
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    panels[0].set(ylabel=ARP)
-    plain_numbers(panels[0].yaxis)
-    _legend(figure, panels[0], looks)
+    for panels, (title, variant) in zip(rows, variants.items(), strict=True):
+        for axes, (measure, label) in zip(panels, measures.items(), strict=True):
+            for agent, look in looks.items():
+                own = variant[variant["agent"] == agent]
+                axes.plot(own[measure], own["arp"], linestyle="", markersize=7, **look._asdict())
+            axes.set_xscale("symlog", linthresh=1, linscale=0.5)
+            axes.set(xlabel=label, xlim=(-0.5, 2.5 * summary[measure].max() + 1))
+            axes.margins(y=0.08)
+            axes.grid(alpha=0.25)
+            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        panels[0].set_title(short(title, 90), loc="left", weight="bold")
+        panels[0].set(ylabel=ARP if len(variants) == 1 else "ARP ($)")
+        plain_numbers(panels[0].yaxis)
+    _legend(figure, rows[0, 0], looks, f"outside right {'upper' if len(rows) > 1 else 'center'}")
     return figure
 
 
@@ -92,7 +98,7 @@ def effect(summary: pd.DataFrame, name: str, looks: Looks, wide_range: bool = Fa
         right.set_ylim(2 * summary["mrp"].min() - 1, max(2, 2 * summary["mrp"].max()))
     for axes in (left, right):
         axes.set_xticks(range(len(values)), map(short, values))
-        axes.set(xlabel=SETTING_LABELS.get(name, name))
+        axes.set(xlabel=SETTING_LABELS.get(name, short(name)))
         axes.grid(alpha=0.25)
         plain_numbers(axes.yaxis)
     left.set(ylabel="ARP as a share of the Oracle's" if wide_range else ARP)
@@ -118,7 +124,7 @@ def spend_by_count(episodes: pd.DataFrame, threshold: float, looks: Looks) -> Fi
     return figure
 
 
-def _legend(figure: Figure, axes: Axes, looks: Looks) -> None:
+def _legend(figure: Figure, axes: Axes, looks: Looks, loc: Any = "outside right center") -> None:
     """Name the lines of `axes`, which holds one per agent."""
     columns = 1 + len(looks) // 16
-    figure.legend(axes.lines, map(short, looks), loc="outside right center", ncols=columns)
+    figure.legend(axes.lines, map(short, looks), loc=loc, ncols=columns)

@@ -21,6 +21,7 @@ VERDICTS = {
     "Missed": "#F0E442",
     "Rightly opened": "#0072B2",
 }
+SMALLEST_TEXT = 6.4  # Points.
 
 
 def users(points: Floats, area: Region) -> Figure:
@@ -54,11 +55,13 @@ def decisions(episodes: pd.DataFrame, grid: Grid) -> Figure:
     cells["verdict"] = 2 * positive + (positive ^ (wrong > 0))
     colors = ListedColormap(list(VERDICTS.values()))
     figure, panels, _ = _panels(cells, "verdict", grid, cmap=colors, vmin=-0.5, vmax=3.5)
-    if grid.columns <= 14 and episodes["seed"].nunique() > 1:  # Smaller cells hold no text.
+    _, width, _ = _layout(len(panels), grid)
+    size = min(72 * width / grid.columns / 2.1, 10)  # In points, so that "100" fits a cell.
+    if size >= SMALLEST_TEXT and episodes["seed"].nunique() > 1:
         for (agent, cell), share in zip(cells.index[wrong > 0], wrong[wrong > 0], strict=True):
             region = grid[cell]
             x, y = (region.x0 + region.x1) / 2e3, (region.y0 + region.y1) / 2e3
-            panels[agent].text(x, y, f"{100 * share:.0f}", ha="center", va="center", fontsize=5.5)
+            panels[agent].text(x, y, f"{100 * share:.0f}", ha="center", va="center", fontsize=size)
     keys = [Patch(facecolor=color, edgecolor="grey") for color in VERDICTS.values()]
     figure.legend(
         keys, list(VERDICTS), loc="outside upper center", ncols=4, handlelength=1, columnspacing=1
@@ -73,8 +76,9 @@ def spend(episodes: pd.DataFrame, grid: Grid) -> Figure:
     least = cells["spend"][cells["spend"] > 0].min()
     norm = LogNorm(min(top / 10, least), top)
     figure, _, mesh = _panels(cells, "spend", grid, norm=norm, cmap="viridis_r")
-    bar = figure.colorbar(mesh, ax=figure.axes, label="Spend in the region ($)", shrink=0.7)
-    plain_numbers(bar.ax.yaxis)
+    key: dict[str, Any] = {"location": "top", "shrink": 0.6, "aspect": 35, "pad": 0.02}
+    bar = figure.colorbar(mesh, ax=figure.axes, label="Spend in the region ($)", **key)
+    plain_numbers(bar.ax.xaxis)
     return figure
 
 
@@ -87,10 +91,9 @@ def _panels(
     cells: pd.DataFrame, column: str, grid: Grid, **colouring: Any
 ) -> tuple[Figure, dict[str, Axes], Any]:
     agents = cells.index.unique("agent")
-    columns = min(len(agents), 4)
+    columns, width, height = _layout(len(agents), grid)
     rows = math.ceil(len(agents) / columns)
-    tallness = min(max(grid.rows / grid.columns, 0.4), 2)
-    figure = new_figure(1.4 + 1.9 * max(columns, 2), 0.9 + rows * (0.45 + 1.7 * tallness))
+    figure = new_figure(max(1.1 + columns * (width + 0.1), 6), 0.9 + rows * (height + 0.45))
     view = Region(grid.x_edges[0], grid.y_edges[0], grid.x_edges[-1], grid.y_edges[-1])
     panels = {}
     for place, agent in enumerate(agents):
@@ -100,7 +103,17 @@ def _panels(
             grid.x_edges / 1e3, grid.y_edges / 1e3, values, rasterized=True, **colouring
         )
         map_axes(axes, view, labelled=False)
-        axes.set_title(short(agent), fontsize=9 if len(agent) < 24 else 7)
+        axes.tick_params(labelleft=place % columns == 0, labelbottom=place + columns >= len(agents))
+        axes.set_title(short(agent, int(13 * width)))
     figure.supxlabel("East (km)", fontsize=9)
     figure.supylabel("North (km)", fontsize=9)
     return figure, panels, mesh
+
+
+def _layout(maps: int, grid: Grid) -> tuple[int, float, float]:
+    """The maps in a row, chosen to leave the last row fullest, and each one's size in inches."""
+    columns = maps if maps <= 3 else min((4, 3), key=lambda count: -maps % count)
+    tallness = grid.rows / grid.columns
+    width = min(8 / columns - 0.1, 3.2)
+    height = min(max(width * tallness, 1), 4.5)
+    return columns, min(width, max(height / tallness, 1.5)), height

@@ -25,10 +25,14 @@ class Page:
         self.blocks.append({"heading": heading, "text": text})
 
     def table(
-        self, rows: list[list[str]], labels: int = 1, marked: Collection[tuple[int, int]] = ()
+        self,
+        rows: list[list[str]],
+        labels: int = 1,
+        marked: Collection[tuple[int, int]] = (),
+        caption: str = "",
     ) -> None:
         """The first row is the header, and the first `labels` columns are names, not numbers."""
-        self.blocks.append({"rows": rows, "labels": labels, "marked": marked})
+        self.blocks.append({"rows": rows, "labels": labels, "marked": marked, "caption": caption})
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         png, pdf = io.BytesIO(), io.BytesIO()

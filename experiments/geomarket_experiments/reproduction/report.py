@@ -18,6 +18,11 @@ from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
 from geomarket_experiments.reproduction import published
 
+PROFITS = "Average (ARP) and median (MRP) realized profit over the regions."
+WIDE_PROFITS = (
+    "Average realized profit (ARP) as a share of the Oracle's, and the median (MRP) on a log scale."
+)
+
 
 class Findings(NamedTuple):
     """What the report shows. `paid` is what SIP paid each user in `region`."""
@@ -43,11 +48,10 @@ def write_report(found: Findings, folder: Path) -> None:
     page.section("The users", f"{people.name}: {len(people):,} users, with the authors' draws.")
     page.figure("users", maps.users(people.points, people.area), "One check-in per user.")
     for name in published.EXPERIMENTS:
-        page.section(
-            charts.SETTING_LABELS[name], "The table gives our recall, and the paper's in brackets."
-        )
-        chart = charts.effect(summary.dropna(subset=name), name, agents, name == "region_size")
-        page.figure(name, chart, "Average (ARP) and median (MRP) realized profit over the regions.")
+        page.section(charts.SETTING_LABELS[name])
+        wide_range = name == "region_size"
+        chart = charts.effect(summary.dropna(subset=name), name, agents, wide_range)
+        page.figure(name, chart, WIDE_PROFITS if wide_range else PROFITS)
         _add_recall(page, found.recall[found.recall["parameter"] == name])
 
     page.section("Where the money goes", "At the default settings.")
@@ -56,11 +60,13 @@ def write_report(found: Findings, folder: Path) -> None:
     chart = charts.spend_by_count(episodes, Settings.threshold, looks(["sip", "sip-t"]))
     page.figure("spend_by_count", chart, "Spend against true count, a point per region.")
     chart = maps.spend_per_user(people.points, found.paid, found.region)
-    page.figure("spend_per_user", chart, "What SIP paid each user around its dearest region.")
+    caption = "What SIP paid each user to decide on the outlined region, where it spent most."
+    page.figure("spend_per_user", chart, caption)
 
     _add_times(page, found.seconds)
     defaults = summary[summary["threshold"] == Settings.threshold]
-    add_sellers(page, defaults.drop(columns=list(published.EXPERIMENTS)), agents)
+    defaults = defaults.drop(columns=list(published.EXPERIMENTS))
+    add_sellers(page, defaults, agents, lead="At the default settings. ")
     page.write()
 
 
@@ -70,7 +76,7 @@ def _add_recall(page: Page, recall: pd.DataFrame) -> None:
         marked |= {(len(rows), 1 + at) for at, agrees in enumerate(own["agrees"]) if not agrees}
         pairs = zip(own["recall"], own["published"], strict=True)
         rows.append([str(agent), *(f"{number(ours)} ({number(theirs)})" for ours, theirs in pairs)])
-    page.table(rows, marked=marked)
+    page.table(rows, marked=marked, caption="Our recall, and the paper's in brackets.")
 
 
 def _add_times(page: Page, seconds: dict[str, list[float]]) -> None:

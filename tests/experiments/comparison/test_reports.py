@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geomarket_experiments import compare, sweep
+from geomarket_env.rendering.looks import looks
+from geomarket_env.rules.regions import Grid, Region
+from geomarket_experiments import compare, summarize, sweep
+from geomarket_experiments.reports import charts, maps
+from geomarket_experiments.reports.style import short, style
 from geomarket_experiments.reproduction.published import published_recall
 
 NASTY = ["<script>alert(1)</script>", "=1+1", "a;@SUM(1)", "$\\frac{$", "_hidden"]
@@ -26,6 +30,7 @@ class Page(HTMLParser):
         self.text.append(text)
 
 
+@pytest.mark.slow
 def test_the_paper_is_reproduced(geomarket, los_angeles, tmp_path):
     done = geomarket("reproduce", "--data", los_angeles, "--out", tmp_path)
     ours = pd.read_csv(tmp_path / "recall.csv")
@@ -35,8 +40,12 @@ def test_the_paper_is_reproduced(geomarket, los_angeles, tmp_path):
     assert done.stdout.splitlines()[0] == "162 of 162 recall cells agree with the paper."
     assert done.stdout.splitlines()[0] in page.text
     assert len(page.sources) == len(list(tmp_path.glob("figures/*.pdf"))) == 10
+    captions = [text for text in page.text if text.startswith(("Average", "Our recall"))]
+    assert [caption[:3] for caption in captions] == ["Ave", "Our"] * 6  # Each below its subject.
+    assert ["share of the Oracle's" in caption for caption in captions].index(True) == 4
 
 
+@pytest.mark.slow
 def test_users_names_stay_text(town, tmp_path):
     compare(dict.fromkeys(NASTY, "fmc-1"), 2, out=tmp_path, jobs=1, **town)
     page = Page(tmp_path)
@@ -50,6 +59,7 @@ def test_users_names_stay_text(town, tmp_path):
     assert not (tmp_path / "regions.geojson").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lon", [13.4, 179.99])
 def test_the_regions_are_written_in_longitude_and_latitude(tmp_path, lon):
     shapely = pytest.importorskip("shapely")
@@ -66,8 +76,43 @@ def test_the_regions_are_written_in_longitude_and_latitude(tmp_path, lon):
     assert sum(feature["properties"]["true_count"] for feature in features) == 300
 
 
+@pytest.mark.slow
 def test_a_sweep_over_two_settings_gets_a_chart_for_each_value_of_the_second(town, tmp_path):
     vary = {"scenario": ["paper", "geo-ind"], "margin": [50, 100]}
     sweep(vary, "poi,oracle", 1, out=tmp_path, jobs=1, **town)
     assert "ARP with its 95% interval, and MRP, margin = 50." in Page(tmp_path).text
     assert len(list(tmp_path.glob("figures/effect-*.png"))) == 2
+
+
+def test_each_row_of_a_sweeps_exposure_chart_names_its_setting(town):
+    summary = summarize(sweep({"margin": [50, 100]}, "fmc-1", 1, jobs=1, **town)).reset_index()
+    first_panels = charts.exposure(summary, looks(["fmc-1"])).axes[::3]
+    drawn = {axes.get_title("left"): [*axes.lines[0].get_ydata()] for axes in first_panels}
+    assert drawn == {"margin = 50": [summary["arp"][0]], "margin = 100": [summary["arp"][1]]}
+
+
+@pytest.mark.parametrize(("agents", "shape"), [(2, (1, 2)), (5, (2, 3)), (9, (3, 3)), (11, (3, 4))])
+def test_maps_fill_their_rows_and_can_be_read(agents, shape):
+    grid = Grid(Region(0, 0, 50_000, 70_000), 5000)
+    rows = [range(agents), range(2), range(len(grid))]
+    episodes = pd.MultiIndex.from_product(rows, names=["agent", "seed", "region"]).to_frame(False)
+    episodes["agent"] = episodes["agent"].map("some/long/folder/of/agents/buyer.py:Mine{}".format)
+    panels = maps.decisions(episodes.assign(oracle_profit=0, opened=episodes.index < 3), grid).axes
+    assert panels[0].get_subplotspec().get_geometry()[:2] == shape
+    assert [text.get_text() for text in panels[0].texts] == ["50"] * 3
+    assert panels[0].texts[0].get_fontsize() > 6.4 and panels[0].title.get_fontsize() >= 9
+
+
+@style
+def test_a_label_keeps_what_a_font_can_draw_and_escapes_the_rest():
+    assert short("é\x1b\udce9\U0010fffd") == r"é\x1b\xe9\U0010fffd"
+
+
+def test_regret_stands_beside_the_share_of_the_oracle(geomarket):
+    flags = ["--agents", "always-cancel,oracle", "--seeds", 1, "--jobs", 1]
+    header, _, oracle, idle = geomarket("compare", *flags).stdout.splitlines()[3:7]
+    assert "of Oracle  Regret ($)" in header
+    assert (oracle.split()[3:5], idle.split()[3:5]) == (
+        ["100.0%", "0.00"],
+        ["0.0%", oracle.split()[1]],
+    )
