@@ -91,7 +91,7 @@ def find_region(market: Market, text: str | None) -> tuple[Region, int | None]:
     grid, people = market.grid, market.population
     if text is None:
         text = str(grid.counts(people.points).argmax())
-    if text.isdecimal() and int(text) < len(grid):
+    if text.isdecimal() and len(text) < 20 and int(text) < len(grid):
         return grid[int(text)], int(text)
     parts = text.split(",")
     if len(parts) == 4:

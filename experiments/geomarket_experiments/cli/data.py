@@ -1,7 +1,6 @@
 """`geomarket data`: look at a file, or download a known data set."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,6 +27,7 @@ def inspect(
     from geomarket_env.data.inspection import Inspection
     from geomarket_env.data.options import DataOptions
     from geomarket_env.market.settings import Settings
+    from geomarket_env.support.progress import tell
 
     terms = Settings(
         region_size=Settings.region_size if region_size is None else region_size,
@@ -39,10 +39,8 @@ def inspect(
         from geomarket_experiments.reports.data_picture import draw_data
 
         draw_data(inspection, terms, plot)
-        print(f"Drew {plot}", file=sys.stderr)
-    report = json.dumps(figures, indent=2) if as_json else _report(figures)
-    encoding = sys.stdout.encoding or "utf-8"
-    print(report.encode(encoding, "backslashreplace").decode(encoding))
+        tell(f"Drew {plot}")
+    print(json.dumps(figures, indent=2) if as_json else _report(figures))
 
 
 @app.command()

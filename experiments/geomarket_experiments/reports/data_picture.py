@@ -19,12 +19,14 @@ from geomarket_env.rules.regions import Grid
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import unknown
 from geomarket_env.support.words import counted
+from geomarket_experiments.reports.style import short, style
 
 MAX_DOTS = 100_000
 MAX_OUTLINES = 500
 INK, ACCENT = "#16324f", "#d1495b"
 
 
+@style
 def draw_data(inspection: Inspection, terms: Settings, path: Path) -> None:
     """Draw where the usable rows lie on Earth, and the market's users over its grid."""
     formats = [f".{name}" for name in FigureCanvasBase.get_supported_filetypes()]
@@ -33,7 +35,7 @@ def draw_data(inspection: Inspection, terms: Settings, path: Path) -> None:
     rows, population = inspection.rows, inspection.population
     count = (not rows.in_metres) + (population is not None)
     figure = Figure(figsize=(4 + 4.5 * count, 5.5), layout="constrained")
-    figure.suptitle(rows.name, fontweight="bold", parse_math=False)
+    figure.suptitle(short(rows.name, 80), fontweight="bold")
     panels = figure.subplots(1, count, squeeze=False)[0]
     if not rows.in_metres:
         _draw_earth(panels[0], rows)

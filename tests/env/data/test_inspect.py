@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import os
 import subprocess
 import sys
 
@@ -88,3 +89,11 @@ def test_the_papers_snapshot(los_angeles):
     assert population.ids.tolist() == [int(line.split()[0]) for line in lines]
     counts = sorted(Grid(population.area, 5000).counts(population.points))
     assert (counts[-5:], counts.count(0)) == ([289, 382, 416, 561, 1192], 49)
+
+
+@pytest.mark.slow
+def test_a_name_that_is_not_utf_8_can_be_drawn(geomarket, write, tmp_path):
+    file = write("lat,lon\n48.85,2.35\n48.86,2.33\n", os.fsdecode(b"caf\xe9.csv"))
+    done = geomarket("data", "inspect", file, "--plot", tmp_path / "a\x1b[2J.png")
+    assert "\x1b" not in done.stderr
+    assert (tmp_path / "a\x1b[2J.png").stat().st_size
