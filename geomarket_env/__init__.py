@@ -2,6 +2,7 @@
 
 import gymnasium
 import lazy_loader
+from gymnasium.envs.registration import WrapperSpec
 
 # The public names are listed in __init__.pyi and load on first use.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
@@ -19,5 +20,21 @@ for _id, _entry_point, _keywords in [
     # Once a first reset has been refused, the passive checker fails with an unrelated TypeError.
     # The tests run the full checker instead.
     gymnasium.register(
-        _id, f"{__name__}.envs.{_entry_point}", kwargs=_keywords, disable_env_checker=True
+        _id,
+        f"{__name__}.envs.{_entry_point}",
+        kwargs=_keywords,
+        disable_env_checker=True,
+        order_enforce=False,
+        additional_wrappers=(WrapperSpec("Guarded", f"{__name__}.envs.guards:Guarded", {}),),
+    )
+
+# These guard themselves: Gymnasium allows no wrapper beside a vector entry point.
+for _tier in ("Easy", "Medium", "Hard"):
+    gymnasium.register(
+        f"GeoMarketPoints{_tier}-v0",
+        f"{__name__}.envs.points.single:PointsEnv",
+        vector_entry_point=f"{__name__}.envs.points.vector:PointsVectorEnv",
+        kwargs={"task": f"village-{_tier.lower()}"},
+        disable_env_checker=True,
+        order_enforce=False,
     )

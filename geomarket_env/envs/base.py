@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import gymnasium
 
 from geomarket_env.belief.belief import Belief
+from geomarket_env.envs.guards import FixedSettings
 from geomarket_env.rendering.scene import Watcher
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Outcome, Terms
@@ -21,7 +22,7 @@ Info = dict[str, Any]
 RESET_OPTIONS = ("region", "split", "reveal_truth")
 
 
-class MarketEnv(gymnasium.Env[Obs, Act]):
+class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
     """An environment that plays the episodes of a `Task`.
 
     Reset options:
@@ -41,6 +42,9 @@ class MarketEnv(gymnasium.Env[Obs, Act]):
         self.watcher: Watcher | None = None
         self._picture: Picture | None = None
         self._window: Window | None = None
+
+    def _setting(self, name: str) -> Any:
+        return self.market.users if name == "users" else getattr(self.market.settings, name, None)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Obs, Info]:
         options = options or {}

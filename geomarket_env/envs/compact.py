@@ -21,13 +21,19 @@ class CompactEnv(LearningEnv):
         Minus what the round paid; margin × count − fixed cost for opening; 0 for cancelling.
 
     Ending:
-        Opening and cancelling terminate. The 30th round truncates.
+        Opening and cancelling terminate. The 30th round truncates, or with `plain_info`,
+        terminates.
     """
 
     view_class = CompactView
 
     def __init__(
-        self, render_mode: str | None = None, show_truth: bool = False, **keywords: Any
+        self,
+        render_mode: str | None = None,
+        show_truth: bool = False,
+        *,
+        plain_info: bool = False,
+        **keywords: Any,
     ) -> None:
         refuse_replication(keywords)
-        super().__init__(task_of(**keywords), render_mode, show_truth)
+        super().__init__(task_of(**keywords), render_mode, show_truth, plain_info)

@@ -1,5 +1,6 @@
 """Sorting the keywords of `gym.make`."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -13,6 +14,17 @@ from geomarket_env.tasks.catalogue import named_task
 from geomarket_env.tasks.task import Cells, Task
 
 DATA_NAMES = ("data", *(field.name for field in fields(DataOptions)))
+
+
+class UnknownKeywordError(GeoMarketError, TypeError):
+    """It also has Python's own words, by which TorchRL tells which of its keywords to drop."""
+
+
+def check_keywords(keywords: Iterable[str], known: Sequence[str]) -> None:
+    for name in keywords:
+        if name not in known:
+            hint = unknown("setting", name, known)
+            raise UnknownKeywordError(f"{hint} (got an unexpected keyword argument {name!r})")
 
 
 def task_of(task: str | Task | None = None, **keywords: Any) -> Task:
@@ -54,7 +66,6 @@ def configure(**keywords: Any) -> tuple[Population, Settings]:
 
 def _sorted(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Those for reading data, and those for the market."""
-    for name in keywords.keys() - {*SETTING_NAMES, *DATA_NAMES}:
-        raise unknown("setting", name, SETTING_NAMES + DATA_NAMES)
+    check_keywords(keywords, SETTING_NAMES + DATA_NAMES)
     reading = {name: value for name, value in keywords.items() if name in DATA_NAMES}
     return reading, {name: value for name, value in keywords.items() if name not in reading}

@@ -1,18 +1,17 @@
-"""The frame of the learners' environments: a `View` of the market, with discrete moves."""
+"""The frame of the learners' environments: a `View` of the market."""
 
-import operator
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from geomarket_env.belief.belief import Belief
-from geomarket_env.belief.views.view import FIRST_PURCHASE, LIMIT, OPEN_MOVE, Features, View
+from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE, Features, View
 from geomarket_env.envs.base import Info, MarketEnv
+from geomarket_env.envs.guards import NoEpisodeError
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Bools
-from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.errors import GeoMarketError, check_flag
 from geomarket_env.tasks.task import Task
 
 
@@ -23,17 +22,54 @@ def refuse_replication(keywords: Mapping[str, Any]) -> None:
         )
 
 
-class LearningEnv(MarketEnv[Features, Any]):
-    """A move's reward sums the rewards of the `GeoMarket-v0` actions that it stands for."""
+def plain(
+    mask: Any,
+    spend: float,
+    profit: float,
+    purchases: int,
+    oracle_profit: float = 0.0,
+    true_count: int = -1,
+    opened: int = 0,
+) -> Info:
+    """An `info` of numbers, with the same keys at every step. The defaults hold until the end.
 
-    view_class: ClassVar[type[View]]
+    `profit` is the sum of the rewards so far. The numbers are NumPy's, as TorchRL needs.
+    """
+    return {
+        "spend": np.float64(spend),
+        "profit": np.float64(profit),
+        "purchases": np.int64(purchases),
+        "oracle_profit": np.float64(oracle_profit),
+        "true_count": np.int64(true_count),
+        "opened": np.int64(opened),
+        "action_mask": mask,
+    }
+
+
+class LearningEnv(MarketEnv[Features, Any]):
+    """A move's reward sums the rewards of the `GeoMarket-v0` actions that it stands for.
+
+    With `plain_info`, every `info` is `plain`, and running out of moves terminates.
+    """
+
+    view_class: type[View]
     view: View
 
-    def __init__(self, task: Task, render_mode: str | None, show_truth: bool) -> None:
+    def __init__(
+        self, task: Task, render_mode: str | None, show_truth: bool, plain_info: bool = False
+    ) -> None:
         super().__init__(task, render_mode, show_truth)
-        features, self._moves = self.view_class.sizes(task.market.users)
-        self.observation_space = spaces.Box(-LIMIT, LIMIT, (features,), np.float32)
-        self.action_space = spaces.Discrete(self._moves)
+        check_flag("plain_info", plain_info)
+        self.plain_info = plain_info
+        self.observation_space, self.action_space = self.view_class.spaces(task.market.users)
+
+    def reset(
+        self, *, seed: int | None = None, options: Info | None = None
+    ) -> tuple[Features, Info]:
+        obs, terms = super().reset(seed=seed, options=options)
+        if not self.plain_info:
+            return obs, terms
+        return obs, self._plain({}) | {key: terms[key] for key in terms.keys() - Terms._fields}
 
     def _begin(self, terms: Terms, seed: int) -> Features:
         # The view keeps its own valuations: the `info` of reset is the user's to change.
@@ -45,29 +81,36 @@ class LearningEnv(MarketEnv[Features, Any]):
         return self.view.belief
 
     def step(self, action: Any) -> tuple[Features, float, bool, bool, Info]:
-        market, move = self.market, self._parse(action)
+        market = self.market
         market.check_running()
-        if move >= FIRST_PURCHASE:
-            before = market.spend
-            market.fill(self.view.purchases(move))
-            reward = before - market.spend
-            truncated = self.view.moves_left == 0 or market.steps_left == 0
-            info = market.close(False)[1]._asdict() if truncated else {}
-        else:
+        move = self.view.move_of(action)
+        terminated, truncated = move < FIRST_PURCHASE, False
+        if terminated:
             reward, outcome = market.close(move == OPEN_MOVE)
-            truncated, info = False, outcome._asdict()
+            info = outcome._asdict()
+        else:
+            before = market.spend
+            market.fill(self.view.purchases(action))
+            reward = before - market.spend
+            spent = self.view.moves_left == 0
+            terminated = spent and self.plain_info
+            truncated = (spent or market.steps_left == 0) and not terminated
+            info = market.close(False)[1]._asdict() if terminated or truncated else {}
         if self.watcher:
             self._watch(self.view.estimate(), info)
-        return self.view.features(), reward, move < FIRST_PURCHASE, truncated, info
+        info = self._plain(info) if self.plain_info else info
+        return self.view.features(), reward, terminated, truncated, info
 
     def action_masks(self) -> Bools:
         """The moves worth making. A masked one is still carried out, and paid for."""
+        if not hasattr(self, "view"):
+            raise NoEpisodeError("there is no episode yet: call reset() before action_masks()")
         return self.view.mask()
 
-    def _parse(self, action: Any) -> int:
-        try:
-            if 0 <= (move := operator.index(action)) < self._moves:
-                return move
-        except TypeError:
-            pass
-        raise GeoMarketError(f"an action is a whole number below {self._moves}, not {action!r}")
+    def _plain(self, outcome: Info) -> Info:
+        spend, purchases = self.market.books[["spend", "purchases"]].item()
+        mask = self.view.mask().astype(np.int8)
+        if not outcome:
+            return plain(mask, spend, 0.0 - spend, purchases)
+        best = max(self.market.settings.payoff(count := outcome["true_count"]), 0.0)
+        return plain(mask, spend, outcome["profit"], purchases, best, count, outcome["opened"])

@@ -3,8 +3,9 @@
 from typing import Any
 
 from geomarket_env.belief.views.small import SmallView
+from geomarket_env.envs.keywords import check_keywords
 from geomarket_env.envs.learning import LearningEnv, refuse_replication
-from geomarket_env.market.settings import Settings
+from geomarket_env.market.settings import SETTING_NAMES, Settings
 from geomarket_env.support.errors import check_number
 from geomarket_env.tasks.small import SmallVillages
 
@@ -31,10 +32,11 @@ class SmallEnv(LearningEnv):
         Minus the price paid; margin × count − fixed cost for opening; 0 for cancelling.
 
     Ending:
-        Opening and cancelling terminate. Purchase number 3·users + 1 truncates.
+        Opening and cancelling terminate. Purchase number 3·users + 1 truncates, or with
+        `plain_info`, terminates.
 
     Keywords:
-        `users`, and `scenario` with the fields of `Settings`.
+        `users`, `plain_info`, and `scenario` with the fields of `Settings`.
     """
 
     view_class = SmallView
@@ -44,9 +46,12 @@ class SmallEnv(LearningEnv):
         render_mode: str | None = None,
         show_truth: bool = False,
         users: int = USERS,
+        *,
+        plain_info: bool = False,
         **keywords: Any,
     ) -> None:
         check_number("users", users, at_least=1, at_most=MAX_USERS, whole=True)
+        check_keywords(keywords, SETTING_NAMES)
         refuse_replication(keywords)
         settings = Settings.of(**{**ECONOMICS, "threshold": users / 2, **keywords})
-        super().__init__(SmallVillages(users, settings), render_mode, show_truth)
+        super().__init__(SmallVillages(users, settings), render_mode, show_truth, plain_info)

@@ -17,6 +17,7 @@ LOOKS = {
     "bayes": Look("#EE7733", "H"),
     "voi": Look("#117733", "D"),
     "ppo": Look("#AA4499", "P"),
+    "recurrent-ppo": Look("#EE3377", "d"),
     "sip-t": Look("#332288", "o"),
     "sip": Look("#88CCEE", "s"),
     "sip-t-literal": Look("#44AA99", "h"),

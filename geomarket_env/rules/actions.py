@@ -1,11 +1,13 @@
 """What a buyer can do: buy a user's location at a price, open, or cancel."""
 
+import copy
 import math
 import operator
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector.utils import batch_space, iterate
 from numpy.typing import ArrayLike
 
 from geomarket_env.support.arrays import Floats, Ints
@@ -70,16 +72,26 @@ def parse_action(action: Any, users: int) -> tuple[int, int, float]:
 
 
 class Prices(spaces.Box):
-    """One price in dollars. It takes plain floats, and samples prices that a buyer might offer."""
+    """Prices in dollars. It takes plain floats, and samples prices that a buyer might offer."""
 
-    def __init__(self) -> None:
-        super().__init__(0.0, MAX_PRICE, shape=(), dtype=np.float64)
+    def __init__(self, shape: tuple[int, ...] = (), seed: np.random.Generator | None = None):
+        super().__init__(0.0, MAX_PRICE, shape, np.float64, seed)
 
     def sample(self, mask: None = None, probability: None = None) -> Floats:
-        return np.array(10 ** self.np_random.uniform(-4, 1))
+        return np.array(10 ** self.np_random.uniform(-4, 1, self.shape or None))
 
     def contains(self, x: Any) -> bool:
         return super().contains(np.asarray(x))
+
+
+@batch_space.register(Prices)
+def _batch_prices(space: Prices, n: int = 1) -> Prices:
+    """Gymnasium would make a plain `Box`, which samples evenly up to `MAX_PRICE`."""
+    return Prices((n, *space.shape), copy.deepcopy(space.np_random))
+
+
+# A batched `Tuple` is split by environment only if the exact type of each part is registered.
+iterate.register(Prices, iterate.dispatch(spaces.Box))
 
 
 def action_space(users: int) -> spaces.Space[Any]:

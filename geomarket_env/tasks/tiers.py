@@ -1,14 +1,18 @@
-"""The recipes of the three villages for learning from raw points."""
+"""The recipes of the three villages for learning from raw points.
+
+From tier to tier the call is closer, so more points are worth buying and must be remembered.
+"""
 
 from geomarket_env.tasks.named import Recipe
 
 
-def _village(users: int, **settings: float) -> Recipe:
-    return Recipe(settings, users, shares=(0.4, 0.6), concentration=8, village=True)
+def _village(users: int, concentration: float, trust: float) -> Recipe:
+    settings = {"margin": 10, "noise_scale": 50, "trust": trust}
+    return Recipe(settings, users, (0.4, 0.6), concentration, village=True)
 
 
 TIERS = {
-    "village-easy": _village(40, margin=10, noise_scale=50),
-    "village-medium": _village(200, margin=10, noise_scale=50, trust=20),
-    "village-hard": _village(1000, margin=10, noise_scale=50, trust=200),
+    "village-easy": _village(40, concentration=8, trust=1),
+    "village-medium": _village(200, concentration=16, trust=2),
+    "village-hard": _village(1000, concentration=32, trust=4),
 }

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,11 +53,12 @@ class CompactView(View):
         look = self.survey.first_prices(np.array([self._typical]))[0]
         self._census_cost = float(look) * len(terms.valuations)
 
-    @staticmethod
-    def sizes(users: int) -> tuple[int, int]:
+    @classmethod
+    def sizes(cls, users: int) -> tuple[int, int]:
         return len(FEATURES), REFINE + 1 + len(SAMPLES)
 
-    def purchases(self, move: int) -> Purchases:
+    def purchases(self, action: Any) -> Purchases:
+        move = self.move_of(action)
         self.moves_left -= 1
         if move == REFINE or len(self._users) == len(self._waiting):
             self._worth = self._worth * 4

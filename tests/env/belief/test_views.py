@@ -59,6 +59,34 @@ def test_a_masked_move_is_an_ordinary_purchase():
     assert env.step(np.array(move))[1] == pytest.approx(-valuation / 4)
 
 
+def test_a_purchase_past_the_budget_climbs_no_rung():
+    env = gym.make("GeoMarketSmall-v0", budget=1).unwrapped
+    before, info = env.reset(seed=0)
+    assert 1 < info["valuations"][-1] < 16
+    costs = np.outer(info["valuations"], [1 / 16, 1 / 4, 1]).ravel()
+    obs, reward, *_ = env.step(73)
+    assert reward == 0 and np.array_equal(obs, before)
+    assert np.array_equal(env.action_masks()[2:], costs <= 1)
+    assert env.action_masks()[71] and env.step(71)[1] < 0
+
+
+def test_the_small_view_offers_the_reserve_and_pays_the_fee():
+    env = gym.make("GeoMarketSmall-v0", reserve=0.5, fee=2).unwrapped
+    valuation = env.reset(seed=0)[1]["valuations"][0]
+    assert env.step(2)[1] == pytest.approx(-valuation / 2 - 2)
+    assert env.action_masks()[2:5].tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("name", "reach", "offer"), [("Small", [], 73), ("PointsEasy", [2] * 40, 7)]
+)
+def test_refused_offers_to_a_private_user_rise_until_they_sell(name, reach, offer):
+    env = gym.make(f"GeoMarket{name}-v0", private=True, reserve=1, plain_info=True)
+    infos = [env.reset(seed=0)[1], *(env.step(move)[4] for move in reach)]
+    sales = [env.step(offer)[4]["purchases"] - infos[-1]["purchases"] for _ in range(3)]
+    assert sales[0] == 0 < sales[-1]
+
+
 @pytest.mark.parametrize("action", [-1, 74, 0.5, "open"])
 def test_a_bad_move_is_named(action):
     env = gym.make("GeoMarketSmall-v0")

@@ -11,21 +11,23 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from geomarket_env import CANCEL, OPEN, buy
+from geomarket_env import CANCEL, OPEN, GeoMarketError, buy, synthetic_city
 
 IDS = [name for name in gym.registry if name.startswith("GeoMarket")]
+POINTS = [name for name in IDS if "Points" in name]
+VIEWS = ["GeoMarketCompact-v0", "GeoMarketSmall-v0"]
 
 
-@pytest.fixture(params=IDS)
+@pytest.fixture(params=[name for name in IDS if name not in POINTS[1:]])
 def make(request, town):
-    keywords = {} if "Small" in request.param else town
+    keywords = {} if request.param in (VIEWS[1], *POINTS) else town
     return lambda **more: gym.make(request.param, **keywords, **more)
 
 
 def moves(env):
     """Some purchases, and the actions that open and cancel."""
     if isinstance(env.action_space, gym.spaces.Discrete):
-        return [3, 6, 2, 9], 1, 0
+        return [3, 6, 2, min(9, env.action_space.n - 1)], 1, 0
     return [buy(1, 0.01), buy(2, 0.3), buy(1, 0.02), buy(7, 20)], OPEN, CANCEL
 
 
@@ -59,7 +61,8 @@ def test_returned_data_never_changes(make):
 def test_changing_returned_data_changes_nothing(make):
     env = make()
     expected = episode(env, 0)[1:]
-    env.reset(seed=0)[1]["valuations"][:] = 0
+    info = env.reset(seed=0)[1]
+    info.get("valuations", info.get("action_mask"))[:] = 0
     purchases, open_, _ = moves(env)
     assert data_equivalence(expected, [env.step(a) for a in [*purchases, open_]], exact=True)
 
@@ -81,7 +84,7 @@ def test_decisions_terminate_and_a_later_step_is_refused(make):
             env.step(decision)
 
 
-def test_a_policy_that_never_decides_is_truncated(make):
+def test_a_policy_that_never_decides_is_stopped(make):
     env = make()
     env.reset(seed=0)
     purchase = moves(env)[0][0]
@@ -89,7 +92,7 @@ def test_a_policy_that_never_decides_is_truncated(make):
         *_, terminated, truncated, info = env.step(purchase)
         if terminated or truncated:
             break
-    assert (terminated, truncated) == (False, True)
+    assert (terminated, truncated) == (env.spec.id in POINTS, env.spec.id not in POINTS)
     assert info["profit"] == -info["spend"]
 
 
@@ -120,17 +123,82 @@ def test_info_survives_vectorisation(make):
         step(purchase, purchase)
     *_, infos = step(cancel, open_)
     first, *_, last = episode(single, 1)
-    assert {key: infos[key][1] for key in last[4]} == last[4]
-    assert np.array_equal(terms["valuations"][1], first[1]["valuations"])
+    assert all(np.array_equal(infos[key][1], value) for key, value in last[4].items())
+    key = "action_mask" if single.spec.id in POINTS else "valuations"
+    assert np.array_equal(terms[key][1], first[1][key])
 
 
 def test_a_refused_reset_does_no_harm(make):
     env = make()
-    with pytest.raises(ValueError, match="region must have x0 < x1"):
+    with pytest.raises(ValueError, match=r"region must have x0 < x1|draws its own region"):
         env.reset(options={"region": (5, 0, 0, 5)})
     with pytest.raises(ValueError, match="reset option 'regoin'"):
         env.reset(options={"regoin": None})
     assert data_equivalence(episode(env, 0), episode(make(), 0), exact=True)
+
+
+def test_an_unknown_keyword_is_a_type_error_in_pythons_words(make):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as refusal:
+        make(frameskip=1)
+    assert isinstance(refusal.value, GeoMarketError)
+
+
+def test_a_setting_cannot_be_changed_once_made(make):
+    env = make()
+    env.reset(seed=0)
+    before = env.threshold
+    for change in (env.__setattr__, env.unwrapped.__setattr__, env.set_wrapper_attr):
+        for name in ("threshold", "budget", "data"):
+            with pytest.raises(GeoMarketError, match=f"{name} is fixed"):
+                change(name, 5)
+    assert env.threshold == before > 5
+
+
+def test_a_step_before_a_reset_is_refused(make):
+    env = make()
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(moves(env)[1])
+
+
+@pytest.mark.parametrize("name", [*VIEWS, POINTS[0]])
+def test_masks_before_a_reset_are_refused(name):
+    with pytest.raises(GeoMarketError, match=r"call reset\(\) before action_masks"):
+        gym.make(name).unwrapped.action_masks()
+
+
+@pytest.mark.parametrize("name", VIEWS)
+def test_plain_info_has_the_same_numbers_throughout_and_the_move_cap_terminates(name):
+    plain, usual = gym.make(name, plain_info=True), gym.make(name)
+    infos, ended = [plain.reset(seed=0)[1]], False
+    usual.reset(seed=0)
+    while not ended:
+        *same, ended, truncated, info = plain.step(3)
+        *expected, _, capped, outcome = usual.step(3)
+        assert data_equivalence(same, expected, exact=True) and (ended, truncated) == (
+            capped,
+            False,
+        )
+        infos.append(info)
+    assert len({tuple((key, type(value)) for key, value in info.items()) for info in infos}) == 1
+    assert plain.action_space.sample(mask=info.pop("action_mask")) in plain.action_space
+    assert {type(value) for value in info.values()} == {np.int64, np.float64}
+    assert all(info[key] == outcome[key] for key in info.keys() - {"oracle_profit"})
+    assert info["oracle_profit"] == max(plain.margin * (info["true_count"] - plain.threshold), 0)
+
+
+def test_plain_info_lets_cities_of_different_sizes_share_a_vector():
+    def maker(users):
+        return lambda: gym.make(VIEWS[0], data=synthetic_city(0, users), plain_info=True)
+
+    _, info = gym.vector.SyncVectorEnv([maker(50), maker(80)]).reset(seed=0)
+    assert info["action_mask"].shape == (2, 15)
+
+
+def test_a_vector_samples_prices_that_a_buyer_might_offer(town):
+    space = gym.make_vec("GeoMarket-v0", 3, **town).action_space
+    space.seed(0)
+    actions = space.sample()
+    assert actions in space and actions[2].max() <= 10 and len(set(actions[2])) == 3
 
 
 def test_spawned_workers_find_the_environment():
