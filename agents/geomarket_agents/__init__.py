@@ -7,6 +7,7 @@ from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.baselines.poi import PoI
 from geomarket_agents.batch import BatchAgent
 from geomarket_agents.drivers import play
+from geomarket_agents.learned.trained import as_agent
 from geomarket_agents.registry import make_agent
 from geomarket_agents.sip.sip import SIP, SIPT
 from geomarket_agents.voi.voi import VOI
@@ -24,6 +25,7 @@ __all__ = [
     "Oracle",
     "PoI",
     "Random",
+    "as_agent",
     "make_agent",
     "play",
 ]

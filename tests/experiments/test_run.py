@@ -45,7 +45,8 @@ def test_agents_are_drawn_side_by_side_around_a_place(geomarket, tmp_path):
         (["run", "--seed", "-1"], "seed"),
         (["compare", "--margin", "0"], "margin must be"),
         (["compare", "--data", "nowhere.csv"], "nowhere.csv"),
-        (["train", "--out", "x", "--algo", "sac"], "unknown algo 'sac'"),
+        (["train", "--out", "x", "--algo", "td3"], "unknown algo 'td3'"),
+        (["train", "--out", "x", "--set", "gamma"], "--set takes NAME=VALUE"),
         (["train", "--out", "x", "--replicate"], "replicate is not for training"),
     ],
 )

@@ -1,6 +1,8 @@
+import itertools
 import json
 import pickle
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import gymnasium as gym
@@ -11,54 +13,89 @@ from geomarket_agents import make_agent, play
 from geomarket_agents.registry import SHIPPED
 from geomarket_env import GeoMarketEnv, GeoMarketError, synthetic_city
 from geomarket_env.support import folders
-from geomarket_experiments import compare, summarize
-from geomarket_train import checkpoints, load_model, markets, train
-from geomarket_train.plan import ALGOS
+from geomarket_env.tasks.task import Request
+from geomarket_experiments import benchmark, compare, summarize
+from geomarket_train import checkpoints, load_model, markets, train, training
+from geomarket_train.named import Revisited
 from geomarket_train.shaping import Regret
 
 
 @pytest.fixture(autouse=True)
 def short_validation(monkeypatch):
-    monkeypatch.setattr(markets, "VALIDATION_SEEDS", range(1000, 1006))
+    monkeypatch.setattr(markets, "VALIDATION_SEEDS", range(1000, 1001))
     monkeypatch.setattr(markets, "VALIDATION_VILLAGES", 30)
+    monkeypatch.setattr(training, "VALIDATION_EPISODES", {"compact": 20, "points": 20})
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    monkeypatch.setattr(training, "write_curve", lambda *_: None)
+
+
+# Short rollouts and few updates, for the tests that are not about learning.
+SHORT = {"n_envs": 4, "n_steps": 32, "n_epochs": 2, "batch_size": 64}
+SHORT_REPLAY = {"n_envs": 128, "buffer_size": 4096, "learning_starts": 128, "gradient_steps": 1}
+DEEP = {"n_lstm_layers": 2, "net_arch": [9], "activation_fn": "ELU"}
+RUNS = {
+    "ppo": ({}, SHORT),
+    "maskable-ppo": ({"task": "exact"}, SHORT),
+    "recurrent-ppo": ({}, SHORT),
+    "recurrent-ppo deep": ({"view": "points", "continuous": True}, SHORT | DEEP),
+    "dqn": ({"view": "points", "steps": 4096}, SHORT_REPLAY),
+    "sac": ({"view": "points", "steps": 4096}, SHORT_REPLAY | {"ent_coef": "auto"}),
+}
 
 
 def assert_numpy_follows_sb3(source, seeds):
-    """The model in `GeoMarketCompact-v0` and the agent in `GeoMarket-v0` play the same episodes."""
+    """The model in its own environment and the agent in `GeoMarket-v0` play the same episodes."""
     model, agent = load_model(source), make_agent(source)
-    compact, raw = gym.make("GeoMarketCompact-v0").unwrapped, GeoMarketEnv()
-    grid = raw.market.grid
-    busy = np.argsort(-grid.counts(raw.market.population.points))[:10]
-    for seed in range(seeds):
-        region = grid[busy[seed % 10]]
-        obs, memory, moves, info = (
-            compact.reset(seed=seed, options={"region": region})[0],
-            None,
-            [],
-            {},
-        )
-        while not info:
-            mask = {"action_masks": compact.action_masks()} if agent.policy.network.masked else {}
-            move, memory = model.predict(obs, memory, deterministic=True, **mask)
-            moves.append(int(move))
-            obs, *_, info = compact.step(move)
-        assert play(agent, raw, seed, region)._asdict() == info
-        assert agent.moves == moves
+    if agent.policy.view == "points":
+        env, regions = gym.make("GeoMarketPointsEasy-v0", **agent.policy.options), [None]
+        raw = GeoMarketEnv(task="village-easy")
+    else:
+        env, raw = gym.make("GeoMarketCompact-v0").unwrapped, GeoMarketEnv()
+        busy = np.argsort(-raw.market.grid.counts(raw.market.population.points))[:10]
+        regions = [raw.market.grid[cell] for cell in busy]
+    for seed, region in zip(range(seeds), itertools.cycle(regions)):
+        obs, _ = env.reset(seed=seed, options={"region": region})
+        memory, actions, ending = None, [], []
+        while not any(ending):
+            mask = {"action_masks": env.action_masks()} if agent.policy.network.masked else {}
+            action, memory = model.predict(obs, memory, deterministic=True, **mask)
+            actions.append(action)
+            obs, _, *ending, info = env.step(action)
+        outcome = play(agent, raw, seed, region)._asdict()
+        for key in outcome.keys() & info.keys():  # A free price is rounded differently by torch.
+            assert outcome[key] == pytest.approx(info[key], 1e-5 * agent.view.continuous, 0)
+        assert agent.moves == [agent.view.move_of(action) for action in actions]
 
 
-def test_the_shipped_policy_is_small_and_follows_its_sb3_model():
-    assert sum(path.stat().st_size for path in SHIPPED["ppo"].iterdir()) < 200_000
-    assert_numpy_follows_sb3("ppo", seeds=100)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_shipped_policy_is_small_and_follows_its_sb3_model(name):
+    assert sum(path.stat().st_size for path in SHIPPED[name].iterdir()) < 200_000
+    assert_numpy_follows_sb3(name, seeds=100 if name == "ppo" else 20)
 
 
+def test_without_a_task_the_defaults_are_those_that_trained_the_shipped_ppo():
+    model = load_model("ppo")
+    sizes = model.n_envs, model.n_steps, model.batch_size, model.n_epochs
+    rates = model.learning_rate, model.ent_coef, model.gae_lambda, model.gamma
+    assert (sizes, rates) == ((16, 128, 64, 10), (5e-4, 0.02, 0.8, 1))
+
+
+@pytest.mark.slow
 def test_the_shipped_policy_comes_close_to_the_oracle(los_angeles):
     episodes = compare("ppo", 20, jobs=1, data=los_angeles, area="los-angeles")
     assert summarize(episodes)["share_of_oracle"].item() > 0.95
 
 
-@pytest.mark.parametrize("algo", ALGOS)
-def test_each_algorithm_resumes_exactly_and_plays(algo, tmp_path, monkeypatch):
-    plan = {"algo": algo, "steps": 4096, "checkpoints": 2}
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RUNS)
+def test_each_algorithm_resumes_exactly_and_plays(name, tmp_path, monkeypatch, no_pictures):
+    keywords, chosen = RUNS[name]
+    plan = {"algo": name.split()[0], "steps": 256, "checkpoints": 2, "hyperparameters": chosen}
+    plan |= keywords
     whole, broken = tmp_path / "whole", tmp_path / "broken"
     expected = train(whole, **plan)
     save = checkpoints.Run.save
@@ -73,13 +110,19 @@ def test_each_algorithm_resumes_exactly_and_plays(algo, tmp_path, monkeypatch):
     resumed = train(broken, **plan)
     assert [point[:2] for point in resumed.curve] == [point[:2] for point in expected.curve]
     np.testing.assert_equal(resumed.state, expected.state)
-    assert (broken / "curve.png").exists() and any((broken / "tensorboard").iterdir())
+    assert len(resumed.curve) == 2 and any((broken / "tensorboard").iterdir())
+    if keywords:
+        task = plan.get("task", "village-easy")
+        rows = benchmark([broken], task, 20, split="validation", jobs=1).episodes
+        assert rows["profit"].mean() == pytest.approx(resumed.best.profit, rel=1e-5)
     assert_numpy_follows_sb3(broken, seeds=5)
     with pytest.raises(GeoMarketError, match="another experiment, which differs in seed"):
         train(broken, seed=1, **plan)
 
 
-def test_a_short_run_learns_to_beat_sip_t(tmp_path):
+@pytest.mark.slow
+def test_a_short_run_learns_to_beat_sip_t(tmp_path, no_pictures, monkeypatch):
+    monkeypatch.setattr(markets, "VALIDATION_SEEDS", range(1000, 1006))
     run = train(tmp_path, steps=24_000, checkpoints=4)
     assert (
         markets.mean_profit(make_agent(tmp_path), markets.Cities({}).validation())
@@ -89,16 +132,92 @@ def test_a_short_run_learns_to_beat_sip_t(tmp_path):
     assert arp["learner"] > arp["sip-t"] > 0
 
 
-def test_training_on_own_data(town, tmp_path):
-    train(tmp_path, steps=1, **town)
+@pytest.mark.slow
+def test_the_command_sets_hyperparameters_and_a_loaded_model_keeps_them(geomarket, tmp_path):
+    given = ["n_envs=3", "n_steps=8", "batch_size=24", "net_arch=7,5", "lstm-hidden-size=6"]
+    given += ["activation_fn=ReLU", "learning_rate=1e-2", "decay=False"]
+    flags = ["--view", "points", "--task", "exact", "--algo", "recurrent-ppo", "--margin", 3]
+    flags += [part for pair in given for part in ("--set", pair)]
+    assert "step 24." in geomarket("train", "--out", tmp_path, "--steps", 1, *flags).stdout
+    assert (tmp_path / "curve.png").exists()
+    layers = make_agent(tmp_path).policy.layers
+    assert [weight.shape for weight, _ in layers] == [(7, 6), (5, 7), (8, 5)]
+    model = load_model(tmp_path)
+    assert (model.learning_rate, model.n_envs, model.env.get_attr("margin")[0]) == (1e-2, 3, 3)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"hyperparameters": {"learnig_rate": 1}}, "did you mean 'learning_rate'"),
+        ({"hyperparameters": {"lstm_hidden_size": 8}}, "unknown hyperparameter of ppo"),
+        ({"hyperparameters": {"n_envs": 0}}, "n_envs must be a whole number"),
+        ({"hyperparameters": {"vf_coef": "much"}, "view": "points"}, "ppo refuses"),
+        ({"hyperparameters": {"learning_rate": abs}}, "which a folder can record"),
+        ({"hyperparameters": {"activation_fn": "Softmax"}}, "unknown activation_fn"),
+        ({"algo": "sac"}, "only view points"),
+        ({"algo": "dqn", "view": "points", "continuous": True}, "needs numbered moves"),
+        ({"observation": "belief"}, "options of view points"),
+        ({"view": "points", "task": "dear"}, "needs a village task"),
+        ({"view": "small", "task": "exact"}, "has its own villages"),
+        ({"validation_episodes": 5}, "needs a task"),
+    ],
+)
+def test_a_bad_plan_is_refused_before_a_folder_is_made(tmp_path, keywords, message):
+    with pytest.raises(GeoMarketError, match=message):
+        train(tmp_path / "new", **keywords)
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_run_holds_its_folder_and_a_damaged_checkpoint_says_what_to_do(tmp_path, no_pictures):
+    plan = {"view": "points", "steps": 1, "hyperparameters": SHORT}
+    with folders.held(tmp_path), ThreadPoolExecutor() as pool:
+        assert "is in use" in str(pool.submit(train, tmp_path, **plan).exception())
+    train(tmp_path, **plan)
+    checkpoint, weights = tmp_path / "checkpoint.npz", (tmp_path / "weights.npz").read_bytes()
+    whole = folders.read_arrays(checkpoint)
+    for change in ({"curve:points": np.zeros(3)}, {"best:action_net.bias": np.zeros(3)}, None):
+        if change:
+            folders.write_arrays(checkpoint, whole | change)
+        else:
+            checkpoint.write_bytes(checkpoint.read_bytes()[:100])
+        with pytest.raises(GeoMarketError, match=r"damaged.*Delete checkpoint\.npz"):
+            train(tmp_path, **plan)
+        assert (tmp_path / "weights.npz").read_bytes() == weights
+    checkpoint.unlink()
+    again = train(tmp_path, **plan).state["best"]
+    assert np.array_equal(again["action_net.bias"], whole["best:action_net.bias"])
+
+
+@pytest.mark.parametrize(
+    ("given", "unit"),
+    [({"margin": 7}, 140), ({"view": "small", "margin": 7}, 14), ({"view": "points"}, 29.1)],
+)
+def test_a_loaded_model_has_the_reward_that_it_was_trained_on(tmp_path, no_pictures, given, unit):
+    train(tmp_path, steps=1, hyperparameters=SHORT, **given)
+    envs = load_model(tmp_path).get_env()
+    envs.seed(0)
+    envs.reset()
+    bought = envs.step(np.full(4, 4))[1]
+    _, rewards, _, infos = envs.step(np.zeros(4, int))
+    assert all(bought < 0)
+    assert bought * unit == pytest.approx([-info["spend"] for info in infos], rel=0.01)
+    assert rewards.min() < 0 or "view" not in given  # Cancelling forgoes the Oracle's profit.
+
+
+def test_training_on_own_data(town, tmp_path, no_pictures):
+    train(tmp_path, steps=1, hyperparameters=SHORT, **town)
+    with pytest.warns(UserWarning, match="your own data"):
+        load_model(tmp_path)
+    assert load_model(tmp_path, **town).env.envs[0].unwrapped.users == 400
     assert (
         json.loads((tmp_path / "policy.json").read_text())["data"]["sha256"]
         == town["data"].digest()
     )
 
 
-def test_a_small_policy_plays_only_its_own_number_of_users(tmp_path):
-    train(tmp_path, algo="maskable-ppo", view="small", steps=1)
+def test_a_small_policy_plays_only_its_own_number_of_users(tmp_path, no_pictures):
+    train(tmp_path, algo="maskable-ppo", view="small", steps=1, hyperparameters=SHORT)
     agent = make_agent(tmp_path)
     outcome = play(agent, GeoMarketEnv(data=synthetic_city(0, 24), threshold=2), 0)
     assert outcome.purchases == len(agent.moves) - 1 == len(set(agent.moves)) - 1
@@ -123,6 +242,13 @@ def test_training_cities_are_neither_validation_cities_nor_the_built_in_one():
     assert min(int(market.population.name.split()[-1]) for market in drawn) >= 1_000_000
     assert {market.settings.margin for market in drawn} == {7}
     assert len({market.settings.region_size for market in drawn}) == 20
+
+
+def test_a_task_revisits_its_training_cities_with_new_noise():
+    task, rng = Revisited(GeoMarketEnv(task="exact").task), np.random.default_rng(0)
+    episodes = [task.episode(rng, Request()) for _ in range(300)]
+    assert len({episode.seed for episode in episodes}) == 300
+    assert 15 < len({episode.region for episode in episodes}) < 50
 
 
 def test_cities_are_sized_to_a_given_threshold():

@@ -1,3 +1,4 @@
 from .training import load_model, train
+from .vector import make_sb3_vec
 
-__all__ = ["load_model", "train"]
+__all__ = ["load_model", "make_sb3_vec", "train"]

@@ -1,59 +1,118 @@
 """The Stable-Baselines3 models, and their state as plain arrays."""
 
-from collections.abc import Callable
+import inspect
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 from sb3_contrib import MaskablePPO, RecurrentPPO
-from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3 import DQN, PPO, SAC
 
+from geomarket_agents.learned.policy import ACTIVATIONS
 from geomarket_env.belief.views.view import FIRST_PURCHASE
+from geomarket_env.support.errors import GeoMarketError, check_flag, check_number, unknown
+from geomarket_train import tuning
+from geomarket_train.markets import Markets
+from geomarket_train.plan import Plan
+from geomarket_train.recurrent import QuickRecurrentPPO
 
-ENVS = 16
-ROLLOUT = 2048
-"""Steps between PPO's updates, over all the environments."""
-
+MODELS: dict[str, Any] = {
+    "ppo": PPO,
+    "maskable-ppo": MaskablePPO,
+    "dqn": DQN,
+    "recurrent-ppo": RecurrentPPO,
+    "sac": SAC,
+}
+NETWORK = (
+    *("net_arch", "activation_fn", "ortho_init", "log_std_init", "n_critics", "optimizer_kwargs"),
+    *("lstm_hidden_size", "n_lstm_layers", "shared_lstm", "enable_critic_lstm"),
+)
+"""The hyperparameters that go to the policy. With any of them, NumPy can still run it."""
+_NOT_HYPERPARAMETERS = (
+    *("policy", "env", "policy_kwargs", "seed", "device", "verbose", "tensorboard_log"),
+    *("_init_setup_model", "action_noise", "optimize_memory_usage"),
+    *(f"{use}_buffer_{part}" for use in ("rollout", "replay") for part in ("class", "kwargs")),
+)
+_COUNTS = ("n_envs", "n_steps", "n_epochs", "batch_size", "buffer_size", "lstm_hidden_size")
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones")
 
 Arrays = dict[str, Any]
 
 
-def build(algo: str, make_env: Callable[[], Any], seed: int | None, done: float) -> Any:
+def build(plan: Plan, markets: Markets, seed: int | None, done: float) -> Any:
     """A new model, with the rates that suit a run of which the share `done` lies behind."""
-    envs = DummyVecEnv([make_env] * ENVS)
-    left = 1 - done
-    # The task is undiscounted: any gamma below 1 would train for another objective.
-    common: dict[str, Any] = {"gamma": 1.0, "seed": seed, "device": "cpu"}
-    common["learning_rate"] = 5e-4 * left
-    if algo == "dqn":
-        exploring = max(0.5 * left**3, 0.03)
-        return DQN(
-            "MlpPolicy",
-            envs,
-            buffer_size=100_000,
-            learning_starts=ROLLOUT // 2,
-            batch_size=128,
-            train_freq=1,
-            gradient_steps=2,
-            target_update_interval=ROLLOUT // 2,
-            exploration_initial_eps=exploring,
-            exploration_final_eps=exploring,
-            **common,
-        )
-    common |= {"n_steps": ROLLOUT // ENVS, "ent_coef": 0.02 * left, "gae_lambda": 0.8}
-    if algo == "recurrent-ppo":
-        memory = {"lstm_hidden_size": 32}
-        model: Any = RecurrentPPO(
-            "MlpLstmPolicy", envs, batch_size=256, n_epochs=5, policy_kwargs=memory, **common
-        )
-    else:
-        model = (MaskablePPO if algo == "maskable-ppo" else PPO)("MlpPolicy", envs, **common)
+    chosen = tuning.hyperparameters(plan)
+    left = 1 - done if chosen.pop("decay") else 1
+    usual = math.log(len(markets.population) / 10) if plan.view == "points" else 1
+    patience = chosen.pop("patience", usual)
+    for name in tuning.DECAYING:
+        if isinstance(chosen.get(name), int | float):
+            chosen[name] *= left
+    if plan.algo == "dqn":
+        # Each leg is a new model, so exploring falls from leg to leg, and not within one.
+        first = chosen.get("exploration_initial_eps", 0.5)
+        exploring = max(first * left**3, chosen.get("exploration_final_eps", 0.03))
+        chosen |= {"exploration_initial_eps": exploring, "exploration_final_eps": exploring}
+    if isinstance(chosen.get("train_freq"), list):
+        chosen["train_freq"] = tuple(chosen["train_freq"])
+    network = {name: chosen.pop(name) for name in NETWORK if name in chosen}
+    if "activation_fn" in network:
+        network["activation_fn"] = getattr(torch.nn, network["activation_fn"])
+    if isinstance(network.get("net_arch"), int):
+        network["net_arch"] = [network["net_arch"]]
+    if network.get("shared_lstm"):
+        network.setdefault("enable_critic_lstm", False)
+    quick = (plan.algo, plan.view) == ("recurrent-ppo", "points")
+    envs = markets.envs(chosen.pop("n_envs"))
+    model: Any = (QuickRecurrentPPO if quick else MODELS[plan.algo])(
+        _policy_name(plan), envs, policy_kwargs=network, seed=seed, device="cpu", **chosen
+    )
     # The wish to buy is split over many moves and the wish to cancel is not, so a greedy policy
-    # cancels at once even when it gives that a chance of one in ten. Deciding starts out rarer.
-    model.policy.action_net.bias.data[:FIRST_PURCHASE] -= 1
+    # cancels at once even when it gives that a chance of one in ten. Deciding starts out rarer,
+    # and on points, rarer the more users there are to see.
+    if _has_logits(plan):
+        model.policy.action_net.bias.data[:FIRST_PURCHASE] -= patience
     return model
+
+
+def check(plan: Plan, markets: Markets) -> None:
+    """Refuse the user's hyperparameters now, if a model would refuse them."""
+    given, model = dict(plan.hyperparameters or {}), MODELS[plan.algo]
+    policy = inspect.signature(model.policy_aliases[_policy_name(plan)]).parameters
+    known = [n for n in inspect.signature(model).parameters if n not in _NOT_HYPERPARAMETERS]
+    known += [*(name for name in NETWORK if name in policy), "n_envs", "decay"]
+    known += ["patience"] * _has_logits(plan)
+    for name, value in given.items():
+        if name not in known:
+            raise unknown(f"hyperparameter of {plan.algo}", name, known)
+        if name in _COUNTS:
+            check_number(name, value, at_least=1, at_most=10_000_000, whole=True)
+        elif name in ("gamma", "gae_lambda", "tau"):
+            check_number(name, value, at_least=0, at_most=1)
+        elif name == "decay":
+            check_flag(name, value)
+        elif name == "activation_fn" and value not in list(ACTIVATIONS):
+            raise unknown(name, value, ACTIVATIONS)
+    if not given:
+        return
+    try:  # Some values are first used in an update, so a tiny copy of the run makes one.
+        small = {"n_envs": 2, "n_steps": 2, "batch_size": 4, "n_epochs": 1, "learning_starts": 0}
+        build(plan, markets, seed=0, done=0)
+        tiny = given | {name: value for name, value in small.items() if name in known}
+        build(replace(plan, hyperparameters=tiny), markets, seed=0, done=0).learn(4)
+    except (AssertionError, KeyError, MemoryError, RuntimeError, TypeError, ValueError) as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        raise GeoMarketError(f"{plan.algo} refuses the hyperparameters {given}: {cause}") from None
+
+
+def _has_logits(plan: Plan) -> bool:
+    return "ppo" in plan.algo and not plan.continuous
+
+
+def _policy_name(plan: Plan) -> str:
+    return "MlpLstmPolicy" if plan.algo == "recurrent-ppo" else "MlpPolicy"
 
 
 def weights_of(model: Any) -> Arrays:
@@ -64,28 +123,41 @@ def set_weights(model: Any, weights: Arrays) -> None:
     model.policy.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
 
 
+def _optimizers(model: Any) -> dict[str, Any]:
+    if not isinstance(model, SAC):
+        return {"adam": model.policy.optimizer}
+    entropy = {"entropy_adam": model.ent_coef_optimizer} if model.ent_coef_optimizer else {}
+    return {"adam": model.actor.optimizer, "critic_adam": model.critic.optimizer, **entropy}
+
+
 def state_of(model: Any) -> dict[str, Arrays]:
-    """All that learning needs in order to go on: weights, Adam's moments and DQN's replay."""
-    moments = {
-        f"{index}.{name}": value.numpy().copy()
-        for index, entry in model.policy.optimizer.state_dict()["state"].items()
-        for name, value in entry.items()
-    }
-    replay = {}
-    if isinstance(model, DQN) and (buffer := model.replay_buffer) is not None:
-        replay = {name: getattr(buffer, name) for name in _REPLAY}
-        replay["cursor"] = np.array([buffer.pos, buffer.full])
-    return {"weights": weights_of(model), "adam": moments, "replay": replay}
+    """All that learning needs in order to go on: weights, Adam's moments and any replay."""
+    state = {"weights": weights_of(model), "replay": {}}
+    for group, optimizer in _optimizers(model).items():
+        state[group] = {
+            f"{index}.{name}": value.numpy().copy()
+            for index, entry in optimizer.state_dict()["state"].items()
+            for name, value in entry.items()
+        }
+    if (buffer := getattr(model, "replay_buffer", None)) is not None:
+        state["replay"] = {name: getattr(buffer, name) for name in _REPLAY}
+        state["replay"]["cursor"] = np.array([buffer.pos, buffer.full])
+    if "entropy_adam" in state:
+        state["entropy"] = {"log": model.log_ent_coef.detach().numpy().copy()}
+    return state
 
 
 def set_state(model: Any, state: dict[str, Arrays]) -> None:
     set_weights(model, state["weights"])
-    optimizer = model.policy.optimizer.state_dict()
-    for key, value in state["adam"].items():
-        index, name = key.split(".")
-        optimizer["state"].setdefault(int(index), {})[name] = torch.tensor(value)
-    model.policy.optimizer.load_state_dict(optimizer)
+    for group, optimizer in _optimizers(model).items():
+        moments = optimizer.state_dict()
+        for key, value in state.get(group, {}).items():
+            index, name = key.split(".")
+            moments["state"].setdefault(int(index), {})[name] = torch.tensor(value)
+        optimizer.load_state_dict(moments)
     if replay := state.get("replay"):
         for name in _REPLAY:
             getattr(model.replay_buffer, name)[:] = replay[name]
         model.replay_buffer.pos, model.replay_buffer.full = replay["cursor"].tolist()
+    if entropy := state.get("entropy"):
+        model.log_ent_coef.data = torch.tensor(entropy["log"])

@@ -56,12 +56,28 @@ class Run:
 
     @classmethod
     def load(cls, folder: Path) -> "Run":
+        try:
+            return cls._of(folders.read_arrays(folder / CHECKPOINT))
+        except (KeyError, TypeError, ValueError) as error:
+            raise damaged(folder, error) from None
+
+    @classmethod
+    def _of(cls, arrays: dict[str, Any]) -> "Run":
         state: dict[str, dict[str, Any]] = {}
-        for key, array in folders.read_arrays(folder / CHECKPOINT).items():
+        for key, array in arrays.items():
             group, _, name = key.partition(":")
             state.setdefault(group, {})[name] = array
         if not {"references", "curve", "weights", "best"} <= state.keys():
-            raise GeoMarketError(f"{folder / CHECKPOINT} is not a training checkpoint")
+            raise ValueError("it is not a training checkpoint")
         references = {name: float(profit) for name, profit in state.pop("references").items()}
         rows = np.asarray(state.pop("curve")["points"]).tolist()
         return cls(references, [Point(int(step), *rest) for step, *rest in rows], state)
+
+
+def damaged(folder: Path, error: Exception) -> GeoMarketError:
+    path = folder / CHECKPOINT
+    cause = error if isinstance(error, GeoMarketError) else f"{path} is damaged: {error}"
+    return GeoMarketError(
+        f"{cause}. Only resuming needs it, so the folder still plays as an agent. Delete "
+        f"{CHECKPOINT} to train there again from the start, or choose a new folder"
+    )

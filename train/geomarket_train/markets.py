@@ -1,5 +1,6 @@
 """The markets that a learner trains on, and the unseen ones that it is judged on."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -7,17 +8,21 @@ import gymnasium
 import numpy as np
 
 from geomarket_agents import play
+from geomarket_agents.learned.policy import Policy
+from geomarket_agents.learned.trained import PolicyAgent
 from geomarket_env.envs.compact import CompactEnv
 from geomarket_env.envs.keywords import DATA_NAMES, configure
 from geomarket_env.envs.learning import LearningEnv, refuse_replication
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.envs.small import SmallEnv
 from geomarket_env.market.market import Market
+from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.populations.synthetic import synthetic_city
 from geomarket_env.rules.regions import Region
 from geomarket_env.tasks.lessons import lessons, practice_market
 from geomarket_env.tasks.task import Cells
+from geomarket_train.shaping import Regret
 
 VALIDATION_SEEDS = range(1000, 1048)  # Below those of the cities that training draws.
 VALIDATION_VILLAGES = 600
@@ -29,16 +34,51 @@ class Case(NamedTuple):
 
     env: GeoMarketEnv
     seed: int
-    region: Region
+    region: Region | None
     weight: float
+    split: str | None = None
 
 
 def mean_profit(agent: Any, cases: list[Case]) -> float:
     """The environment's own reward, averaged over validation episodes."""
-    return float(sum(c.weight * play(agent, c.env, c.seed, c.region).profit for c in cases))
+    return float(
+        sum(c.weight * play(agent, c.env, c.seed, c.region, c.split).profit for c in cases)
+    )
 
 
-class Cities:
+class Markets(ABC):
+    """Where one run trains and is validated.
+
+    Attributes:
+        given: The user's keywords, but for those that read data.
+        population: The user's own if `own_data`, and otherwise one like those to be met.
+        unit: The dollars that make a reward of 1 for the learner.
+    """
+
+    given: dict[str, Any]
+    population: Population
+    settings: Settings
+    own_data: bool
+    unit: float
+
+    @abstractmethod
+    def env(self) -> gymnasium.Env[Any, Any]:
+        """One environment, with its own rewards."""
+
+    def envs(self, count: int) -> Any:
+        """A Stable-Baselines3 `VecEnv`, with the learner's rewards."""
+        from stable_baselines3.common.vec_env import DummyVecEnv
+
+        return DummyVecEnv([lambda: Regret(self.env(), self.unit)] * count)
+
+    @abstractmethod
+    def validation(self) -> list[Case]: ...
+
+    def profit(self, policy: Policy, cases: list[Case]) -> float:
+        return mean_profit(PolicyAgent(policy), cases)
+
+
+class Cities(Markets):
     """Fresh synthetic cities over a range of settings, or the user's own data as it is.
 
     Settings that the user gives stay fixed.
@@ -92,7 +132,7 @@ class FreshMarkets(gymnasium.Wrapper[Any, Any, Any, Any]):
         return self.env.reset(seed=seed, options={"region": self._regions.pop()})
 
 
-class Villages:
+class Villages(Markets):
     """`GeoMarketSmall-v0`, which makes a new village at every reset."""
 
     def __init__(self, keywords: Mapping[str, Any]) -> None:

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 import gymnasium
+from gymnasium.vector import VectorEnv, VectorWrapper
 
 
 class Regret(gymnasium.Wrapper[Any, Any, Any, Any]):
@@ -36,3 +37,19 @@ class Regret(gymnasium.Wrapper[Any, Any, Any, Any]):
         # Running out of moves is a real end that pays nothing more, and the observation shows it
         # coming. Left as a truncation, the learner would be credited with a future there.
         return obs, reward / self.unit, ended, False, info
+
+
+class VectorRegret(VectorWrapper[Any, Any, Any, Any, Any]):
+    """`Regret` for a native vector that resets in the same step. `seconds` is for each of them."""
+
+    def __init__(self, envs: VectorEnv[Any, Any, Any], unit: float) -> None:
+        super().__init__(envs)
+        self.unit, self.seconds = unit, 0.0
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        began = time.perf_counter()
+        obs, rewards, terminated, truncated, info = self.env.step(actions)
+        self.seconds += (time.perf_counter() - began) / self.num_envs
+        if "final_info" in info:
+            rewards = rewards - info["final_info"]["oracle_profit"]
+        return obs, rewards / self.unit, terminated | truncated, truncated & False, info

@@ -1,9 +1,10 @@
 """A training run: learn in legs, validate after each, and keep the best."""
 
-import math
 import os
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -12,65 +13,71 @@ import numpy as np
 
 from geomarket_agents import make_agent
 from geomarket_agents.learned import policy
-from geomarket_agents.learned.trained import PolicyAgent
-from geomarket_env.belief.views import VIEWS
+from geomarket_agents.registry import SHIPPED
+from geomarket_env.belief.views import view_named
 from geomarket_env.data.advice import tell_of
 from geomarket_env.support import folders
-from geomarket_env.support.errors import require
+from geomarket_env.support.errors import GeoMarketError, require
 from geomarket_env.support.fingerprints import describe
 from geomarket_env.support.progress import progress_bar
-from geomarket_train.checkpoints import CHECKPOINT, Point, Run
+from geomarket_train import tuning
+from geomarket_train.checkpoints import CHECKPOINT, Point, Run, damaged
 from geomarket_train.curve import write_curve
-from geomarket_train.markets import Cities, Villages, mean_profit
+from geomarket_train.markets import Cities, Markets, Villages, mean_profit
+from geomarket_train.named import CompactEpisodes, PointsEpisodes
 from geomarket_train.plan import Plan
-from geomarket_train.shaping import Regret
 
 REFERENCES = ("oracle", "voi", "sip-t")
+VALIDATION_EPISODES = {"compact": 500, "points": 2000}
 
 
 def train(out: str | os.PathLike[str], *, progress: bool = False, **keywords: Any) -> Run:
     """Train a policy into the folder `out`, or resume the same run there.
 
-    `keywords` are the fields of `Plan` (`algo`, `view`, `steps`, `seed`, `checkpoints`) and those
-    of the environment. A resumed run ends with the same weights as an unbroken one.
+    `keywords` are the fields of `Plan`, such as `algo`, `view`, `steps` and `hyperparameters`, and
+    those of the environment. A resumed run ends with the same weights as an unbroken one.
     """
     plan = Plan(**{f.name: keywords.pop(f.name) for f in fields(Plan) if f.name in keywords})
-    markets = Cities(keywords) if plan.view == "compact" else Villages(keywords)
+    markets = _markets(plan, keywords)
     _require_extra()
-    import torch
+    from geomarket_train import algorithms
+
+    if progress and markets.own_data and isinstance(markets, Cities):
+        tell_of(markets.population, markets.settings)
+    folder, description = Path(out), _description(plan, markets)
+    with _lean_torch():
+        algorithms.check(plan, markets)
+        with folders.held(folder):
+            folders.claim(folder / policy.MANIFEST, policy.FORMAT, description)
+            return _run(plan, markets, folder, progress)
+
+
+def _markets(plan: Plan, keywords: Mapping[str, Any]) -> Markets:
+    view_named(plan.view, **plan.options)
+    if plan.task is None:
+        return Cities(keywords) if plan.view == "compact" else Villages(keywords)
+    episodes = plan.validation_episodes or VALIDATION_EPISODES[plan.view]
+    if plan.view == "points":
+        return PointsEpisodes(plan.task, keywords, episodes, plan.options)
+    return CompactEpisodes(plan.task, keywords, episodes)
+
+
+def _run(plan: Plan, markets: Markets, folder: Path, progress: bool) -> Run:
     from stable_baselines3.common.logger import configure
 
-    from geomarket_train.algorithms import ROLLOUT
-
-    if progress and markets.own_data:
-        tell_of(markets.population, markets.settings)
-    folder = Path(out)
-    folders.claim(folder / policy.MANIFEST, policy.FORMAT, _description(plan, markets))
-    cases = markets.validation()
+    cases, stops = markets.validation(), tuning.stops(plan)
     if (folder / CHECKPOINT).exists():
-        run = Run.load(folder)
-        _publish(run, plan, folder)
+        run = _resumed(plan, markets, folder)
     else:
         run = Run({name: mean_profit(make_agent(name), cases) for name in REFERENCES})
-
-    rollouts = math.ceil(plan.steps / ROLLOUT)
-    legs = min(plan.checkpoints, rollouts)
-    stops = [ROLLOUT * (rollouts * leg // legs) for leg in range(legs + 1)]
-    logger, threads = (
-        configure(str(folder / "tensorboard"), ["tensorboard"]),
-        torch.get_num_threads(),
-    )
-    torch.set_num_threads(1)  # Networks this small run faster on one, and alike on any machine.
+    logger = configure(str(folder / "tensorboard"), ["tensorboard"])
     try:
         with progress_bar("steps", stops[-1], stops[len(run.curve)], progress) as advance:
-            for leg in range(len(run.curve), legs):
-                seconds = _learn(
-                    run, plan, markets, stops[leg : leg + 2], stops[-1], logger, advance
-                )
-                agent = PolicyAgent(policy.Policy(plan.algo, plan.view, run.state["weights"]))
-                run.curve.append(
-                    point := Point(stops[leg + 1], mean_profit(agent, cases), *seconds)
-                )
+            for leg in range(len(run.curve), len(stops) - 1):
+                span = stops[leg : leg + 2]
+                seconds = _learn(run, plan, markets, span, stops[-1], logger, advance)
+                profit = markets.profit(policy.policy_of(vars(plan), run.state["weights"]), cases)
+                run.curve.append(point := Point(span[1], profit, *seconds))
                 if run.best is point:
                     run.state["best"] = run.state["weights"]
                 run.save(folder)
@@ -78,15 +85,30 @@ def train(out: str | os.PathLike[str], *, progress: bool = False, **keywords: An
                 logger.record("validation/profit", point.profit)
                 logger.dump(point.step)
     finally:
-        torch.set_num_threads(threads)
         logger.close()
+    return run
+
+
+def _resumed(plan: Plan, markets: Markets, folder: Path) -> Run:
+    """The stored run. Nothing in the folder is replaced unless the checkpoint fits the plan."""
+    from geomarket_train import algorithms
+
+    run, model = Run.load(folder), algorithms.build(plan, markets, seed=0, done=0)
+    try:
+        algorithms.set_weights(model, run.state["best"])
+        algorithms.set_state(model, run.state)
+        if [point.step for point in run.curve] != tuning.stops(plan)[1 : len(run.curve) + 1]:
+            raise ValueError
+    except (KeyError, RuntimeError, TypeError, ValueError):
+        raise damaged(folder, ValueError("it is not this run's")) from None
+    _publish(run, plan, folder)
     return run
 
 
 def _learn(
     run: Run,
     plan: Plan,
-    markets: Cities | Villages,
+    markets: Markets,
     span: list[int],
     total: int,
     logger: Any,
@@ -99,24 +121,47 @@ def _learn(
     from geomarket_train import algorithms
 
     def tick(*_: Any) -> bool:
-        advance(algorithms.ENVS)
+        advance(model.n_envs)
         return True
 
     first, last = span
     seed = int(np.random.default_rng([plan.seed, first]).integers(2**31))
-    model = algorithms.build(
-        plan.algo, lambda: Regret(markets.env(), markets.unit), seed, first / total
-    )
+    model = algorithms.build(plan, markets, seed, first / total)
     if run.state:
         algorithms.set_state(model, run.state)
     model.num_timesteps = first
     model.set_logger(logger)
     began = time.perf_counter()
-    log_interval = 500 if plan.algo == "dqn" else 1  # DQN counts episodes, and PPO rollouts.
-    model.learn(last - first, tick, log_interval, reset_num_timesteps=False)
+    log_interval = 1 if "ppo" in plan.algo else 500  # PPO counts rollouts, and the others episodes.
+    try:
+        model.learn(last - first, tick, log_interval, reset_num_timesteps=False)
+    except (RuntimeError, ValueError):
+        _check_finite(algorithms.weights_of(model), model.num_timesteps)
+        raise
     seconds = time.perf_counter() - began
     run.state |= algorithms.state_of(model)
+    _check_finite(run.state["weights"], last)
     return seconds, sum(model.env.get_attr("seconds"))
+
+
+def _check_finite(weights: Mapping[str, Any], step: int) -> None:
+    if not all(np.isfinite(weight).all() for weight in weights.values()):
+        raise GeoMarketError(
+            f"learning diverged by step {step:,}: train in a new folder with a lower learning_rate"
+        )
+
+
+@contextmanager
+def _lean_torch() -> Iterator[None]:
+    """Networks this small run faster on one thread, and alike on any machine."""
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _publish(run: Run, plan: Plan, folder: Path) -> None:
@@ -124,26 +169,43 @@ def _publish(run: Run, plan: Plan, folder: Path) -> None:
     write_curve(run, plan.algo, folder)
 
 
-def _description(plan: Plan, markets: Cities | Villages) -> dict[str, Any]:
+def _description(plan: Plan, markets: Markets) -> dict[str, Any]:
     people = markets.population
     return vars(plan) | {
-        "view_version": VIEWS[plan.view].version,
+        "view_version": view_named(plan.view).version,
         "users": len(people) if plan.view == "small" else 0,
         "settings": describe(markets.given),
         "data": {"name": people.name, "sha256": people.digest()} if markets.own_data else None,
     }
 
 
-def load_model(folder: str | os.PathLike[str]) -> Any:
-    """The Stable-Baselines3 model of a trained folder, or of "ppo", rebuilt from its weights."""
-    trained = make_agent(folder).policy
+def load_model(folder: str | os.PathLike[str], **keywords: Any) -> Any:
+    """The Stable-Baselines3 model of a trained folder, or of a shipped policy, from its weights.
+
+    It has the run's hyperparameters and environments, with the reward that it was trained on. A
+    folder holds no data and no code: give those again as `keywords`, to go on learning with them.
+    """
+    weights = make_agent(folder).policy.weights
     _require_extra()
     from geomarket_train import algorithms
 
-    small = trained.view == "small"
-    markets = Villages({"users": trained.sizes[0] // 3}) if small else Cities({})
-    model = algorithms.build(trained.algo, markets.env, seed=None, done=0)
-    algorithms.set_weights(model, trained.weights)
+    place = SHIPPED.get(folder, Path(folder)) if isinstance(folder, str) else Path(folder)
+    manifest = folders.read_manifest(place / policy.MANIFEST, policy.FORMAT)
+    plan = Plan(**{f.name: manifest[f.name] for f in fields(Plan) if f.name in manifest})
+    settings = dict(manifest.get("settings") or {})
+    code = [name for name in ("pricing", "valuation_model") if settings.get(name)]
+    code += ["noise"] * (settings.get("noise", "gaussian") not in ("gaussian", "laplace"))
+    if lacking := [n for n in code + ["data"] * bool(manifest.get("data")) if n not in keywords]:
+        warnings.warn(
+            f"{folder} was trained with your own {' and '.join(lacking)}, which its model's "
+            "environment lacks; to go on learning, give that to load_model as to train",
+            stacklevel=2,
+        )
+    kept = {name: value for name, value in settings.items() if name not in code}
+    markets = _markets(plan, kept | keywords)
+    algorithms.check(plan, markets)
+    model = algorithms.build(plan, markets, seed=None, done=0)
+    algorithms.set_weights(model, weights)
     return model
 
 

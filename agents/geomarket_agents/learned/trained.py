@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from geomarket_agents.batch import BatchAgent, Strategy
+from geomarket_agents.learned.live import LivePolicy
 from geomarket_agents.learned.policy import Policy
-from geomarket_env.belief.views import VIEWS
 from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE
 from geomarket_env.rules.actions import CANCEL, OPEN
 from geomarket_env.support.errors import GeoMarketError
@@ -17,11 +15,11 @@ from geomarket_env.support.words import counted
 class PolicyAgent(BatchAgent):
     """Keeps the view that the policy was trained on, and makes the moves that it picks."""
 
-    def __init__(self, policy: Policy) -> None:
+    def __init__(self, policy: Policy | LivePolicy) -> None:
         self.policy = policy
 
     def check_users(self, users: int) -> None:
-        if VIEWS[self.policy.view].sizes(users) != self.policy.sizes:
+        if self.policy.sizes not in (None, self.policy.view_class.sizes(users)):
             raise GeoMarketError(
                 f"this policy was trained on the {self.policy.view} view with another number of "
                 f"users, and cannot play {users:,}; train on the compact view for any size"
@@ -30,20 +28,18 @@ class PolicyAgent(BatchAgent):
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
         super().reset(info, seed)
         self.check_users(len(self.terms.valuations))
-        self.view = VIEWS[self.policy.view](self.terms, self.rng)
+        self.view = self.policy.view_class(self.terms, self.rng)
         self.belief = self.view.belief
         self.moves: list[int] = []
 
     def strategy(self) -> Strategy:
         memory = None
         while self.view.moves_left:
-            scores, memory = self.policy.scores(self.view.features(), memory)
-            if self.policy.network.masked:
-                scores = np.where(self.view.mask(), scores, -np.inf)
-            self.moves.append(move := int(scores.argmax()))
+            action, memory = self.policy.choose(self.view.features(), self.view.mask, memory)
+            self.moves.append(move := self.view.move_of(action))
             if move < FIRST_PURCHASE:
                 return OPEN if move == OPEN_MOVE else CANCEL
-            yield from self.view.purchases(move)
+            yield from self.view.purchases(action)
         return CANCEL
 
     def estimate(self) -> float:
@@ -55,3 +51,24 @@ class PolicyAgent(BatchAgent):
             f"Its policy decided after {counted(rounds, 'buying move')}, with the count "
             f"estimated at {self.estimate():,.0f}."
         )
+
+
+def as_agent(
+    policy: Any,
+    view: str | None = None,
+    *,
+    observation: str | None = None,
+    continuous: bool | None = None,
+    recurrent: bool = False,
+) -> PolicyAgent:
+    """Make an agent of a Stable-Baselines3 model, or of a function from observation to action.
+
+    Args:
+        policy: A model plays greedily, with its masks, its memory and the scaling of any
+            `VecNormalize` that it has.
+        view: "points", "compact" or "small", with the `observation` and `continuous` of the
+            points view. A model's spaces tell these. For a function, the default is "points".
+        recurrent: The function takes `(obs, memory)` and returns `(action, memory)`. The memory
+            is None at the start of each episode.
+    """
+    return PolicyAgent(LivePolicy(policy, view, observation, continuous, recurrent))

@@ -1,0 +1,61 @@
+"""Each algorithm's default hyperparameters, under Stable-Baselines3's own names."""
+
+import math
+from typing import Any
+
+from geomarket_train.plan import Plan
+
+DECAYING = ("learning_rate", "ent_coef")
+"""Unless `decay` is off, these fall evenly toward 0, by a step at each checkpoint."""
+ROLLOUT = 2048
+"""Where an algorithm has no rollouts of its own, runs are measured out in this many steps."""
+
+# The task is undiscounted: any gamma below 1 would train for another objective.
+_COMMON = {"gamma": 1.0, "learning_rate": 5e-4, "n_envs": 16, "decay": True}
+_PPO = {"n_steps": 128, "ent_coef": 0.02, "gae_lambda": 0.8}
+_REPLAY = {"buffer_size": 100_000, "learning_starts": 1024, "train_freq": 1, "gradient_steps": 2}
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "ppo": _PPO,
+    "maskable-ppo": _PPO,
+    "recurrent-ppo": _PPO | {"batch_size": 256, "n_epochs": 5, "lstm_hidden_size": 32},
+    "dqn": _REPLAY | {"batch_size": 128, "target_update_interval": 1024},
+    "sac": _REPLAY,
+}
+
+# Steps on points cost next to nothing, so it pays to take many and to learn from each briefly.
+_POINTS_PPO = {
+    "n_envs": 256,
+    "n_steps": 32,
+    "batch_size": 2048,
+    "n_epochs": 4,
+    "learning_rate": 3e-3,
+    "ent_coef": 0.01,
+}
+_POINTS_REPLAY = {"n_envs": 64, "batch_size": 256, "learning_rate": 1e-3, "net_arch": [64, 64]}
+ON_POINTS: dict[str, dict[str, Any]] = {
+    "ppo": _POINTS_PPO,
+    "maskable-ppo": _POINTS_PPO,
+    "recurrent-ppo": _POINTS_PPO | {"shared_lstm": True},
+    "dqn": _POINTS_REPLAY,
+    "sac": _POINTS_REPLAY | {"ent_coef": 0.002},
+}
+
+
+# On a task, buying at random loses money, so a learner must find the use of evidence quickly.
+_TASK_PPO = {"n_envs": 32, "n_steps": 32, "batch_size": 256, "n_epochs": 6, "learning_rate": 2e-3}
+
+
+def hyperparameters(plan: Plan) -> dict[str, Any]:
+    """The defaults, under the user's own."""
+    suited = _TASK_PPO if plan.task and "ppo" in plan.algo else {}
+    suited = ON_POINTS[plan.algo] if plan.view == "points" else suited
+    return _COMMON | DEFAULTS[plan.algo] | suited | dict(plan.hyperparameters or {})
+
+
+def stops(plan: Plan) -> list[int]:
+    """0, and the steps at which to validate and save. Each ends a whole rollout."""
+    chosen = hyperparameters(plan)
+    rollout = chosen["n_envs"] * chosen.get("n_steps", math.ceil(ROLLOUT / chosen["n_envs"]))
+    rollouts = math.ceil((plan.steps or 1) / rollout)
+    legs = min(plan.checkpoints, rollouts)
+    return [rollout * (rollouts * leg // legs) for leg in range(legs + 1)]
