@@ -140,10 +140,14 @@ class Market:
         """End the episode. Returns the reward of the decision, and the outcome."""
         self.running = False
         count = self.true_count()
-        reward = self.settings.payoff(count) if opened else 0.0
+        reward = self.payoff(count) if opened else 0.0
         spend, purchases = self.books[["spend", "purchases"]].item()
         exposure = ledger.exposure(self.sellers)
         return reward, Outcome(count, opened, spend, reward - spend, purchases, *exposure)
+
+    def payoff(self, count: int) -> float:
+        """The reward for opening, given the true count."""
+        return self.settings.payoff(count)
 
     def true_count(self) -> int:
         """Hidden state: the users inside the episode's region."""

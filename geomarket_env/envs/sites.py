@@ -1,0 +1,124 @@
+"""`GeoMarketSites-v0`: one round of buying that serves a whole list of candidate sites."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from geomarket_env.data.sites import load_sites
+from geomarket_env.envs.base import Info
+from geomarket_env.envs.keywords import configure
+from geomarket_env.envs.raw import GeoMarketEnv
+from geomarket_env.market.sites import SiteMarket
+from geomarket_env.rendering.sites import SiteWatcher
+from geomarket_env.rules.actions import CANCEL, OPENING
+from geomarket_env.rules.choices import SiteActions, parse_choice
+from geomarket_env.rules.observations import NOBODY, Observation
+from geomarket_env.rules.regions import MAX_COORDINATE
+from geomarket_env.rules.sites import Patches
+from geomarket_env.support.errors import GeoMarketError, check_number
+from geomarket_env.tasks.sites import Siting, generated_sites
+
+SITE_NAMES = ("sites", "radius", "max_sites", "site_options")
+
+
+class SitesEnv(GeoMarketEnv):
+    """Buy noisy locations, then open any set of at most `max_sites` candidates.
+
+    Action:
+        `buy(user, price)`, `open_sites(numbers)` or `CANCEL`.
+
+    Observation:
+        As in `GeoMarket-v0`.
+
+    Reward:
+        Minus the price and any fee paid. Opening earns margin × (users in at least one open site)
+        − fixed cost × (sites opened).
+
+    Ending:
+        Opening and cancelling terminate. The purchase at `max_steps` truncates.
+
+    Info:
+        `reset` adds `sites` and `max_sites` to the terms, and `reveal_truth` adds `oracle_patches`.
+        In the last step's, `true_count` is the users covered, and `chosen` the sites opened.
+
+    Keywords:
+        sites: "grid", a file or table of points or polygons, (sites, 2) metres, or `Sites`.
+            By default they are made up.
+        radius: Of the catchment of a site that is a point, in metres.
+        max_sites: By default, there is no cap.
+        site_options: How to read the sites' file: `name_column`, and the fields of `DataOptions`.
+
+        Also those of `GeoMarket-v0`, but for named tasks.
+    """
+
+    market: SiteMarket
+    action_space: Any
+
+    def __init__(
+        self, render_mode: str | None = None, show_truth: bool = False, **keywords: Any
+    ) -> None:
+        if not isinstance(keywords.get("task"), Siting):
+            keywords = {"task": Siting(site_market(**keywords))}
+        super().__init__(render_mode, show_truth, **keywords)
+        market = self.market
+        self.action_space = SiteActions(market.users, len(market.sites), market.max_sites)
+
+    def reset(
+        self, *, seed: int | None = None, options: Info | None = None
+    ) -> tuple[Observation, Info]:
+        obs, info = super().reset(seed=seed, options=options)
+        info |= {"sites": self.market.sites, "max_sites": self.market.max_sites}
+        if info.pop("oracle_true_count", None) is not None:
+            cover, users = self.market.patches
+            info["oracle_patches"] = Patches(cover.copy(), users.copy())
+        return obs, info
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
+        market = self.market
+        market.check_running()
+        plain, market.chosen = parse_choice(action, len(market.sites), market.max_sites)
+        self._user = plain[1]
+        *result, info = super().step(CANCEL if plain[0] == OPENING and not market.chosen else plain)
+        return *result, info and info | {"chosen": market.chosen}  # type: ignore[return-value]
+
+    def _watch(self, estimate: float, info: Info) -> None:
+        if isinstance(self.watcher, SiteWatcher):
+            self.watcher.chosen = self.market.chosen
+            super()._watch(
+                self.watcher.estimate(self._user if self.market.running else NOBODY), info
+            )
+
+    def _show_live(self) -> None:
+        if self.watcher and not isinstance(self.watcher, SiteWatcher):
+            self.watcher = SiteWatcher(self.watcher, self.market.sites)
+        super()._show_live()
+
+    def render(self) -> Any:
+        if self.render_mode in ("rgb_array", "human") and self._picture is None:
+            from geomarket_env.rendering.site_picture import SitePicture  # Loads matplotlib.
+
+            self._picture = SitePicture()
+        return super().render()
+
+
+def site_market(
+    sites: Any = None,
+    radius: float | None = None,
+    max_sites: int | None = None,
+    site_options: Mapping[str, Any] | None = None,
+    task: Any = None,
+    **keywords: Any,
+) -> SiteMarket:
+    """The market that the keywords of `gym.make` describe."""
+    if task is not None:
+        raise GeoMarketError("a named task draws its own region, so it cannot be played with sites")
+    if radius is not None:
+        check_number("radius", radius, at_least=1, at_most=MAX_COORDINATE / 1000)
+    if not isinstance(site_options, Mapping | None):
+        raise GeoMarketError(f"site_options must be a dict, not {site_options!r}")
+    if keywords.get("replicate"):
+        raise GeoMarketError("replicate serves the paper's agents only, and none chooses sites")
+    people, settings = configure(**keywords)
+    if sites is None:
+        sites, radius = generated_sites(people.area, keywords.get("data_seed", 0), radius), None
+    found = load_sites(sites, people, radius, settings.region_size, site_options or {})
+    return SiteMarket(people, settings, found, max_sites)

@@ -1,0 +1,40 @@
+"""The market in which a buyer opens a set of sites, in place of one region."""
+
+from geomarket_env.market.market import Market
+from geomarket_env.market.settings import Settings
+from geomarket_env.populations.population import Population
+from geomarket_env.rules.regions import Region
+from geomarket_env.rules.sites import Sites
+from geomarket_env.rules.terms import Terms
+from geomarket_env.support.errors import check_number
+
+
+class SiteMarket(Market):
+    """It sells as any market does. Only the reward of the decision differs.
+
+    Attributes:
+        max_sites: How many may be opened; all of them, if there is no cap.
+        patches: Hidden state: the users, by the sites that cover them.
+        chosen: The sites that `close` opens.
+    """
+
+    def __init__(
+        self, population: Population, settings: Settings, sites: Sites, max_sites: int | None = None
+    ) -> None:
+        if max_sites is not None:
+            check_number("max_sites", max_sites, at_least=1, whole=True)
+        super().__init__(population, settings)
+        self.sites, self.max_sites = sites, min(int(max_sites or len(sites)), len(sites))
+        self.patches = sites.patches(population.points)
+        self.chosen: tuple[int, ...] = ()
+
+    def begin(self, seed: int, region: Region) -> Terms:
+        self.chosen = ()
+        return super().begin(seed, region)
+
+    def payoff(self, count: int) -> float:
+        return self.settings.margin * count - self.settings.fixed_cost * len(self.chosen)
+
+    def true_count(self) -> int:
+        """Hidden state: the users in at least one chosen site."""
+        return round(self.patches.covered(self.chosen))

@@ -1,0 +1,53 @@
+"""What there is to show of an episode of sites."""
+
+import numpy as np
+
+from geomarket_env.belief.belief import Belief
+from geomarket_env.belief.sites import site_chances
+from geomarket_env.rendering.scene import Scene, Watcher
+from geomarket_env.rules.sites import Sites
+from geomarket_env.support.arrays import Floats
+from geomarket_env.support.words import counted
+
+
+class SiteScene(Scene):
+    """A frame whose estimate is Σp in the fullest site, and whose region bounds all the sites."""
+
+    sites: Sites
+    chosen: tuple[int, ...]
+
+    def caption(self) -> str:
+        return super().caption().replace("Opened", f"Opened {counted(len(self.chosen), 'site')}")
+
+
+class SiteWatcher(Watcher):
+    """Follows the count in each site.
+
+    Attributes:
+        chosen: The sites that were opened, once the episode has ended.
+    """
+
+    def __init__(self, plain: Watcher, sites: Sites) -> None:
+        vars(self).update(vars(plain))
+        self.sites, self.chosen = sites, tuple[int, ...]()
+        self._counts = np.zeros(len(sites))
+        self._counted = Belief(self.terms).points
+
+    def estimate(self, user: int) -> float:
+        """Σp in the fullest site, once the belief has taken in an offer to this user."""
+        points = self.belief.points
+        now, before = self._chances(np.stack([points[user], self._counted[user]]))
+        self._counts += now - before
+        points["inside"][user] = now.max()  # Which colours the point.
+        self._counted[user] = points[user]
+        return float(self._counts.max())
+
+    def scene(self) -> SiteScene:
+        scene = SiteScene(*super().scene())
+        scene.sites, scene.chosen = self.sites, self.chosen
+        return scene
+
+    def _chances(self, points: np.ndarray) -> Floats:
+        return site_chances(
+            self.sites, np.column_stack([points["x"], points["y"]]), points["sigma"]
+        )

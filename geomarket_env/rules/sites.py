@@ -1,0 +1,178 @@
+"""Candidate sites, and the patches into which their catchments cut a city."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from geomarket_env.rules import catchments as shapes
+from geomarket_env.rules.catchments import Catchment, Circle, Polygon, holds, is_near
+from geomarket_env.rules.regions import Region
+from geomarket_env.support.arrays import Bools, Floats, Ints, Records
+from geomarket_env.support.compiled import compiled
+from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.luck import mix
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MAX_SITES = 5_000
+
+# One per site, from west to east. `east` is the furthest x1 so far, by which a search finds its
+# start. A circle has an x, y and radius, and a polygon the stretches from `first` up to `last`.
+SITE = np.dtype(
+    [(name, "i8") for name in ("number", "kind", "first", "last")]
+    + [(name, "f8") for name in ("surface", *Region._fields, *Circle._fields, "east")]
+)
+
+
+class Patches(NamedTuple):
+    """Users, grouped by the set of sites that cover them. It is all that a choice depends on.
+
+    Attributes:
+        cover: (patches, sites) a sparse array, with 1 where a site covers a patch.
+        users: (patches,) how many each holds.
+    """
+
+    cover: "csr_array[np.float64]"
+    users: Floats
+
+    def counts(self) -> Floats:
+        """(sites,) the users in each catchment."""
+        return np.asarray(self.cover.T @ self.users)
+
+    def covered(self, chosen: Iterable[int]) -> float:
+        """The users in at least one of the chosen sites."""
+        opened = np.zeros(self.cover.shape[1])
+        opened[list(chosen)] = 1
+        return float(self.users[np.flatnonzero(self.cover @ opened)].sum())
+
+
+class Sites:
+    """The candidates, numbered from 0 in the order given. They are public.
+
+    Attributes:
+        catchments: A `Circle`, `Polygon` or `Region` for each, in metres.
+        names: By default, their numbers.
+        notes: What was assumed while reading them, one sentence each.
+        bounds: The smallest region that holds them all.
+        surfaces: (sites,) square metres.
+    """
+
+    def __init__(
+        self,
+        catchments: Iterable[Catchment],
+        names: Iterable[object] | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        self.catchments, self.notes = tuple(catchments), tuple(notes)
+        check_sites(len(self))
+        self.names = tuple(map(str, range(len(self)) if names is None else names))
+        if len(self.names) != len(self):
+            raise GeoMarketError(f"{len(self)} sites have {len(self.names)} names")
+        self.records, self.stretches = _laid_out(self.catchments, self.names)
+        self.surfaces: Floats = self.records["surface"][np.argsort(self.records["number"])]
+        west, south, east, north = (self.records[edge].tolist() for edge in Region._fields)
+        self.bounds = Region(min(west), min(south), max(east), max(north))
+
+    def __len__(self) -> int:
+        return len(self.catchments)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sites) and self.digest() == other.digest()
+
+    def __hash__(self) -> int:
+        return hash(self.names)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} sites>"
+
+    def digest(self) -> str:
+        """A SHA-256 of the names and the shapes."""
+        content = repr(self.names).encode() + self.records.tobytes() + self.stretches.tobytes()
+        return hashlib.sha256(content).hexdigest()
+
+    def contains(self, points: Floats) -> Bools:
+        """(n, sites) which catchments hold each of the (n, 2) points."""
+        patch, cover = self.locate(points)
+        return np.asarray(cover.astype(bool).toarray()[patch])
+
+    def patches(self, points: Floats) -> Patches:
+        """The (n, 2) points, counted by patch."""
+        patch, cover = self.locate(points)
+        return Patches(cover, np.bincount(patch).astype(np.float64))
+
+    def locate(self, points: Floats) -> tuple[Ints, "csr_array[np.float64]"]:
+        """(n,) the patch of each point, and the `cover` of those patches."""
+        from scipy.sparse import csr_array
+
+        points = np.ascontiguousarray(points, dtype=np.float64)
+        if points.ndim != 2 or points.shape[1] != 2:
+            raise GeoMarketError(f"points must have the shape (n, 2), not {points.shape}")
+        none = np.empty(0, np.int64)
+        keys, sizes = _holders(points, self.records, self.stretches, none)
+        _, examples, patch = np.unique(keys, return_index=True, return_inverse=True)
+        starts = np.append(0, sizes[examples].cumsum())
+        sites = np.empty(starts[-1], np.int64)
+        _holders(points[examples], self.records, self.stretches, sites)
+        return patch, csr_array((np.ones(len(sites)), sites, starts), (len(examples), len(self)))
+
+
+def check_sites(sites: int) -> None:
+    """Refuse no sites, or too many."""
+    if not 1 <= sites <= MAX_SITES:
+        raise GeoMarketError(f"there are {sites:,} sites, and there must be 1 to {MAX_SITES:,}")
+
+
+def _laid_out(catchments: Sequence[Catchment], names: Sequence[str]) -> tuple[Records, Records]:
+    records, stretches, last = np.zeros(len(names), SITE), [np.empty(0, shapes.STRETCH)], 0
+    for number, catchment in enumerate(catchments):
+        first, (kind, surface, bounds) = last, _measured(catchment, names[number])
+        for part in shapes.outline_of(catchment) if kind == shapes.POLYGON else ():
+            for ring in part:
+                stretches.append(shapes.stretches_of(ring, last))
+                last += len(stretches[-1])
+        circle = catchment if kind == shapes.CIRCLE else (0, 0, 0)
+        records[number] = number, kind, first, last, surface, *bounds, *circle, 0
+    records = records[np.argsort(records["x0"], kind="stable")]
+    records["east"] = np.maximum.accumulate(records["x1"])
+    return records, np.concatenate(stretches)
+
+
+def _measured(catchment: Any, name: str) -> tuple[int, float, Region]:
+    if not isinstance(catchment, Region | Circle | Polygon):
+        raise GeoMarketError(f"site {name!r} is not a Circle, Polygon or Region: {catchment!r:.80}")
+    try:
+        kind, surface, bounds = shapes.measure(catchment)
+    except (TypeError, ValueError, IndexError) as error:
+        raise GeoMarketError(f"site {name!r} has malformed coordinates: {error}") from None
+    bounds = Region.of(bounds, f"the bounds of site {name!r}")
+    if not surface > 0:
+        raise GeoMarketError(f"site {name!r} has no surface")
+    return kind, surface, bounds
+
+
+@compiled
+def _holders(
+    points: Floats, records: Records, stretches: Records, listed: Ints
+) -> tuple[Ints, Ints]:
+    """For each point, a 64-bit hash of the set of sites that hold it, and how many they are.
+
+    Their numbers go into `listed`, point after point, unless that is empty.
+    """
+    keys, sizes = np.zeros(len(points), np.int64), np.zeros(len(points), np.int64)
+    easts, found = records["east"].copy(), 0
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        for k in range(np.searchsorted(easts, x), len(records)):
+            site = records[k]
+            if site.x0 > x:
+                break
+            if is_near(x, y, 0.0, site) and holds(x, y, site, stretches):
+                keys[i] ^= np.int64(mix(np.uint64(site.number)))
+                sizes[i] += 1
+                if len(listed):
+                    listed[found] = site.number
+                    found += 1
+    return keys, sizes

@@ -1,0 +1,90 @@
+import json
+import sys
+
+import pandas as pd
+import pytest
+
+from geomarket_env.data import sites as site_files
+from geomarket_env.envs.sites import site_market
+
+
+def square(lon, lat, half):
+    corners = [(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]
+    return [[(lon + x * half + 180) % 360 - 180, lat + y * half] for x, y in corners]
+
+
+def people(lon=2.35):
+    lons = [(lon + step + 180) % 360 - 180 for step in (0.001, 0.015, -0.015, 0.05)]
+    return pd.DataFrame({"lon": lons, "lat": 48.85})
+
+
+@pytest.fixture
+def market(tmp_path):
+    def read(geometries, lon=2.35, **keywords):
+        features = [
+            {"type": "Feature", "properties": {"name": name}, "geometry": geometry}
+            for name, (kind, coordinates) in geometries.items()
+            for geometry in [kind and {"type": kind, "coordinates": coordinates}]
+        ]
+        path = tmp_path / "sites.geojson"
+        path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+        return site_market(path, **{"data": people(lon)} | keywords)
+
+    return read
+
+
+@pytest.mark.parametrize("lon", [2.35, 180])
+def test_points_holes_and_parts_with_their_names(market, lon):
+    found = market(
+        {
+            "ring": ("Polygon", [square(lon, 48.85, 0.02), square(lon, 48.85, 0.01)]),
+            "two": ("MultiPolygon", [[square(lon + step, 48.85, 0.005)] for step in (0, 0.05)]),
+            "point": ("Point", [lon, 48.85]),
+        },
+        lon,
+        radius=1200,
+    )
+    assert found.sites.names == ("ring", "two", "point")
+    assert found.patches.counts().tolist() == [2, 2, 3]
+    assert found.patches.covered([0, 1, 2]) == 4
+
+
+@pytest.mark.parametrize(
+    ("geometry", "message"),
+    [
+        (("Point", [2.35, 48.85]), "is a point, so its catchment needs a radius"),
+        (("Polygon", [square(3.35, 48.85, 0.01)]), "lies outside the study area"),
+        (("Polygon", [square(2.35, 48.85, 3), square(2.35, 48.85, 2)]), "lies outside"),
+        (
+            ("Polygon", [[[2.3, 48.8], [2.4, 48.9], [2.4, 48.8], [2.3, 48.9], [2.3, 48.8]]]),
+            "is not a valid polygon: Self-intersection",
+        ),
+        (("Polygon", [[[2.3, 48.8], [2.4, 48.9]]]), "is not a valid polygon"),
+        (("LineString", [[2.3, 48.8], [2.4, 48.9]]), "has a LineString"),
+        ((None, None), "has no usable coordinates"),
+    ],
+)
+def test_a_flawed_site_is_named(market, geometry, message):
+    with pytest.raises(ValueError, match=f"site 'Bad one' {message}"):
+        market({"good": ("Polygon", [square(2.35, 48.85, 1)]), "Bad one": geometry})
+
+
+def test_too_many_vertices_are_refused(market, monkeypatch):
+    monkeypatch.setattr(site_files, "MAX_VERTICES", 9)
+    with pytest.raises(ValueError, match="with site 'b' the sites pass the limit of 9"):
+        market(dict.fromkeys("ab", ("Polygon", [square(2.35, 48.85, 0.01)])))
+
+
+def test_only_polygons_need_shapely(market, monkeypatch):
+    monkeypatch.setitem(sys.modules, "shapely", None)
+    assert market({"a": ("Point", [2.35, 48.85])}, radius=500).patches.counts().tolist() == [1]
+    with pytest.raises(ValueError, match=r"geomarket-env\[geo\]"):
+        market({"a": ("Polygon", [square(2.35, 48.85, 0.01)])})
+
+
+def test_a_city_on_a_plane_takes_sites_in_metres_only():
+    table = pd.DataFrame({"label": ["A"], "x": [1500.5], "y": [-200]})
+    found = site_market(table, 900, site_options={"name_column": "label"}).sites
+    assert (found.names, found.catchments) == (("A",), ((1500.5, -200, 900),))
+    with pytest.raises(ValueError, match="degrees"):
+        site_market(people(), 900)
