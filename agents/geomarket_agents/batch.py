@@ -8,12 +8,13 @@ import numpy as np
 
 from geomarket_agents.agent import Agent
 from geomarket_env.rules.actions import CANCEL, OPEN, Action, Order, buy
+from geomarket_env.rules.choices import Choice
 from geomarket_env.rules.observations import SALES, Observation
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError
 
-Strategy = Generator[Order, Records, Action]
-"""Yields orders, is sent each one's sales, and returns `OPEN` or `CANCEL`."""
+Strategy = Generator[Order, Records, Action | Choice]
+"""Yields orders, is sent each one's sales, and returns `OPEN`, `CANCEL` or `open_sites(...)`."""
 
 MAX_EMPTY_ORDERS = 1000
 
@@ -26,7 +27,7 @@ class BatchAgent(Agent):
     """
 
     _fresh = False
-    _steps: Generator[Action, Observation, None] | None = None
+    _steps: Generator[Any, Observation, None] | None = None
 
     def strategy(self) -> Strategy:
         """Play the episode."""
@@ -36,7 +37,7 @@ class BatchAgent(Agent):
         super().reset(info, seed)
         self._fresh = True
 
-    def act(self, obs: Observation) -> Action:
+    def act(self, obs: Observation) -> Any:
         if self._fresh:
             self._fresh, self._steps = False, _one_at_a_time(checked(self.strategy()))
             return next(self._steps)
@@ -51,7 +52,7 @@ class BatchAgent(Agent):
         return vars(self) | {"_steps": None}  # A generator cannot be copied.
 
 
-def checked(strategy: Strategy | Action) -> Strategy:
+def checked(strategy: Strategy | Action | Choice) -> Strategy:
     """The same strategy, refusing nonsense. One that never buys is simply its decision."""
     decision, empty_orders = strategy, 0
     if isinstance(strategy, Generator):
@@ -67,12 +68,16 @@ def checked(strategy: Strategy | Action) -> Strategy:
                 order = strategy.send((yield order))
         except StopIteration as finished:
             decision = finished.value
-    if not isinstance(decision, Action) or decision not in (OPEN, CANCEL):
-        raise GeoMarketError(f"a strategy returns OPEN or CANCEL, not {decision!r}")
-    return decision
+    if isinstance(decision, Choice) or (
+        isinstance(decision, Action) and decision in (OPEN, CANCEL)
+    ):
+        return decision
+    raise GeoMarketError(
+        f"a strategy returns OPEN or CANCEL, not {decision!r}; among sites, open_sites(numbers)"
+    )
 
 
-def _one_at_a_time(strategy: Strategy) -> Generator[Action, Observation, None]:
+def _one_at_a_time(strategy: Strategy) -> Generator[Any, Observation, None]:
     try:
         users, prices = next(strategy)
         while True:

@@ -11,9 +11,12 @@ from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.batch import BatchAgent, checked
 from geomarket_agents.sip.prefetch import prefetch
 from geomarket_agents.sip.sip import SIP, Search, learn, next_move
+from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_env.envs.raw import GeoMarketEnv
+from geomarket_env.envs.sites import SitesEnv
 from geomarket_env.market.ledger import sell
 from geomarket_env.rules.actions import BUYING, OPEN, OPENING
+from geomarket_env.rules.choices import Choice
 from geomarket_env.rules.observations import Observation
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Outcome, Terms
@@ -28,7 +31,7 @@ def play(
     region: Region | None = None,
     split: str | None = None,
 ) -> Outcome:
-    """Play an episode of `GeoMarket-v0` as fast as the agent allows.
+    """Play an episode of `GeoMarket-v0` or `GeoMarketSites-v0` as fast as the agent allows.
 
     The outcome is that of an `env.step` loop with the same seed and region. Wrappers are bypassed,
     and so is a learner's view. With a task's `split`, the episode is sealed as in a benchmark: the
@@ -42,19 +45,25 @@ def play(
     market = bare.market
     # An agent that overrides `act` has to be asked, and a viewer has to see each step.
     act = None if bare.render_mode else getattr(type(agent), "act", None)
+    among_sites = isinstance(bare, SitesEnv)
     if act is BatchAgent.act:
-        return market.close(market.fill(checked(agent.strategy())) == OPEN)[1]
-    if act is SIP.act and not market.has_own_rules:
+        decision: Any = market.fill(checked(agent.strategy()))
+        if decision is None or not (among_sites or isinstance(decision, Choice)):
+            return market.close(decision == OPEN)[1]
+        info = bare.step(decision)[-1]
+    elif act is SIP.act and not market.has_own_rules and not among_sites:
         return market.close(_search(agent.search, market.sellers, market.books))[1]
-    ((_, info),) = deque(steps(agent, bare, obs), maxlen=1)
-    return Outcome(**info)
+    else:
+        ((_, info),) = deque(steps(agent, bare, obs), maxlen=1)
+    return Outcome._make(info[name] for name in Outcome._fields)
 
 
 def start(
     agent: Any, env: GeoMarketEnv, seed: int | None, region: Region | None, split: str | None = None
 ) -> tuple[Observation, Terms]:
     """Reset the environment and the agent. The Oracle alone is told the truth."""
-    options = {"region": region, "split": split, "reveal_truth": isinstance(agent, Oracle)}
+    told = isinstance(agent, Oracle | SiteOracle)
+    options = {"region": region, "split": split, "reveal_truth": told}
     obs, info = env.reset(seed=seed, options=options)
     terms = Terms.from_info(info)
     agent.reset(info, seed=seed if split is None else sealed_seed(terms))

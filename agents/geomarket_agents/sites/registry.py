@@ -1,0 +1,23 @@
+"""From the name of a chooser of sites to the agent."""
+
+import os
+
+from geomarket_agents.own import own_agent
+from geomarket_agents.registry import Factory
+from geomarket_agents.sites.one_shot import OneShot
+from geomarket_agents.sites.oracle import SiteOracle
+from geomarket_agents.sites.scout import Scout
+from geomarket_env.support.errors import unknown
+
+SITE_AGENTS: dict[str, Factory] = {"oracle": SiteOracle, "scout": Scout, "one-shot": OneShot}
+
+
+def site_agent_factory(name: str | os.PathLike[str]) -> Factory:
+    """What to call to get a built-in agent, `file.py:Class` or `package.module:Class`."""
+    name = os.fspath(name)
+    if name in SITE_AGENTS:
+        return SITE_AGENTS[name]
+    source, _, class_name = name.rpartition(":")
+    if source and class_name.isidentifier():
+        return own_agent(source, class_name)
+    raise unknown("agent for sites", name, [*SITE_AGENTS, "file.py:Class"])

@@ -1,0 +1,128 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from geomarket_agents import SIP, VOI, play
+from geomarket_agents.sites.covering import solve
+from geomarket_agents.sites.one_shot import OneShot
+from geomarket_agents.sites.oracle import SiteOracle
+from geomarket_agents.sites.scout import Scout
+from geomarket_agents.sites.swaps import Swaps
+from geomarket_env import GeoMarketEnv, Population, Region, synthetic_city
+from geomarket_env.envs.sites import SitesEnv
+from geomarket_env.rules.catchments import Circle
+from geomarket_env.rules.sites import Sites
+
+
+@pytest.fixture
+def make(town):
+    return lambda **more: SitesEnv(**town | {"radius": 1500, "max_sites": 3} | more)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_solvers_equal_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    points, centres, radii = rng.normal(size=(150, 2)), rng.normal(size=(8, 2)), rng.random(8) + 0.4
+    inside = np.linalg.norm(points[:, None] - centres, axis=2) <= radii
+    threshold, cap = rng.choice([0, 4.5, 12]), int(rng.integers(1, 9))
+    choices = [list(c) for k in range(cap + 1) for c in itertools.combinations(range(8), k)]
+    best = max(inside[:, c].any(1).sum() - threshold * len(c) for c in choices)
+    patches = Sites(map(Circle, *centres.T, radii)).patches(points)
+    solution = solve(patches, threshold, cap)
+    assert solution[1:] == (best, best, True)
+    for chosen in (solution.sites, Swaps(patches.cover, threshold, cap).best(patches.users)):
+        assert len(chosen) <= cap
+        assert inside[:, list(chosen)].any(1).sum() - threshold * len(chosen) == best
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("radius", "cap", "covered"), [(2000, 3, 389_557), (2500, 6, 731_414)])
+def test_the_oracle_equals_spopt_in_san_francisco(real_data, radius, cap, covered):
+    people = {"data": real_data / "sf_tracts.csv", "weight_column": "POP2000"}
+    env = SitesEnv(sites=real_data / "sf_stores.csv", radius=radius, max_sites=cap, **people)
+    assert play(SiteOracle(), env, 0).true_count == covered
+
+
+def test_a_solve_cut_short_says_so_and_bounds_the_best():
+    rng = np.random.default_rng(0)
+    people = Population(rng.uniform(0, 1e4, (1500, 2)), Region(0, 0, 1e4, 1e4))
+    env = SitesEnv(data=people, sites=people.points[:150], radius=1500, max_sites=12, threshold=5)
+    oracle = SiteOracle(time_limit=1e-4)
+    outcome = play(oracle, env, 0)
+    assert oracle.timed_out
+    assert not oracle.solution.optimal
+    assert "time limit" in oracle.reason()
+    assert 0 < outcome.profit == 100 * oracle.solution.surplus < 100 * oracle.solution.bound
+
+
+def test_one_shot_with_everyone_exact_is_the_oracle(make):
+    env = make()
+    shot, best = play(OneShot(400, 0), env, 0), play(SiteOracle(), env, 0)
+    assert shot.profit + shot.spend == pytest.approx(best.profit)
+    assert (shot.purchases, play(OneShot(50, 300), env, 0).purchases) == (400, 50)
+
+
+@pytest.mark.parametrize("agent", [Scout, OneShot])
+def test_the_fast_route_is_the_step_loop(make, step_loop, agent):
+    env = make()
+    stepped = step_loop(agent(), env, 2).outcome
+    assert stepped == play(agent(), env, 2)._asdict() | {"chosen": env.market.chosen}
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *({}, {"budget": 3}, {"fee": 0.2}, {"reserve": 1}, {"reserve": 0.5, "private": True}),
+        *({"scenario": name} for name in ("correlated", "geo-ind", "reactive")),
+        {"pricing": lambda valuation, price: 100 * (valuation / price) ** 0.5},
+        {"valuation_model": lambda points, rng: np.zeros(len(points))},
+        {"threshold": 0},
+    ],
+)
+def test_scout_earns_most_of_the_oracles_profit_in_any_market(make, settings):
+    env = make(**{"threshold": 15} | settings)
+    outcome = play(Scout(), env, 1)
+    assert outcome.profit > 0.8 * play(SiteOracle(), env, 1).profit > 0
+    assert outcome.spend <= settings.get("budget", np.inf)
+
+
+@pytest.mark.parametrize("agent", [Scout, OneShot])
+@pytest.mark.parametrize("settings", [{"budget": 0}, {"threshold": 1e6}, {"max_steps": 5}])
+def test_with_nothing_to_go_on_nothing_is_opened(make, agent, settings):
+    assert not play(agent(), make(**settings), 0).opened
+
+
+def test_scout_sharpens_only_users_who_could_change_the_choice():
+    rng = np.random.default_rng(0)
+    centres = np.array([(-8000, 0), (0, 0), (8000, 0)])  # A sure winner, and two rivals.
+    points = np.repeat(centres, [1500, 400, 400], axis=0) + rng.normal(0, 700, (2300, 2))
+    people = Population(points, Region(-12e3, -5e3, 12e3, 5e3))
+    env = SitesEnv(data=people, sites=centres, radius=1000, max_sites=2, threshold=50)
+    play(Scout(), env, 0)
+    again = env.market.sellers["sales"] > 1
+    assert 0 in env.market.chosen
+    assert again[1500:].mean() > 0.2 > 10 * again[:1500].mean()
+
+
+@pytest.mark.slow
+def test_scouts_intervals_and_chances_are_honest():
+    held, scout = [], Scout()
+    for seed in range(6):
+        city = synthetic_city(300 + seed)
+        env = SitesEnv(data=city, sites=city.points[:30], radius=2000, max_sites=3, trust=30)
+        play(scout, env, seed)
+        why, counts = scout.explain(), env.market.patches.counts()
+        held += [site.low <= counts[site.site] <= site.high for site in why if site.estimate > 50]
+        assert tuple(site.site for site in why if site.chosen) == env.market.chosen
+        assert sum(site.chance for site in why) <= 3
+        assert why == scout.explain()
+    assert 0.78 < np.mean(held) < 0.99
+
+
+def test_an_agent_in_the_wrong_environment_is_told(make, town):
+    with pytest.raises(ValueError, match="play GeoMarketSites-v0"):
+        play(Scout(), GeoMarketEnv(**town), 0)
+    for agent in (VOI(), SIP()):
+        with pytest.raises(ValueError, match="open_sites"):
+            play(agent, make(), 0)
