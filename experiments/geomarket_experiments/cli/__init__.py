@@ -2,7 +2,7 @@
 
 import typer
 
-from geomarket_experiments.cli import benchmark, console, data, experiments, run, train
+from geomarket_experiments.cli import benchmark, console, data, experiments, run, sites, train
 
 app = typer.Typer(
     help="Buy location data under privacy pricing: compare, sweep, watch and train buyers.",
@@ -17,6 +17,7 @@ for command in (
     experiments.sweep,
     experiments.reproduce,
     run.run,
+    sites.sites,
     train.train,
 ):
     app.command()(command)

@@ -1,0 +1,90 @@
+"""`geomarket sites`."""
+
+import sys
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.words import printable
+from geomarket_experiments.cli.console import show
+from geomarket_experiments.cli.data_flags import DataFlags
+from geomarket_experiments.cli.experiments import OUT
+from geomarket_experiments.cli.flags import Flags, with_flags
+from geomarket_experiments.cli.market_flags import Jobs, Json, MarketFlags, Number, Scheduler, Seeds
+
+
+@dataclass(frozen=True)
+class SiteFlags(Flags):
+    """The candidates, and who chooses among them."""
+
+    sites: Annotated[
+        str | None,
+        Option(metavar="FILE|grid", help="Points or polygons, or the grid.  [default: made up]"),
+    ] = None
+    radius: Annotated[
+        Number, Option(metavar="METRES", help="The catchment of each site that is a point.")
+    ] = None
+    max_sites: Annotated[
+        int | None, Option(metavar="K", help="Open at most this many.  [default: no cap]")
+    ] = None
+    site_option: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE",
+            help="How to read the sites' file: name_column, or a data flag like crs. Repeatable.",
+        ),
+    ] = None
+    agents: Annotated[
+        str | None,
+        Option(metavar="A,B,...", help="oracle, scout, one-shot, file.py:Class or module:Class."),
+    ] = None
+    seeds: Seeds = None
+    time_limit: Annotated[
+        Number, Option(metavar="SECONDS", help="For each exact solve.  [default: 60]")
+    ] = None
+    sample: Annotated[int | None, Option(metavar="N", help="The users that one-shot buys.")] = None
+    sigma: Annotated[Number, Option(metavar="METRES", help="The noise that it pays for.")] = None
+    cheapest: Annotated[
+        bool | None, Option("--cheapest", help="Have it sample the cheapest users.")
+    ] = None
+    jobs: Jobs = None
+    scheduler: Scheduler = None
+
+    def keywords(self) -> dict[str, Any]:
+        keywords, options = super().keywords(), {}
+        for item in keywords.pop("site_option", ()):
+            name, _, value = item.partition("=")
+            if not name or not value:
+                raise GeoMarketError(f"--site-option takes NAME=VALUE, not {item!r}")
+            options[name.strip().replace("-", "_")] = value
+        return keywords | {"site_options": options}
+
+
+@with_flags
+def sites(
+    choice: SiteFlags,
+    market: MarketFlags,
+    reading: DataFlags,
+    as_json: Json = False,
+    out: Annotated[Path | None, OUT] = None,
+) -> None:
+    """Choose the best of many candidate sites, with one round of buying for them all."""
+    from geomarket_experiments.siting import api, tables
+
+    keywords = choice.keywords() | market.keywords() | reading.keywords()
+    with redirect_stdout(sys.stderr):  # Whatever a user's agent prints is not the result.
+        findings = api.choose_sites(out=out, progress=True, **keywords)
+    if as_json:
+        print(tables.as_json(findings))
+        return
+    print(printable(tables.headline(findings)))
+    unproven = ", against a choice not proven best" * (not findings.optimal)
+    show(f"Means over the seeds{unproven}", tables.agents(findings))
+    if len(table := tables.choices(findings)) > 1:
+        show(f"The leading sites. {tables.sites_note(findings)}", table)
+    if out:
+        print(f"\nReport: {out / 'report.html'}\nFor a GIS: {out / 'sites.geojson'}")

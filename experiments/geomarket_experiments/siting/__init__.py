@@ -1,0 +1,1 @@
+"""Choosing sites: the experiment, its tables and its report."""
