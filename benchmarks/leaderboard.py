@@ -17,7 +17,7 @@ from geomarket_experiments.engine.entrants import DEFAULT_AGENTS
 
 ENTRIES = [
     *("bayes", "voi", "ppo", "fixed-sample", "escalating", "horvitz-thompson"),
-    *("sip-t", "always-open"),
+    *("examples/own_agent.py:Pollster", "sip-t", "always-open"),
 ]
 """The agents on the suite: names, or `file.py:Class` from the repository's root."""
 
@@ -27,7 +27,8 @@ PAGE = """# Leaderboard
 ## Suite {suite}
 
 Shares of the Oracle's profit over {episodes:,} test episodes of each [task](benchmark.md), ± half
-of the 95% interval. The overall score floors each task's at 0.
+of the 95% interval. The overall score floors each task's at 0. `Pollster` is the simplest rule that
+works: a vote among the cheapest users.
 
 {scores}
 
@@ -59,7 +60,7 @@ Average realized profit per region in dollars on the {users:,} Gowalla users of 
 
 
 def plus_minus(figure: float, low: float, high: float) -> str:
-    return f"{figure + 0.0:.3f} ± {(high - low) / 2:.3f}"
+    return f"{figure:z.3f} ± {(high - low) / 2:.3f}"
 
 
 def suite_tables(scores: Scores) -> dict[str, str]:

@@ -1,29 +1,31 @@
-"""Compare a buyer of your own with the built-in ones.
+"""Score a buyer of your own beside the built-in ones.
 
-From the command line: geomarket compare --agents examples/own_agent.py:Pollster,sip-t,voi
+From the command line: geomarket benchmark --agents examples/own_agent.py:Pollster,bayes
 """
 
+import numpy as np
+
 from geomarket_agents import BatchAgent
-from geomarket_env import CANCEL, OPEN, Belief, buy_many
-from geomarket_experiments import compare, summarize
+from geomarket_env import CANCEL, OPEN, Status, buy_many
+from geomarket_experiments import benchmark
 
 
 class Pollster(BatchAgent):
-    """Buys a rough point from a random sample, and scales up what it finds."""
+    """Buys one fair point from each of the cheapest users, and takes a vote."""
 
-    def __init__(self, sample=500):
-        self.sample = sample
+    def __init__(self, sample=100, blur=0.1):
+        self.sample, self.blur = sample, blur
 
     def strategy(self):
-        valuations = self.terms.valuations
-        users = self.rng.permutation(len(valuations))[: self.sample]
-        sales = yield buy_many(users, valuations[users] / 25)
-        belief = Belief(self.terms)
-        belief.update_many(sales)
-        count = belief.expected_count * len(valuations) / len(users)
-        return OPEN if count > self.terms.threshold else CANCEL
+        terms = self.terms
+        users = np.argsort(terms.valuations)[: min(self.sample, len(terms.valuations) // 6)]
+        sigmas = np.full(len(users), self.blur * terms.region.width)
+        sales = yield buy_many(users, terms.offers_for(terms.valuations[users], sigmas))
+        points = sales["point"][sales["status"] == Status.SOLD]
+        share = terms.region.contains(points).sum() / max(len(points), 1)
+        return OPEN if share * len(terms.valuations) > terms.threshold else CANCEL
 
 
 if __name__ == "__main__":
-    episodes = compare([Pollster, "sip-t", "voi"], seeds=3)
-    print(summarize(episodes)[["arp", "share_of_oracle", "recall", "mean_spend"]].round(2))
+    scores = benchmark([Pollster, "voi"], episodes=50, split="validation", jobs=1)
+    print(scores.table["score"].unstack().round(2))

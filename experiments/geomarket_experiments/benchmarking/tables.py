@@ -30,7 +30,7 @@ def headline(scores: Scores) -> str:
 
 
 def span(low: float, high: float) -> str:
-    return MISSING if pd.isna(low) else f"{low + 0.0:.3f} to {high + 0.0:.3f}"
+    return MISSING if pd.isna(low) else f"{low:z.3f} to {high:z.3f}"
 
 
 def all_tables(scores: Scores) -> dict[str, Table]:
@@ -42,7 +42,7 @@ def all_tables(scores: Scores) -> dict[str, Table]:
             ["Task", "Agent", "Score", "95% CI", "Regret ($)", "Spend ($)"],
             *(
                 [
-                    *(row.task, row.agent, number(row.score, ".3f"), span(row.low, row.high)),
+                    *(row.task, row.agent, number(row.score, "z.3f"), span(row.low, row.high)),
                     *(number(row.regret), number(row.mean_spend)),
                 ]
                 for row in by_task
@@ -51,12 +51,12 @@ def all_tables(scores: Scores) -> dict[str, Table]:
     }
     if len(scores.differences):
         tables["Paired differences"] = [["Task", "Agent", "Against", "Lead", "95% CI"]] + [
-            [task, better, worse, number(lead, ".3f"), span(low, high)]
+            [task, better, worse, number(lead, "z.3f"), span(low, high)]
             for better, worse, task, lead, low, high in scores.differences.to_numpy()
         ]
     if SOLVED in tasks_of(scores):
         tables[f"Gap to the best possible policy, on {SOLVED}"] = [["Agent", "Gap", "95% CI"]] + [
-            [row.agent, number(row.gap, ".3f"), span(row.gap_low, row.gap_high)]
+            [row.agent, number(row.gap, "z.3f"), span(row.gap_low, row.gap_high)]
             for row in _of_task(rows, SOLVED)
         ]
     return tables
