@@ -85,6 +85,7 @@ def sites(
     unproven = ", against a choice not proven best" * (not findings.optimal)
     show(f"Means over the seeds{unproven}", tables.agents(findings))
     if len(table := tables.choices(findings)) > 1:
-        show(f"The leading sites. {tables.sites_note(findings)}", table)
+        show("The leading sites", table)
+        print(tables.sites_note(findings))
     if out:
         print(f"\nReport: {out / 'report.html'}\nFor a GIS: {out / 'sites.geojson'}")

@@ -22,7 +22,7 @@ NOWHERE = Projection(0, 0, "stereographic")
 METHOD = (
     "Profit is the margin for each user in at least one open site, less the fixed cost of each "
     "site and all that was spent on data. Regret is the Oracle's profit less the agent's. Figures "
-    "are means over the seeds, as is the 95% confidence interval (CI)."
+    "are means over the seeds, with their 95% confidence intervals (CI)."
 )
 NO_PLACE = " This data has no place on the Earth, so there it lies around 0° N, 0° E, to scale."
 

@@ -54,7 +54,7 @@ def choices(findings: Findings) -> Table:
 def sites(findings: Findings) -> Table:
     """A row for every site."""
     labels = findings.summary.index
-    header = ["Site", "No.", "Users", *(f"Opened: {agent}" for agent in labels)]
+    header = ["Site", "No.", "Users", *labels]
     for agent in findings.explaining:
         header += [f"Estimate: {agent}", "90% interval", "Among best"]
     return [header] + [
@@ -78,10 +78,8 @@ def _beliefs(row: Any, agent: str) -> list[str]:
 
 
 def sites_note(findings: Findings) -> str:
-    first = f" Estimates are those of seed {findings.manifest['seeds'][0]}." * bool(
-        findings.explaining
-    )
-    return f"Users is the true count, and Opened the share of seeds.{first}"
+    first = f" Estimates are of seed {findings.manifest['seeds'][0]}." * bool(findings.explaining)
+    return f"Users is the true count. Each agent opened a site in the share of seeds shown.{first}"
 
 
 def as_json(findings: Findings) -> str:

@@ -1,0 +1,31 @@
+"""Choose 3 of the built-in city's candidate sites, with a buyer of your own beside the others.
+
+From the command line: geomarket sites --max-sites 3 --agents examples/choose_sites.py:Fullest,scout
+"""
+
+from geomarket_agents.sites.agent import SiteAgent
+from geomarket_env import buy_many
+from geomarket_env.belief.sites import site_chances
+from geomarket_env.rules.choices import open_sites
+from geomarket_experiments.siting.api import choose_sites
+
+
+class Fullest(SiteAgent):
+    """Buys a rough point of everyone, and opens the site that adds most until none pays."""
+
+    def strategy(self):
+        valuations = self.terms.valuations
+        sales = yield buy_many(range(len(valuations)), valuations / 20)
+        chances = site_chances(self.sites, sales["point"], sales["sigma"])
+        chosen = []
+        while len(chosen) < self.max_sites and chances.sum(0).max() > self.terms.threshold:
+            chosen.append(chances.sum(0).argmax())
+            chances = (chances - chances[:, chosen[-1:]]).clip(0)  # A user counts once.
+        return open_sites(chosen)
+
+
+if __name__ == "__main__":
+    found = choose_sites([Fullest, "oracle", "scout", "one-shot"], seeds=2, max_sites=3, jobs=1)
+    print(found.summary[["profit", "regret", "mean_spend", "mean_covered"]].round())
+    columns = ["name", "true_count", "estimate:scout", "low:scout", "high:scout", "chance:scout"]
+    print(found.candidates.loc[found.candidates["chosen:scout"], columns].round(2))
