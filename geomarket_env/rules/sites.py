@@ -46,7 +46,7 @@ class Patches(NamedTuple):
         """The users in at least one of the chosen sites."""
         opened = np.zeros(self.cover.shape[1])
         opened[list(chosen)] = 1
-        return float(self.users[np.flatnonzero(self.cover @ opened)].sum())
+        return float(self.users[np.asarray(self.cover @ opened) > 0].sum())
 
 
 class Sites:
