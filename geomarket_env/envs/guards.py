@@ -19,21 +19,28 @@ class FixedSettings:
         raise NotImplementedError
 
 
-def _fixed(name: str) -> property:
-    def refuse(env: FixedSettings, value: object) -> None:
-        raise GeoMarketError(
-            f"{name} is fixed when an environment is made: make another with gym.make(..., {name}=)"
-        )
+def fixed(name: str) -> Any:
+    def read(env: FixedSettings) -> Any:
+        return vars(env)[name] if name in vars(env) else env._setting(name)
 
-    return property(lambda env: env._setting(name), refuse)
+    def write(env: FixedSettings, value: object) -> None:
+        if type(env).__module__.startswith("geomarket_env."):
+            raise GeoMarketError(
+                f"{name} is fixed once an environment is made: give it to gym.make for another"
+            )
+        vars(env)[name] = value  # A user's subclass may keep an attribute of that name.
+
+    return property(read, write)
 
 
 for _name in (*SETTING_NAMES, "users", "data"):
-    setattr(FixedSettings, _name, _fixed(_name))
+    setattr(FixedSettings, _name, fixed(_name))
 
 
 class Guarded(FixedSettings, gymnasium.wrappers.OrderEnforcing[Any, Any]):
     """Gymnasium's usual outermost wrapper, on which a setting would otherwise be set unheard."""
+
+    task = fixed("task")
 
     def _setting(self, name: str) -> Any:
         return getattr(self.unwrapped, name)

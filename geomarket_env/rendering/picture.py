@@ -21,6 +21,7 @@ Pixels = NDArray[np.uint8]
 
 OUTSIDE, INSIDE, TRUTH = "#0072B2", "#D55E00", "#000000"
 MAX_CIRCLES = 600
+FEW_USERS = 200  # So few get larger dots.
 _STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 9}
 
 
@@ -81,8 +82,9 @@ class _Panel:
             for artist in (*chart.lines, *chart.collections, *chart.patches):
                 artist.remove()
         region = scene.terms.region
-        _map(self._city, scene, scene.terms.area, dot=1.5)
-        _map(self._close, scene, region.grown(max(region.width, region.height) / 2), dot=3)
+        far, near = (4, 5) if len(scene.terms.valuations) <= FEW_USERS else (1.5, 3)
+        _map(self._city, scene, scene.terms.area, far)
+        _map(self._close, scene, region.grown(max(region.width, region.height) / 2), near)
         _noise(self._close, scene)
         steps, estimates, spends = np.array(scene.history).T
         self._estimate.plot(steps, estimates, color=INSIDE)

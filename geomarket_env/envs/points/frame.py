@@ -8,7 +8,7 @@ from gymnasium import spaces
 from geomarket_env.belief.views.points import points_view
 from geomarket_env.belief.views.sight import standing_of
 from geomarket_env.envs.base import RESET_OPTIONS, Info
-from geomarket_env.envs.guards import FixedSettings, NoEpisodeError
+from geomarket_env.envs.guards import FixedSettings, NoEpisodeError, fixed
 from geomarket_env.envs.keywords import check_keywords, task_of
 from geomarket_env.envs.points import kernel
 from geomarket_env.envs.points.replay import Replay
@@ -29,6 +29,10 @@ class Frame(FixedSettings):
         state_space: Of `state()`, for one episode.
     """
 
+    task: VillageTask = fixed("task")
+    observation: str = fixed("observation")
+    continuous: bool = fixed("continuous")
+
     def _prepare(
         self,
         count: int,
@@ -46,7 +50,8 @@ class Frame(FixedSettings):
         if plain_info is not True:
             raise GeoMarketError("the points view's info is always plain")
         self.view_class = points_view(observation, continuous)
-        self.task = _village_task(task, keywords)
+        village = _village_task(task, keywords)
+        vars(self).update(task=village, observation=observation, continuous=continuous)
         market, settings = self.task.market, self.task.settings
         terms = market.begin(0, market.region)
         standing = standing_of(terms, summed=observation == "belief")[0]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from geomarket_env import CANCEL, OPEN, GeoMarketError, buy, synthetic_city
+from geomarket_env import CANCEL, OPEN, GeoMarketEnv, GeoMarketError, buy, synthetic_city
 
 IDS = [name for name in gym.registry if name.startswith("GeoMarket")]
 POINTS = [name for name in IDS if "Points" in name]
@@ -151,7 +151,15 @@ def test_a_setting_cannot_be_changed_once_made(make):
         for name in ("threshold", "budget", "data"):
             with pytest.raises(GeoMarketError, match=f"{name} is fixed"):
                 change(name, 5)
+    with pytest.raises(GeoMarketError, match="task is fixed"):
+        env.task = "exact"
     assert env.threshold == before > 5
+
+
+def test_a_subclass_may_keep_its_own_attribute_under_a_settings_name(town):
+    env = type("Mine", (GeoMarketEnv,), {})(**town)
+    env.budget = "mine"
+    assert (env.budget, env.threshold) == ("mine", 40)
 
 
 def test_a_step_before_a_reset_is_refused(make):
