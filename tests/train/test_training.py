@@ -17,7 +17,7 @@ from geomarket_env.tasks.task import Request
 from geomarket_experiments import benchmark, compare, summarize
 from geomarket_train import checkpoints, load_model, markets, train, training
 from geomarket_train.named import Revisited
-from geomarket_train.shaping import Regret
+from geomarket_train.shaping import Regret, VectorRegret
 
 
 @pytest.fixture(autouse=True)
@@ -234,6 +234,16 @@ def test_shaping_shifts_every_return_by_the_same_amount(town, moves):
     oracle = 100 * (400 - 40)
     assert 50 * sum(step[1] for step in steps) == pytest.approx(steps[-1][4]["profit"] - oracle)
     assert steps[-1][2]
+
+
+@pytest.mark.parametrize("subtract", [True, False])
+def test_a_vector_is_shaped_as_one_environment_is(subtract):
+    envs = gym.make_vec("GeoMarketPointsEasy-v0", 9, autoreset_mode="SameStep")
+    envs = VectorRegret(envs, 5, subtract)
+    envs.reset(seed=0)
+    first, (_, last, *_, info) = envs.step([3] * 9)[1], envs.step([1] * 9)
+    profit, best = info["final_info"]["profit"], info["final_info"]["oracle_profit"]
+    assert 5 * (first + last) == pytest.approx(profit - subtract * best) and best.any()
 
 
 def test_training_cities_are_neither_validation_cities_nor_the_built_in_one():

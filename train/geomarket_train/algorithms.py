@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.logger import Logger
 
 from geomarket_agents.learned.policy import ACTIVATIONS
 from geomarket_env.belief.views.view import FIRST_PURCHASE
@@ -35,7 +36,8 @@ _NOT_HYPERPARAMETERS = (
     *("_init_setup_model", "action_noise", "optimize_memory_usage"),
     *(f"{use}_buffer_{part}" for use in ("rollout", "replay") for part in ("class", "kwargs")),
 )
-_COUNTS = ("n_envs", "n_steps", "n_epochs", "batch_size", "buffer_size", "lstm_hidden_size")
+_MOST = {"n_envs": 10_000, "lstm_hidden_size": 10_000, "n_lstm_layers": 100, "n_epochs": 10_000}
+_MOST |= dict.fromkeys(("n_steps", "batch_size", "buffer_size"), 1_000_000)
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones")
 
 Arrays = dict[str, Any]
@@ -65,7 +67,7 @@ def build(plan: Plan, markets: Markets, seed: int | None, done: float) -> Any:
     if network.get("shared_lstm"):
         network.setdefault("enable_critic_lstm", False)
     quick = (plan.algo, plan.view) == ("recurrent-ppo", "points")
-    envs = markets.envs(chosen.pop("n_envs"))
+    envs = markets.envs(chosen.pop("n_envs"), chosen.pop("regret"))
     model: Any = (QuickRecurrentPPO if quick else MODELS[plan.algo])(
         _policy_name(plan), envs, policy_kwargs=network, seed=seed, device="cpu", **chosen
     )
@@ -77,31 +79,41 @@ def build(plan: Plan, markets: Markets, seed: int | None, done: float) -> Any:
     return model
 
 
-def check(plan: Plan, markets: Markets) -> None:
-    """Refuse the user's hyperparameters now, if a model would refuse them."""
+def check(plan: Plan) -> list[str]:
+    """Refuse unknown hyperparameters and plainly wrong values. Returns the names that are known."""
     given, model = dict(plan.hyperparameters or {}), MODELS[plan.algo]
     policy = inspect.signature(model.policy_aliases[_policy_name(plan)]).parameters
     known = [n for n in inspect.signature(model).parameters if n not in _NOT_HYPERPARAMETERS]
-    known += [*(name for name in NETWORK if name in policy), "n_envs", "decay"]
+    known += [*(name for name in NETWORK if name in policy), "n_envs", "decay", "regret"]
     known += ["patience"] * _has_logits(plan)
     for name, value in given.items():
         if name not in known:
             raise unknown(f"hyperparameter of {plan.algo}", name, known)
-        if name in _COUNTS:
-            check_number(name, value, at_least=1, at_most=10_000_000, whole=True)
+        if name in _MOST:
+            check_number(name, value, at_least=1, at_most=_MOST[name], whole=True)
+        elif name == "learning_rate":
+            check_number(name, value, above=0)
         elif name in ("gamma", "gae_lambda", "tau"):
             check_number(name, value, at_least=0, at_most=1)
-        elif name == "decay":
+        elif name in ("decay", "regret"):
             check_flag(name, value)
         elif name == "activation_fn" and value not in list(ACTIVATIONS):
             raise unknown(name, value, ACTIVATIONS)
+    return known
+
+
+def try_out(plan: Plan, markets: Markets) -> None:
+    """Refuse the user's hyperparameters now, if a model would refuse them later."""
+    known, given = check(plan), dict(plan.hyperparameters or {})
     if not given:
         return
     try:  # Some values are first used in an update, so a tiny copy of the run makes one.
         small = {"n_envs": 2, "n_steps": 2, "batch_size": 4, "n_epochs": 1, "learning_starts": 0}
         build(plan, markets, seed=0, done=0)
         tiny = given | {name: value for name, value in small.items() if name in known}
-        build(replace(plan, hyperparameters=tiny), markets, seed=0, done=0).learn(4)
+        model = build(replace(plan, hyperparameters=tiny), markets, seed=0, done=0)
+        model.set_logger(Logger(None, []))
+        model.learn(4)
     except (AssertionError, KeyError, MemoryError, RuntimeError, TypeError, ValueError) as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())
         raise GeoMarketError(f"{plan.algo} refuses the hyperparameters {given}: {cause}") from None

@@ -65,11 +65,11 @@ class Markets(ABC):
     def env(self) -> gymnasium.Env[Any, Any]:
         """One environment, with its own rewards."""
 
-    def envs(self, count: int) -> Any:
+    def envs(self, count: int, regret: bool) -> Any:
         """A Stable-Baselines3 `VecEnv`, with the learner's rewards."""
         from stable_baselines3.common.vec_env import DummyVecEnv
 
-        return DummyVecEnv([lambda: Regret(self.env(), self.unit)] * count)
+        return DummyVecEnv([lambda: Regret(self.env(), self.unit, regret)] * count)
 
     @abstractmethod
     def validation(self) -> list[Case]: ...

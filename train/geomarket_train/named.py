@@ -15,6 +15,7 @@ from geomarket_env.envs.keywords import DATA_NAMES, task_of
 from geomarket_env.envs.points.single import PointsEnv
 from geomarket_env.envs.points.vector import PointsVectorEnv
 from geomarket_env.envs.raw import GeoMarketEnv
+from geomarket_env.support.arrays import Floats
 from geomarket_env.tasks.named import NamedTask
 from geomarket_env.tasks.task import Episode, Request, Task
 from geomarket_train.markets import Case, Markets
@@ -77,23 +78,27 @@ class PointsEpisodes(CompactEpisodes):
     def env(self) -> gymnasium.Env[Any, Any]:
         return PointsEnv(**self._keywords)
 
-    def envs(self, count: int) -> Any:
+    def envs(self, count: int, regret: bool) -> Any:
         from geomarket_train.vector import Adapter
 
         native = PointsVectorEnv(count, autoreset_mode=AutoresetMode.SAME_STEP, **self._keywords)
-        return Adapter(VectorRegret(native, self.unit))
+        return Adapter(VectorRegret(native, self.unit, regret))
 
     def profit(self, policy: Policy, cases: list[Case]) -> float:
-        """The same episodes as one at a time, all at once."""
         envs = PointsVectorEnv(len(cases), **self._keywords)
-        obs, info = envs.reset(seed=0, options={"split": "validation"})
-        playing, memory, total = np.arange(len(cases)), None, 0.0
-        actions = np.zeros_like(envs.action_space.sample())
-        while len(playing):
-            masks = info["action_mask"][playing].copy
-            actions[playing], memory = policy.choose(obs[playing], masks, memory)
-            obs, rewards, terminated, truncated, info = envs.step(actions)
-            total += rewards[playing].sum()
-            going = ~(terminated | truncated)[playing]
-            playing, memory = playing[going], None if memory is None else memory[:, :, going]
-        return float(total / len(cases))
+        return float(profits_in(envs, policy, "validation").mean())
+
+
+def profits_in(envs: PointsVectorEnv, policy: Policy, split: str) -> Floats:
+    """Of a split's first episodes, all played at once. A benchmark gives the same, one by one."""
+    obs, info = envs.reset(seed=0, options={"split": split})
+    playing, memory, profits = np.arange(len(obs)), None, np.zeros(len(obs))
+    actions = np.zeros_like(envs.action_space.sample())
+    while len(playing):
+        masks = info["action_mask"][playing].copy
+        actions[playing], memory = policy.choose(obs[playing], masks, memory)
+        obs, _, terminated, truncated, info = envs.step(actions)
+        profits[playing] = info["profit"][playing]
+        going = ~(terminated | truncated)[playing]
+        playing, memory = playing[going], None if memory is None else memory[:, :, going]
+    return profits

@@ -10,7 +10,7 @@ from geomarket_env.support.errors import GeoMarketError, check_flag, check_numbe
 ALGOS = ("ppo", "maskable-ppo", "dqn", "recurrent-ppo", "sac")
 VIEWS = ("compact", "small", "points")
 STEPS = 100_000
-POINTS_STEPS = dict.fromkeys(ALGOS, 1_000_000) | {"dqn": 300_000, "sac": 200_000}
+POINTS_STEPS = dict.fromkeys(ALGOS, 1_000_000) | {"dqn": 150_000, "sac": 200_000}
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Plan:
         checkpoints: How many times on the way to validate and save.
         validation_episodes: With a task, how many episodes each of those validations plays.
         hyperparameters: Stable-Baselines3's, of the algorithm or its network, by their own names,
-            and `n_envs`, `decay` and `patience`.
+            and `n_envs`, `decay`, `regret` and `patience`.
     """
 
     algo: str = "ppo"

@@ -14,12 +14,13 @@ class Regret(gymnasium.Wrapper[Any, Any, Any, Any]):
     longer swing with the luck of the region.
 
     Attributes:
+        subtract: If not, the rewards are only scaled.
         seconds: The time spent inside the environment.
     """
 
-    def __init__(self, env: gymnasium.Env[Any, Any], unit: float) -> None:
+    def __init__(self, env: gymnasium.Env[Any, Any], unit: float, subtract: bool = True) -> None:
         super().__init__(env)
-        self.unit, self.seconds = unit, 0.0
+        self.unit, self.subtract, self.seconds = unit, subtract, 0.0
 
     def reset(self, **keywords: Any) -> tuple[Any, dict[str, Any]]:
         began = time.perf_counter()
@@ -32,7 +33,7 @@ class Regret(gymnasium.Wrapper[Any, Any, Any, Any]):
         obs, earned, terminated, truncated, info = self.env.step(action)
         self.seconds += time.perf_counter() - began
         reward, ended = float(earned), terminated or truncated
-        if ended:
+        if ended and self.subtract:
             reward -= max(self._terms["margin"] * info["true_count"] - self._terms["fixed_cost"], 0)
         # Running out of moves is a real end that pays nothing more, and the observation shows it
         # coming. Left as a truncation, the learner would be credited with a future there.
@@ -42,14 +43,14 @@ class Regret(gymnasium.Wrapper[Any, Any, Any, Any]):
 class VectorRegret(VectorWrapper[Any, Any, Any, Any, Any]):
     """`Regret` for a native vector that resets in the same step. `seconds` is for each of them."""
 
-    def __init__(self, envs: VectorEnv[Any, Any, Any], unit: float) -> None:
+    def __init__(self, envs: VectorEnv[Any, Any, Any], unit: float, subtract: bool = True) -> None:
         super().__init__(envs)
-        self.unit, self.seconds = unit, 0.0
+        self.unit, self.subtract, self.seconds = unit, subtract, 0.0
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         began = time.perf_counter()
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         self.seconds += (time.perf_counter() - began) / self.num_envs
-        if "final_info" in info:
+        if self.subtract and "final_info" in info:
             rewards = rewards - info["final_info"]["oracle_profit"]
         return obs, rewards / self.unit, terminated | truncated, truncated & False, info

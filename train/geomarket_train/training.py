@@ -45,8 +45,8 @@ def train(out: str | os.PathLike[str], *, progress: bool = False, **keywords: An
     if progress and markets.own_data and isinstance(markets, Cities):
         tell_of(markets.population, markets.settings)
     folder, description = Path(out), _description(plan, markets)
-    with _lean_torch():
-        algorithms.check(plan, markets)
+    with _one_thread():
+        algorithms.try_out(plan, markets)
         with folders.held(folder):
             folders.claim(folder / policy.MANIFEST, policy.FORMAT, description)
             return _run(plan, markets, folder, progress)
@@ -152,7 +152,7 @@ def _check_finite(weights: Mapping[str, Any], step: int) -> None:
 
 
 @contextmanager
-def _lean_torch() -> Iterator[None]:
+def _one_thread() -> Iterator[None]:
     """Networks this small run faster on one thread, and alike on any machine."""
     import torch
 
@@ -203,7 +203,7 @@ def load_model(folder: str | os.PathLike[str], **keywords: Any) -> Any:
         )
     kept = {name: value for name, value in settings.items() if name not in code}
     markets = _markets(plan, kept | keywords)
-    algorithms.check(plan, markets)
+    algorithms.check(plan)
     model = algorithms.build(plan, markets, seed=None, done=0)
     algorithms.set_weights(model, weights)
     return model

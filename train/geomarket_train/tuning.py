@@ -11,7 +11,7 @@ ROLLOUT = 2048
 """Where an algorithm has no rollouts of its own, runs are measured out in this many steps."""
 
 # The task is undiscounted: any gamma below 1 would train for another objective.
-_COMMON = {"gamma": 1.0, "learning_rate": 5e-4, "n_envs": 16, "decay": True}
+_COMMON = {"gamma": 1.0, "learning_rate": 5e-4, "n_envs": 16, "decay": True, "regret": True}
 _PPO = {"n_steps": 128, "ent_coef": 0.02, "gae_lambda": 0.8}
 _REPLAY = {"buffer_size": 100_000, "learning_starts": 1024, "train_freq": 1, "gradient_steps": 2}
 DEFAULTS: dict[str, dict[str, Any]] = {
@@ -31,13 +31,22 @@ _POINTS_PPO = {
     "learning_rate": 3e-3,
     "ent_coef": 0.01,
 }
-_POINTS_REPLAY = {"n_envs": 64, "batch_size": 256, "learning_rate": 1e-3, "net_arch": [64, 64]}
+# With the Oracle's profit taken off, every ending looks worse to a new Q-function than delay.
+_POINTS_REPLAY = {
+    "n_envs": 64,
+    "batch_size": 256,
+    "learning_rate": 2e-3,
+    "net_arch": [64, 64],
+    "regret": False,
+}
 ON_POINTS: dict[str, dict[str, Any]] = {
     "ppo": _POINTS_PPO,
     "maskable-ppo": _POINTS_PPO,
-    "recurrent-ppo": _POINTS_PPO | {"shared_lstm": True},
-    "dqn": _POINTS_REPLAY,
-    "sac": _POINTS_REPLAY | {"ent_coef": 0.002},
+    # Memory is learned on short episodes first: Easy's patience, on every tier.
+    "recurrent-ppo": _POINTS_PPO | {"shared_lstm": True, "patience": math.log(4)},
+    # Undiscounted, DQN goes on losing money here.
+    "dqn": _POINTS_REPLAY | {"gamma": 0.9, "learning_rate": 5e-4},
+    "sac": _POINTS_REPLAY | {"ent_coef": 0.002, "tau": 0.02},
 }
 
 
