@@ -1,4 +1,5 @@
 from .belief.belief import Belief
+from .belief.sites import site_chances
 from .data.advice import threshold_advice
 from .data.inspection import inspect_data
 from .data.loading import load_population
@@ -7,10 +8,13 @@ from .market.settings import SCENARIOS, Settings
 from .populations.population import Population
 from .populations.synthetic import synthetic_city
 from .rules.actions import CANCEL, OPEN, Action, Order, buy, buy_many
+from .rules.catchments import Circle, Polygon
+from .rules.choices import open_sites
 from .rules.observations import Status
 from .rules.pricing import Pricing
 from .rules.prior import Prior
 from .rules.regions import Grid, Region
+from .rules.sites import Sites
 from .rules.terms import Outcome, Terms
 from .support.errors import GeoMarketError
 
@@ -20,22 +24,27 @@ __all__ = [
     "SCENARIOS",
     "Action",
     "Belief",
+    "Circle",
     "GeoMarketEnv",
     "GeoMarketError",
     "Grid",
     "Order",
     "Outcome",
+    "Polygon",
     "Population",
     "Pricing",
     "Prior",
     "Region",
     "Settings",
+    "Sites",
     "Status",
     "Terms",
     "buy",
     "buy_many",
     "inspect_data",
     "load_population",
+    "open_sites",
+    "site_chances",
     "synthetic_city",
     "threshold_advice",
 ]

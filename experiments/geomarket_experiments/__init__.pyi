@@ -4,11 +4,13 @@ from .comparison.api import compare, sweep
 from .comparison.metrics import paired_differences, summarize
 from .engine.results import Results, load_results
 from .reproduction.reproduction import reproduce
+from .siting.api import choose_sites
 
 __all__ = [
     "Results",
     "Scores",
     "benchmark",
+    "choose_sites",
     "compare",
     "load_results",
     "paired_differences",

@@ -22,7 +22,7 @@ class SpreadError(GeoMarketError):
     """The data covers far more than a city, and no area says which part is meant."""
 
 
-class Site(NamedTuple):
+class Locale(NamedTuple):
     """A part of the Earth: who belongs to it, how it is flattened, and its study area."""
 
     box: Box
@@ -32,7 +32,7 @@ class Site(NamedTuple):
 
 _LOS_ANGELES = Box(-118.684687, 33.699675, -118.144458, 34.342324)
 NAMED_AREAS = {
-    "los-angeles": Site(
+    "los-angeles": Locale(
         _LOS_ANGELES, Projection(*_LOS_ANGELES.middle), Region(-25e3, -35e3, 25e3, 35e3)
     )
 }
@@ -47,8 +47,8 @@ def area_around(points: Floats) -> Region:
     return Region.of(KILOMETRE * np.concatenate([low, high + 1]), "area")
 
 
-def site_of(box: Box) -> Site:
-    """The site that a user's `bbox` marks out."""
+def locale_of(box: Box) -> Locale:
+    """The locale that a user's `bbox` marks out."""
     projection = Projection(*box.middle, "stereographic")
     area = area_around(box.outline(projection)) if box.width < 180 else None
     if area is None or max(area.width, area.height) > MAX_BOX_SIDE:
@@ -57,7 +57,7 @@ def site_of(box: Box) -> Site:
             f"bbox {box} is more than {MAX_BOX_SIDE / KILOMETRE:,.0f} km across, the limit for "
             f"one flat map{hint}. Give W,S,E,N around one city"
         )
-    return Site(box, projection, area)
+    return Locale(box, projection, area)
 
 
 def city_of(lon: Floats, lat: Floats) -> tuple[tuple[float, float], Projection, float]:

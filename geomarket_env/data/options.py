@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
-from geomarket_env.data.areas import NAMED_AREAS, Site, site_of
+from geomarket_env.data.areas import NAMED_AREAS, Locale, locale_of
 from geomarket_env.data.globe import Box
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.errors import GeoMarketError, check_flag, check_number, unknown
@@ -87,7 +87,7 @@ class DataOptions:
                 ) from None
         if self.area is not None and self.bbox is not None:
             raise GeoMarketError("area and bbox both choose the study area; give one of them")
-        if self.site() is None and self.plane() is not None and self.crs is not None:
+        if self.locale() is None and self.plane() is not None and self.crs is not None:
             raise GeoMarketError("an area in metres is for data without a crs; give bbox instead")
 
     @classmethod
@@ -99,10 +99,10 @@ class DataOptions:
                 raise unknown("data option", name, names)
         return cls(**keywords)
 
-    def site(self) -> Site | None:
+    def locale(self) -> Locale | None:
         """The part of the Earth that `bbox` or a named `area` chooses."""
         if self.bbox is not None:
-            return site_of(Box.of(self.bbox))
+            return locale_of(Box.of(self.bbox))
         if not isinstance(self.area, str) or self.plane() is not None:
             return None
         if self.area not in NAMED_AREAS:
@@ -110,9 +110,9 @@ class DataOptions:
         return NAMED_AREAS[self.area]
 
     def box(self) -> Box | None:
-        """The site's box of longitude and latitude."""
-        site = self.site()
-        return None if site is None else site.box
+        """The locale's box of longitude and latitude."""
+        locale = self.locale()
+        return None if locale is None else locale.box
 
     def telling_box(self) -> Box | None:
         """The box, if it may settle the order of the axes: `swap_axes` would undo its work."""

@@ -98,8 +98,8 @@ def shuffled(population: Population, seed: int) -> Population:
 def _cut(x: Floats, y: Floats, options: DataOptions) -> _Cut:
     if (plane := options.plane()) is not None:
         return _Cut(lambda *xy: plane.contains(np.column_stack(xy)), None, plane)
-    if (site := options.site()) is not None:
-        return _Cut(site.box.contains, site.projection, site.area)
+    if (locale := options.locale()) is not None:
+        return _Cut(locale.box.contains, locale.projection, locale.area)
     middle, projection, reach = areas.city_of(x, y)
     why = (
         f"as stray: more than {reach / areas.KILOMETRE:,.0f} km from the median place (the "
@@ -167,7 +167,7 @@ def _whereabouts(lon: float, lat: float, rows: Rows, options: DataOptions) -> st
     else:
         return f"{said}."
     (x,), (y,) = mirrored(np.array([lon]), np.array([lat]), rows.crs)
-    if options.site() is None and is_peopled(y) and is_meant_for(rows.crs, x, y):
+    if options.locale() is None and is_peopled(y) and is_meant_for(rows.crs, x, y):
         return Doubt(said, [swapping(options)._replace(place=place_name(x, y))], sure=True).note()
     return f"{said}."
 

@@ -12,6 +12,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = {
     "step_loop.py": "users were inside",
     "own_agent.py": "Pollster",
+    "choose_sites.py": "Fullest",
     "spatial_cloaking.py": "voi",
     "training.py": "trained",
 }
@@ -27,11 +28,13 @@ def run(script, folder):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", sorted(path.name for path in ROOT.glob("examples/*.py")))
 def test_examples_run(example, tmp_path):
     assert EXAMPLES[example] in run(ROOT / "examples" / example, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
 def test_the_code_of_a_page_runs_from_top_to_bottom(page, tmp_path):
     (tmp_path / "checkins.csv").write_text("device,lat,lon\na,48.85,2.35\nb,48.86,2.33\n")

@@ -9,9 +9,9 @@ from geomarket_env.support.words import counted
 from geomarket_env.tasks.catalogue import SUITE
 from geomarket_experiments.benchmarking.experiment import SOLVED
 from geomarket_experiments.benchmarking.scores import OVERALL, Scores
-from geomarket_experiments.comparison.tables import MISSING, number
+from geomarket_experiments.reports.cells import Table, interval, number, records
 
-Table = list[list[str]]
+SCORE = "z.3f"
 
 
 def tasks_of(scores: Scores) -> list[str]:
@@ -29,10 +29,6 @@ def headline(scores: Scores) -> str:
     return f"{what}: {each} a task, from the split {manifest['split']}{places}"
 
 
-def span(low: float, high: float) -> str:
-    return MISSING if pd.isna(low) else f"{low:z.3f} to {high:z.3f}"
-
-
 def all_tables(scores: Scores) -> dict[str, Table]:
     """Each table of text by its title, with its header first."""
     rows = scores.table.reset_index()
@@ -42,7 +38,12 @@ def all_tables(scores: Scores) -> dict[str, Table]:
             ["Task", "Agent", "Score", "95% CI", "Regret ($)", "Spend ($)"],
             *(
                 [
-                    *(row.task, row.agent, number(row.score, "z.3f"), span(row.low, row.high)),
+                    *(
+                        row.task,
+                        row.agent,
+                        number(row.score, SCORE),
+                        interval(row.low, row.high, SCORE),
+                    ),
                     *(number(row.regret), number(row.mean_spend)),
                 ]
                 for row in by_task
@@ -51,12 +52,12 @@ def all_tables(scores: Scores) -> dict[str, Table]:
     }
     if len(scores.differences):
         tables["Paired differences"] = [["Task", "Agent", "Against", "Lead", "95% CI"]] + [
-            [task, better, worse, number(lead, "z.3f"), span(low, high)]
+            [task, better, worse, number(lead, SCORE), interval(low, high, SCORE)]
             for better, worse, task, lead, low, high in scores.differences.to_numpy()
         ]
     if SOLVED in tasks_of(scores):
         tables[f"Gap to the best possible policy, on {SOLVED}"] = [["Agent", "Gap", "95% CI"]] + [
-            [row.agent, number(row.gap, "z.3f"), span(row.gap_low, row.gap_high)]
+            [row.agent, number(row.gap, SCORE), interval(row.gap_low, row.gap_high, SCORE)]
             for row in _of_task(rows, SOLVED)
         ]
     return tables
@@ -69,7 +70,7 @@ def _of_task(rows: pd.DataFrame, task: str) -> list[Any]:
 def as_json(scores: Scores) -> str:
     """What `--json` prints. A figure that is not defined is null."""
     agents: dict[str, Any] = {}
-    for row in _records(scores.table.reset_index()):
+    for row in records(scores.table.reset_index()):
         figures = {"score": row["score"], "score_ci": [row["low"], row["high"]]}
         if row["task"] == OVERALL:
             agents[row["agent"]] = figures | {"tasks": {}}
@@ -78,7 +79,7 @@ def as_json(scores: Scores) -> str:
         if row["task"] == SOLVED:
             figures |= {"gap": row["gap"], "gap_ci": [row["gap_low"], row["gap_high"]]}
         agents[row["agent"]]["tasks"][row["task"]] = figures
-    differences = _records(scores.differences)
+    differences = records(scores.differences)
     for row in differences:
         row["lead_ci"] = [row.pop("low"), row.pop("high")]
     manifest = scores.manifest
@@ -86,7 +87,3 @@ def as_json(scores: Scores) -> str:
     document["data"] = manifest["data"] and manifest["data"]["name"]
     document |= {"agents": agents, "differences": differences}
     return json.dumps(document, indent=1, allow_nan=False)
-
-
-def _records(table: pd.DataFrame) -> list[Any]:
-    return table.astype(object).where(table.notna(), None).to_dict("records")

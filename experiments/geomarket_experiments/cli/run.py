@@ -41,8 +41,8 @@ def run(
     from geomarket_env.support.words import dollars, printable
     from geomarket_experiments import watching
     from geomarket_experiments.comparison.experiment import Comparison
-    from geomarket_experiments.comparison.tables import inert
     from geomarket_experiments.engine.entrants import blaming, region_name
+    from geomarket_experiments.reports.cells import inert
 
     if render and render.suffix.lower() not in (".png", ".gif"):
         raise GeoMarketError(f"--render writes a .png or a .gif, not {render.name!r}")

@@ -12,6 +12,7 @@ from geomarket_experiments.comparison import tables
 from geomarket_experiments.comparison.metrics import paired_differences, varied_in
 from geomarket_experiments.engine.results import Results
 from geomarket_experiments.reports import charts, maps
+from geomarket_experiments.reports.cells import interval, number, write_csv
 from geomarket_experiments.reports.geojson import regions_geojson
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
@@ -53,8 +54,8 @@ def write_outputs(results: Results, folder: Path) -> None:
 def write_tables(results: Results, folder: Path) -> pd.DataFrame:
     """Write `episodes.csv` and `summary.csv`, and return the summary."""
     summary = tables.summary_of(results)
-    tables.write_csv(folder / "episodes.csv", results.episodes)
-    tables.write_csv(folder / "summary.csv", summary)
+    write_csv(folder / "episodes.csv", results.episodes)
+    write_csv(folder / "summary.csv", summary)
     return summary
 
 
@@ -101,7 +102,7 @@ def _add_differences(page: Page, episodes: pd.DataFrame) -> None:
         "taken seed by seed.",
     )
     rows = [
-        [better, worse, tables.number(lead), tables.interval(low, high)]
+        [better, worse, number(lead), interval(low, high)]
         for better, worse, lead, low, high in paired_differences(episodes).to_numpy()
     ]
     page.table([["Agent", "Against", "Lead in ARP ($)", "95% CI"], *rows], labels=2)

@@ -1,30 +1,16 @@
 """Metrics as people and programs read them: text cells, JSON and CSV."""
 
 import json
-import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from geomarket_env.market.settings import Settings
-from geomarket_env.support.folders import write_atomically
 from geomarket_env.support.words import counted
 from geomarket_experiments.comparison.metrics import summarize, varied_in
 from geomarket_experiments.engine.results import Results, as_cell
-
-MISSING = "–"
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
-
-
-def number(value: float, style: str = ",.2f") -> str:
-    return MISSING if pd.isna(value) else format(value + 0.0, style)
-
-
-def interval(low: float, high: float) -> str:
-    return MISSING if pd.isna(low) else f"{number(low)} to {number(high)}"
-
+from geomarket_experiments.reports.cells import MISSING, Table, number, records
 
 Columns = list[tuple[str, Callable[[Any], str]]]
 PROFIT: Columns = [
@@ -59,7 +45,7 @@ def summary_of(results: Results) -> pd.DataFrame:
     return ranked.drop(columns="_variant").reset_index(drop=True)
 
 
-def cells(summary: pd.DataFrame, columns: Columns) -> list[list[str]]:
+def cells(summary: pd.DataFrame, columns: Columns) -> Table:
     """A table of text, with its header first."""
     varied = varied_in(summary)
     return [[*varied, "Agent", *(title for title, _ in columns)]] + [
@@ -100,7 +86,7 @@ def headline(results: Results) -> str:
 def as_json(results: Results) -> str:
     """What `--json` prints. A sweep lists its variants; a comparison has only the one."""
     summary = summary_of(results)
-    rows = summary.astype(object).where(summary.notna(), None).to_dict("records")
+    rows = records(summary)
     agents = len(results.manifest["agents"])
     variants = []
     for first in range(0, len(rows), agents):
@@ -122,18 +108,3 @@ def as_json(results: Results) -> str:
     else:
         document |= {"regions": results.episodes["region"].nunique(), "agents": by_name}
     return json.dumps(document, indent=1, allow_nan=False)
-
-
-def write_csv(path: Path, table: pd.DataFrame, float_format: str | None = None) -> None:
-    """Write a table whose text no spreadsheet will take for a formula."""
-    table = table.rename(columns=inert)
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(inert)
-    write_atomically(
-        path, table.to_csv(index=False, float_format=float_format, lineterminator="\n")
-    )
-
-
-def inert(cell: Any) -> Any:
-    """A spreadsheet may start a cell after any separator, so each such start is made plain text."""
-    return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell

@@ -9,12 +9,12 @@ import pandas as pd
 from geomarket_agents import SIP, make_agent, play
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.support.folders import held
-from geomarket_experiments.comparison import tables
 from geomarket_experiments.comparison.api import Folder
 from geomarket_experiments.comparison.experiment import Comparison
 from geomarket_experiments.comparison.report import write_tables
 from geomarket_experiments.engine.results import Results
 from geomarket_experiments.engine.running import run_experiment
+from geomarket_experiments.reports.cells import write_csv
 from geomarket_experiments.reproduction import published
 from geomarket_experiments.reproduction.report import Findings, write_report
 
@@ -44,7 +44,7 @@ def reproduce(
 def _report(experiment: Comparison, results: Results, folder: Path) -> pd.DataFrame:
     summary = write_tables(results, folder)
     recall = _recall(summary)
-    tables.write_csv(folder / "recall.csv", recall.drop(columns=["published", "agrees"]), "%g")
+    write_csv(folder / "recall.csv", recall.drop(columns=["published", "agrees"]), "%g")
 
     env = GeoMarketEnv(data=experiment.population, replicate=True)
     seconds = {name: _seconds_per_region(name, env) for name in published.SECONDS}

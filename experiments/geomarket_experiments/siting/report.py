@@ -9,7 +9,7 @@ from geomarket_env.rules.catchments import Catchment, outline_of
 from geomarket_env.support.errors import require
 from geomarket_env.support.folders import write_atomically
 from geomarket_experiments.comparison.metrics import paired_differences
-from geomarket_experiments.comparison.tables import interval, number, write_csv
+from geomarket_experiments.reports.cells import interval, number, records, write_csv
 from geomarket_experiments.reports.geojson import geometry_of
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
@@ -39,9 +39,7 @@ def write_report(experiment: SiteChoice, findings: Findings, folder: Path) -> No
             "geometry": _geometry(catchment, people.projection or NOWHERE),
             "properties": facts,
         }
-        for catchment, facts in zip(
-            sites.catchments, tables.records(findings.candidates), strict=True
-        )
+        for catchment, facts in zip(sites.catchments, records(findings.candidates), strict=True)
     ]
     document = {"type": "FeatureCollection", "features": features}
     write_atomically(folder / "sites.geojson", json.dumps(document, allow_nan=False))

@@ -6,10 +6,9 @@ from typing import Any
 import pandas as pd
 
 from geomarket_env.support.words import counted
-from geomarket_experiments.comparison.tables import MISSING, number
+from geomarket_experiments.reports.cells import MISSING, Table, number, records
 from geomarket_experiments.siting.findings import EXPLAINED, Findings
 
-Table = list[list[str]]
 CONTENDER = 0.05  # The chance of being among the best from which a site is worth a row.
 
 
@@ -102,7 +101,3 @@ def as_json(findings: Findings) -> str:
         "candidates": records(findings.candidates),
     }
     return json.dumps(document, indent=1, allow_nan=False)
-
-
-def records(table: pd.DataFrame) -> list[Any]:
-    return table.astype(object).where(table.notna(), None).to_dict("records")

@@ -44,7 +44,7 @@ def one_column(table: Table, at: int, lat_first: bool | None, options: DataOptio
         first, second = points(column, options.to_points).T
         plausible = isinstance(cell, str) or any(map(is_peopled, first[:100]))
         settled = latitude_is_first(first, second, None) is not None or wants_lengths(options)
-        doubtful = plausible and not (settled or options.site())
+        doubtful = plausible and not (settled or options.locale())
         return Columns(at, at, doubts=_assumed(False, "as shapes have it", options) * doubtful)
     like_geojson = "coord" in names.plain(name) and str(cell).lstrip().startswith("[")
     swapped, doubts = _order(table.points(at), options, like_geojson)

@@ -88,7 +88,7 @@ def system_of(
         return crs, crs_note(crs)
     unknown = "The data does not know its reference system"
     small = len(found) and np.abs(found).max() <= 360
-    if small and options.site() is None and not looks_like_a_city(found):
+    if small and options.locale() is None and not looks_like_a_city(found):
         raise Doubt(unknown.lower(), [_AS_DEGREES, *local_plane(table, columns, options)])
     return None, [f"{unknown}. Its numbers fit degrees, so WGS 84 was assumed (see --crs)."]
 
