@@ -3,11 +3,9 @@
 From the command line: geomarket sites --max-sites 3 --agents examples/choose_sites.py:Fullest,scout
 """
 
-from geomarket_agents.sites.agent import SiteAgent
-from geomarket_env import buy_many
-from geomarket_env.belief.sites import site_chances
-from geomarket_env.rules.choices import open_sites
-from geomarket_experiments.siting.api import choose_sites
+from geomarket_agents import SiteAgent
+from geomarket_env import buy_many, open_sites, site_chances
+from geomarket_experiments import choose_sites
 
 
 class Fullest(SiteAgent):

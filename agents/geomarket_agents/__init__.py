@@ -1,15 +1,22 @@
-"""Buyers: the paper's agents, `voi`, trained policies, and the means to write your own."""
+"""Buyers: the paper's agents, `bayes`, `voi`, trained policies, and the means to write your own."""
 
 from geomarket_agents.agent import Agent
 from geomarket_agents.baselines.anchors import AlwaysCancel, AlwaysOpen, BuyAll, Random
 from geomarket_agents.baselines.fmc import FMC
+from geomarket_agents.baselines.optimal import Optimal
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.baselines.poi import PoI
+from geomarket_agents.baselines.polls import EscalatingOffer, FixedSample, HorvitzThompson
 from geomarket_agents.batch import BatchAgent
+from geomarket_agents.bayes.bayes import Bayes
 from geomarket_agents.drivers import play
 from geomarket_agents.learned.trained import as_agent
 from geomarket_agents.registry import make_agent
 from geomarket_agents.sip.sip import SIP, SIPT
+from geomarket_agents.sites.agent import SiteAgent
+from geomarket_agents.sites.one_shot import OneShot
+from geomarket_agents.sites.oracle import SiteOracle
+from geomarket_agents.sites.scout import Scout
 from geomarket_agents.voi.voi import VOI
 
 __all__ = [
@@ -21,10 +28,19 @@ __all__ = [
     "AlwaysCancel",
     "AlwaysOpen",
     "BatchAgent",
+    "Bayes",
     "BuyAll",
+    "EscalatingOffer",
+    "FixedSample",
+    "HorvitzThompson",
+    "OneShot",
+    "Optimal",
     "Oracle",
     "PoI",
     "Random",
+    "Scout",
+    "SiteAgent",
+    "SiteOracle",
     "as_agent",
     "make_agent",
     "play",

@@ -16,9 +16,10 @@ import pytest
 import typer
 
 from geomarket_agents import make_agent, registry
-from geomarket_env import OPEN, SCENARIOS, buy
+from geomarket_env import OPEN, SCENARIOS, buy, open_sites
 from geomarket_env.envs.keywords import DATA_NAMES
 from geomarket_env.market.settings import SETTING_NAMES
+from geomarket_env.tasks.catalogue import RECIPES
 from geomarket_experiments import cli, compare, load_results
 from geomarket_train.checkpoints import Run
 
@@ -72,6 +73,17 @@ def offered(geomarket, folder):
     commands = {
         "compare": ["compare", *one],
         "sweep": ["sweep", "--vary", "margin=1", "--out", folder / "sweep", *one],
+        "benchmark": [
+            "benchmark",
+            "--agents",
+            "voi,oracle",
+            "--tasks",
+            "exact",
+            "--episodes",
+            9,
+            *one[4:],
+        ],
+        "sites": ["sites", "--agents", "scout", "--max-sites", 1, *one[2:]],
         "run": ["run", "--agent", "poi"],
         "inspect": ["data", "inspect", folder / "city.csv"],
     }
@@ -83,7 +95,10 @@ def offered(geomarket, folder):
     obs, terms = env.reset(seed=0)
     names = {
         "id": IDS,
-        "agent": [*registry.BUILT_IN, "ppo"],
+        "agent": [*registry.BUILT_IN, *registry.SHIPPED],
+        "task": RECIPES,
+        "points info": gym.make("GeoMarketPointsEasy-v0").reset(seed=0)[1],
+        "sites terms": gym.make("GeoMarketSites-v0").reset(seed=0)[1],
         "scenario": SCENARIOS,
         "keyword": SETTING_NAMES + DATA_NAMES,
         "observation": obs,
@@ -94,6 +109,7 @@ def offered(geomarket, folder):
     yield from (f"{kind} {name}" for kind, group in names.items() for name in group)
 
 
+@pytest.mark.slow
 def test_the_public_interface_is_pinned(geomarket, tmp_path):
     today = set(offered(geomarket, tmp_path))
     pinned = set((HERE / "interface.txt").read_text(encoding="utf-8").splitlines())
@@ -106,7 +122,9 @@ def seeded_episode(name):
     env = gym.make(name)
     discrete = isinstance(env.action_space, gym.spaces.Discrete)
     actions = [4, 13, 2, 1] if discrete else [buy(17, 0.05), buy(17, 0.5), buy(3, 99.9), OPEN]
-    options = None if "Small" in name else {"region": (-10_000, -10_000, 0, 0)}
+    if "Sites" in name:
+        actions[-1] = open_sites([3, 9])
+    options = None if "Small" in name or "Sites" in name else {"region": (-10_000, -10_000, 0, 0)}
     numbers = [
         *env.reset(seed=1)[1]["region"],
         *env.reset(seed=2, options=options)[1]["valuations"][:3],
@@ -118,10 +136,38 @@ def seeded_episode(name):
     return [float(number) for number in (*numbers, info["true_count"], info["purchases"])]
 
 
-@pytest.mark.parametrize("name", IDS)
+def points_episode(name):
+    env = gym.make(name)
+    numbers = [*env.reset(seed=2)[0]]
+    for action in (2, 6, 4, 1):
+        obs, reward, *_, info = env.step(action)
+        numbers += [*obs, reward]
+    return [float(number) for number in (*numbers, info["true_count"], info["purchases"])]
+
+
+def task_episode(name):
+    """The terms, two sales and the outcome, of a training episode and of a test episode."""
+    env, numbers = gym.make("GeoMarket-v0", task=name), []
+    for split in ("train", "test"):
+        terms = env.reset(seed=2, options={"split": split})[1]
+        numbers += [*terms["region"], terms["threshold"], *terms["prior"], *terms["valuations"][:3]]
+        for price in (0.5, 50):
+            obs, reward, *_ = env.step(buy(17, price))
+            numbers += [*np.hstack([obs[key] for key in sorted(obs)]), reward]
+        numbers += env.step(OPEN)[4].values()
+    return [float(number) for number in numbers]
+
+
+def episode_of(name):
+    if name in RECIPES:
+        return task_episode(name)
+    return points_episode(name) if "Points" in name else seeded_episode(name)
+
+
+@pytest.mark.parametrize("name", [*IDS, *RECIPES])
 def test_a_seeded_episode_is_pinned(name):
     pinned = json.loads((HERE / "episodes.json").read_text())[name]
-    assert seeded_episode(name) == pytest.approx(pinned, rel=1e-6)
+    assert episode_of(name) == pytest.approx(pinned, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -139,8 +185,9 @@ def test_stored_policies_play_as_they_did(folder, step_loop):
     assert Run.load(folder).best.profit == pytest.approx(
         pd.read_csv(folder / "curve.csv")["profit"].max()
     )
-    agent, env = make_agent(folder), gym.make("GeoMarket-v0")
+    agent = make_agent(folder)
     for played in json.loads((folder / "played.json").read_text()):
+        env = gym.make("GeoMarket-v0", task=played.get("task"))
         outcome = step_loop(agent, env, played["seed"], region=played["region"]).outcome
         assert (agent.moves, outcome["profit"]) == (
             played["moves"],

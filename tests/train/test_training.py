@@ -205,6 +205,14 @@ def test_a_loaded_model_has_the_reward_that_it_was_trained_on(tmp_path, no_pictu
     assert rewards.min() < 0 or "view" not in given  # Cancelling forgoes the Oracle's profit.
 
 
+@pytest.mark.slow
+def test_a_run_is_not_resumed_by_edited_code(town, tmp_path, monkeypatch):
+    train(tmp_path, steps=1, **town)
+    monkeypatch.setattr("geomarket_train.training.source_digest", lambda module: "edited")
+    with pytest.raises(GeoMarketError, match="differs in code"):
+        train(tmp_path, steps=1, **town)
+
+
 def test_training_on_own_data(town, tmp_path, no_pictures):
     train(tmp_path, steps=1, hyperparameters=SHORT, **town)
     with pytest.warns(UserWarning, match="your own data"):

@@ -20,6 +20,7 @@ from geomarket_env.support import folders
 from geomarket_env.support.errors import GeoMarketError, require
 from geomarket_env.support.fingerprints import describe
 from geomarket_env.support.progress import progress_bar
+from geomarket_env.support.sources import source_digest
 from geomarket_train import tuning
 from geomarket_train.checkpoints import CHECKPOINT, Point, Run, damaged
 from geomarket_train.curve import write_curve
@@ -48,8 +49,16 @@ def train(out: str | os.PathLike[str], *, progress: bool = False, **keywords: An
     with _one_thread():
         algorithms.try_out(plan, markets)
         with folders.held(folder):
-            folders.claim(folder / policy.MANIFEST, policy.FORMAT, description)
+            folders.claim(folder / policy.MANIFEST, policy.FORMAT, description | _code(folder))
             return _run(plan, markets, folder, progress)
+
+
+def _code(folder: Path) -> dict[str, str]:
+    """The hash that keeps edited code out of a run. Version 0.1 recorded none, and trains alike."""
+    path = folder / policy.MANIFEST
+    if path.exists() and "code" not in folders.read_manifest(path, policy.FORMAT):
+        return {}
+    return {"code": source_digest(__name__)}
 
 
 def _markets(plan: Plan, keywords: Mapping[str, Any]) -> Markets:

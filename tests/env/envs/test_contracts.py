@@ -11,7 +11,16 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from geomarket_env import CANCEL, OPEN, GeoMarketEnv, GeoMarketError, buy, synthetic_city
+from geomarket_env import (
+    CANCEL,
+    OPEN,
+    GeoMarketEnv,
+    GeoMarketError,
+    buy,
+    open_sites,
+    synthetic_city,
+)
+from geomarket_env.rules.choices import SiteActions
 
 IDS = [name for name in gym.registry if name.startswith("GeoMarket")]
 POINTS = [name for name in IDS if "Points" in name]
@@ -28,7 +37,9 @@ def moves(env):
     """Some purchases, and the actions that open and cancel."""
     if isinstance(env.action_space, gym.spaces.Discrete):
         return [3, 6, 2, min(9, env.action_space.n - 1)], 1, 0
-    return [buy(1, 0.01), buy(2, 0.3), buy(1, 0.02), buy(7, 20)], OPEN, CANCEL
+    purchases = [buy(1, 0.01), buy(2, 0.3), buy(1, 0.02), buy(7, 20)]
+    among_sites = isinstance(env.action_space, SiteActions)
+    return purchases, open_sites([0, 2]) if among_sites else OPEN, CANCEL
 
 
 def episode(env, seed):
@@ -116,6 +127,8 @@ def test_info_survives_vectorisation(make):
     _, terms = vector.reset(seed=[0, 1])
 
     def step(*actions):
+        if isinstance(single.action_space, SiteActions):
+            actions = map(single.action_space.padded, actions)
         return vector.step(tuple(map(np.array, zip(*actions, strict=True))) if pairs else actions)
 
     pairs = isinstance(open_, tuple)
