@@ -9,6 +9,7 @@ from geomarket_env.envs.guards import FixedSettings
 from geomarket_env.rendering.scene import Watcher
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Outcome, Terms
+from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import unknown
 from geomarket_env.tasks.task import Request, Task
 
@@ -58,7 +59,7 @@ class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
         obs = self._begin(terms, market_seed if seed is None else seed)
         if self.render_mode:
             truth = self.market.population.points
-            self.watcher = Watcher(terms, self._belief(terms), truth, self.show_truth)
+            self.watcher = self._watcher(terms, self._belief(terms), truth, self.show_truth)
             self._show_live()
         info = terms._asdict()
         if options.get("reveal_truth"):
@@ -72,6 +73,9 @@ class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
     def _belief(self, terms: Terms) -> Belief:
         """The belief to draw in the episode that has just begun."""
         raise NotImplementedError
+
+    def _watcher(self, terms: Terms, belief: Belief, truth: Floats, show_truth: bool) -> Watcher:
+        return Watcher(terms, belief, truth, show_truth)
 
     def _watch(self, estimate: float, info: Info) -> None:
         """Note a step for rendering."""

@@ -3,17 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
+from geomarket_env.belief.belief import Belief
 from geomarket_env.data.sites import load_sites
 from geomarket_env.envs.base import Info
 from geomarket_env.envs.keywords import configure
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.market.sites import SiteMarket
+from geomarket_env.rendering.scene import Watcher
 from geomarket_env.rendering.sites import SiteWatcher
 from geomarket_env.rules.actions import CANCEL, OPENING
 from geomarket_env.rules.choices import SiteActions, parse_choice
 from geomarket_env.rules.observations import NOBODY, Observation
 from geomarket_env.rules.regions import MAX_COORDINATE
 from geomarket_env.rules.sites import Patches
+from geomarket_env.rules.terms import Terms
+from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, check_number
 from geomarket_env.tasks.sites import Siting, generated_sites
 
@@ -87,17 +91,8 @@ class SitesEnv(GeoMarketEnv):
                 self.watcher.estimate(self._user if self.market.running else NOBODY), info
             )
 
-    def _show_live(self) -> None:
-        if self.watcher and not isinstance(self.watcher, SiteWatcher):
-            self.watcher = SiteWatcher(self.watcher, self.market.sites)
-        super()._show_live()
-
-    def render(self) -> Any:
-        if self.render_mode in ("rgb_array", "human") and self._picture is None:
-            from geomarket_env.rendering.site_picture import SitePicture  # Loads matplotlib.
-
-            self._picture = SitePicture()
-        return super().render()
+    def _watcher(self, terms: Terms, belief: Belief, truth: Floats, show_truth: bool) -> Watcher:
+        return SiteWatcher(terms, belief, truth, show_truth, self.market.sites)
 
 
 def site_market(

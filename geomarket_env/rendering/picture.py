@@ -7,10 +7,9 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import EllipseCollection
+from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
 from matplotlib.ticker import EngFormatter, MaxNLocator
 from numpy.typing import NDArray
 
@@ -79,12 +78,11 @@ class _Panel:
 
     def show(self, scene: Scene) -> None:
         for chart in (self._city, self._close, self._estimate, self._spend):
-            for artist in (*chart.lines, *chart.collections, *chart.patches):
+            for artist in (*chart.lines, *chart.collections):
                 artist.remove()
-        region = scene.terms.region
         far, near = (4, 5) if len(scene.terms.valuations) <= FEW_USERS else (1.5, 3)
         _map(self._city, scene, scene.terms.area, far)
-        _map(self._close, scene, region.grown(max(region.width, region.height) / 2), near)
+        _map(self._close, scene, scene.close_up(), near)
         _noise(self._close, scene)
         steps, estimates, spends = np.array(scene.history).T
         self._estimate.plot(steps, estimates, color=INSIDE)
@@ -97,14 +95,14 @@ class _Panel:
 
 
 def _map(chart: Axes, scene: Scene, view: Region, dot: float) -> None:
-    points, region = scene.points, scene.terms.region
+    points = scene.points
     if scene.truth is not None:
         chart.plot(*(scene.truth.T / 1e3), "+", color=TRUTH, ms=dot + 1, mew=0.4, alpha=0.45)
     inside = points["inside"] > 0.5
     for group, color in ((points[~inside], OUTSIDE), (points[inside], INSIDE)):
         chart.plot(group["x"] / 1e3, group["y"] / 1e3, "o", color=color, ms=dot, mew=0, alpha=0.7)
-    corner, size = (region.x0 / 1e3, region.y0 / 1e3), (region.width / 1e3, region.height / 1e3)
-    chart.add_patch(Rectangle(corner, *size, fill=False, linewidth=1.2, zorder=3))
+    rings, widths = zip(*((ring / 1e3, width) for ring, width in scene.outlines()), strict=True)
+    chart.add_collection(LineCollection(rings, linewidths=widths, colors="black", zorder=3), False)
     chart.set(xlim=(view.x0 / 1e3, view.x1 / 1e3), ylim=(view.y0 / 1e3, view.y1 / 1e3))
 
 
@@ -112,7 +110,7 @@ def _noise(chart: Axes, scene: Scene) -> None:
     """A circle of radius σ about points in the close-up; of too many, about an even sample."""
     region = scene.terms.region
     centres = np.column_stack([scene.points["x"], scene.points["y"]])
-    (shown,) = region.grown(max(region.width, region.height) / 2).contains(centres).nonzero()
+    (shown,) = scene.close_up().contains(centres).nonzero()
     shown = shown[:: 1 + len(shown) // MAX_CIRCLES]
     across = 2 * np.minimum(scene.points["sigma"][shown], 10 * region.width) / 1e3
     circles = EllipseCollection(

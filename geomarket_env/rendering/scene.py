@@ -6,6 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from geomarket_env.belief.belief import Belief
+from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Outcome, Terms
 from geomarket_env.support.arrays import Floats, Records
 from geomarket_env.support.words import dollars
@@ -54,6 +55,15 @@ class Scene(NamedTuple):
     history: list[Moment]
     outcome: Outcome | None
     truth: Floats | None
+
+    def outlines(self) -> list[tuple[Floats, float]]:
+        """Closed (n, 2) rings around what may be opened, each with the width of its line."""
+        x0, y0, x1, y1 = self.terms.region
+        return [(np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)]), 1.2)]
+
+    def close_up(self) -> Region:
+        region = self.terms.region
+        return region.grown(max(region.width, region.height) / 2)
 
     def caption(self) -> str:
         step, estimate, spend = self.history[-1]

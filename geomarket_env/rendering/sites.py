@@ -5,7 +5,10 @@ import numpy as np
 from geomarket_env.belief.belief import Belief
 from geomarket_env.belief.sites import site_chances
 from geomarket_env.rendering.scene import Scene, Watcher
+from geomarket_env.rules.catchments import outline_of
+from geomarket_env.rules.regions import Region
 from geomarket_env.rules.sites import Sites
+from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.words import counted
 
@@ -15,6 +18,17 @@ class SiteScene(Scene):
 
     sites: Sites
     chosen: tuple[int, ...]
+
+    def outlines(self) -> list[tuple[Floats, float]]:
+        return [
+            (ring, 1.6 if site in self.chosen else 0.4)
+            for site, catchment in enumerate(self.sites.catchments)
+            for part in outline_of(catchment)
+            for ring in part
+        ]
+
+    def close_up(self) -> Region:
+        return self.terms.region.grown(self.terms.region.width / 20)
 
     def caption(self) -> str:
         return super().caption().replace("Opened", f"Opened {counted(len(self.chosen), 'site')}")
@@ -27,8 +41,10 @@ class SiteWatcher(Watcher):
         chosen: The sites that were opened, once the episode has ended.
     """
 
-    def __init__(self, plain: Watcher, sites: Sites) -> None:
-        vars(self).update(vars(plain))
+    def __init__(
+        self, terms: Terms, belief: Belief, truth: Floats, show_truth: bool, sites: Sites
+    ) -> None:
+        super().__init__(terms, belief, truth, show_truth)
         self.sites, self.chosen = sites, tuple[int, ...]()
         self._counts = np.zeros(len(sites))
         self._counted = Belief(self.terms).points
