@@ -25,7 +25,7 @@ WIDE_PROFITS = (
 )
 
 
-class Findings(NamedTuple):
+class Reproduced(NamedTuple):
     """What the report shows. `paid` is what SIP paid each user in `region`."""
 
     results: Results
@@ -38,7 +38,7 @@ class Findings(NamedTuple):
 
 
 @style
-def write_report(found: Findings, folder: Path) -> None:
+def write_report(found: Reproduced, folder: Path) -> None:
     summary, people = found.summary, found.population
     agents = looks(found.results.episodes["agent"].unique())
     lead = (

@@ -16,7 +16,7 @@ from geomarket_experiments.engine.results import Results
 from geomarket_experiments.engine.running import run_experiment
 from geomarket_experiments.reports.cells import write_csv
 from geomarket_experiments.reproduction import published
-from geomarket_experiments.reproduction.report import Findings, write_report
+from geomarket_experiments.reproduction.report import Reproduced, write_report
 
 
 def reproduce(
@@ -52,7 +52,7 @@ def _report(experiment: Comparison, results: Results, folder: Path) -> pd.DataFr
     region = max(env.market.grid, key=lambda cell: play(SIP(), env, 0, cell).spend)
     play(SIP(), env, 0, region)
     paid = env.market.sellers["paid"]
-    findings = Findings(results, summary, recall, seconds, experiment.population, region, paid)
+    findings = Reproduced(results, summary, recall, seconds, experiment.population, region, paid)
     write_report(findings, folder)
     return recall
 

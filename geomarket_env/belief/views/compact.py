@@ -16,7 +16,7 @@ UNIT_HITS = 6
 """The unit of a batch is the sample so far, or one that finds this many users at the threshold."""
 
 
-class Sample(NamedTuple):
+class Round(NamedTuple):
     """Settle `batch` units of new users, valuing the doubt about each at `level` valuations."""
 
     batch: float
@@ -25,7 +25,7 @@ class Sample(NamedTuple):
 
 
 REFINE = FIRST_PURCHASE
-SAMPLES = list(itertools.starmap(Sample, itertools.product((0.4, 1, 3), (1, 3), (False, True))))
+SAMPLES = list(itertools.starmap(Round, itertools.product((0.4, 1, 3), (1, 3), (False, True))))
 FEATURES = (
     *("log_ratio", "z_score", "side", "sampled", "evidence", "doubt", "spend", "dearness"),
     *("sample_dearness", "tilt", "budget_used", "rounds_used"),
@@ -72,7 +72,7 @@ class CompactView(View):
             yield from self.survey.settle(users, worth)
         self._tally()
 
-    def _draw(self, sample: Sample) -> Ints:
+    def _draw(self, sample: Round) -> Ints:
         """New users: evenly, or with odds that fall as the square root of the valuation."""
         (waiting,) = self._waiting.nonzero()
         unit = max(len(self._users), UNIT_HITS * len(self._waiting) / self._threshold)
