@@ -1,4 +1,4 @@
-"""Writes docs/leaderboard.md. It takes about twenty minutes on two cores.
+"""Writes docs/leaderboard.md. It takes about a quarter of an hour on two cores.
 
 python benchmarks/leaderboard.py [--data gowalla-la]
 """

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from geomarket_env import synthetic_city
 from geomarket_experiments import compare, summarize
 
 SIGMAS_PER_SIDE = math.sqrt(12)  # A uniform spread over a side has σ = side / √12.
@@ -35,5 +36,6 @@ def three_attitudes(points, rng):
 
 if __name__ == "__main__":
     rules = {"pricing": cell_pricing, "noise": cloak, "valuation_model": three_attitudes}
-    episodes = compare("oracle,voi,ppo,fmc-1", seeds=1, region_size=10_000, **rules)
+    town = {"data": synthetic_city(users=1000), "threshold": 100, "region_size": 10_000}
+    episodes = compare("oracle,voi,ppo,fmc-1", seeds=1, jobs=1, **town, **rules)
     print(summarize(episodes)[["arp", "share_of_oracle", "recall", "mean_spend"]].round(2))

@@ -86,7 +86,7 @@ def as_pairs(name: str, values: Any) -> Floats:
 
 def check_metres(name: str, points: Floats) -> None:
     """Refuse points that are missing or absurdly far away."""
-    bad = np.flatnonzero(~(np.abs(points) <= MAX_COORDINATE).all(axis=1))
+    bad = np.flatnonzero(~(np.abs(points) <= MAX_COORDINATE)) // 2
     if len(bad):
         raise GeoMarketError(
             f"{name} must be finite and within ±{MAX_COORDINATE:g} m, "

@@ -43,5 +43,5 @@ def _venues(rng: np.random.Generator, count: int) -> Floats:
         district = rng.choice(DISTRICTS, size=count, p=weights / weights.sum())
         reach = radii[district] * rng.lognormal(0, 0.7, count)
         drawn = centres[district] + reach[:, None] * rng.normal(size=(count, 2))
-        venues = np.concatenate([venues, drawn[(np.abs(drawn) < 0.5).all(axis=1)]])
+        venues = np.concatenate([venues, drawn[np.maximum(*np.abs(drawn).T) < 0.5]])
     return venues[:count]

@@ -50,8 +50,9 @@ def test_agents_are_drawn_side_by_side_around_a_place(geomarket, tmp_path):
         (["train", "--out", "x", "--replicate"], "replicate is not for training"),
     ],
 )
-def test_a_mistake_gives_one_message(geomarket, tmp_path, arguments, message):
-    done = geomarket(*arguments, status=2, cwd=tmp_path)
+def test_a_mistake_gives_one_message(geomarket, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    done = geomarket(*arguments, status=2)
     assert message in done.stderr
     assert (len(done.stderr.splitlines()), done.stdout) == (1, "")
 

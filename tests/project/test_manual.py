@@ -1,5 +1,6 @@
 """The examples and the manual's code run, and its links lead somewhere."""
 
+import os
 import re
 import subprocess
 import sys
@@ -23,7 +24,9 @@ def code_of(page):
 
 
 def run(script, folder):
-    done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True)
+    # Torch's threads spin while they wait for a core that another test holds.
+    options = {"cwd": folder, "env": os.environ | {"OMP_NUM_THREADS": "1"}}
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
