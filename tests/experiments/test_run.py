@@ -14,6 +14,7 @@ def test_it_tells_the_decision_the_reason_and_the_truth(geomarket):
         assert expected in text
 
 
+@pytest.mark.slow
 def test_a_long_episode_is_traced_whole_and_drawn_in_few_frames(geomarket, tmp_path):
     files = ["--trace", tmp_path / "new" / "trace.csv", "--render", tmp_path / "episode.gif"]
     done = geomarket("run", "--agent", "sip-t", "--region", 0, "--json", *files)

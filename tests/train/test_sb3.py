@@ -73,6 +73,7 @@ def test_the_adapter_is_a_dummy_vec_env_of_single_environments():
     assert endings == {False, True}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [False, True])
 def test_the_quick_recurrent_ppo_learns_the_librarys_weights(shared):
     network = {"lstm_hidden_size": 8, "shared_lstm": shared, "enable_critic_lstm": not shared}
@@ -87,6 +88,7 @@ def test_the_quick_recurrent_ppo_learns_the_librarys_weights(shared):
     assert abs(learned(RecurrentPPO, 48) - expected).max() > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "name", "keywords"),
     [

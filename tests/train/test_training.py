@@ -189,6 +189,7 @@ def test_a_run_holds_its_folder_and_a_damaged_checkpoint_says_what_to_do(tmp_pat
     assert np.array_equal(again["action_net.bias"], whole["best:action_net.bias"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "unit"),
     [({"margin": 7}, 140), ({"view": "small", "margin": 7}, 14), ({"view": "points"}, 29.1)],

@@ -40,6 +40,7 @@ def test_a_worldwide_file_is_reported(geomarket, write):
     assert "needs --area or --bbox" in geomarket("data", "inspect", path).stdout
 
 
+@pytest.mark.slow
 def test_text_and_geojson_need_no_extra(write):
     code = (
         "import sys; sys.modules.update(pyarrow=None, pyproj=None, shapely=None, openpyxl=None);"

@@ -6,6 +6,7 @@ import io
 import json
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -60,6 +61,7 @@ def as_table(points, form, pick):
     return text.getvalue() + pick(st.sampled_from(["", "\n\n", "Total\n"]))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(cities(), st.data())
 def test_round_trip(tmp_path_factory, points, data):

@@ -222,6 +222,7 @@ def test_a_vector_samples_prices_that_a_buyer_might_offer(town):
     assert actions in space and actions[2].max() <= 10 and len(set(actions[2])) == 3
 
 
+@pytest.mark.slow
 def test_spawned_workers_find_the_environment():
     options = {"vectorization_mode": "async", "vector_kwargs": {"context": "spawn"}}
     vector = gym.make_vec("geomarket_env:GeoMarket-v0", 2, **options)
@@ -232,6 +233,7 @@ def test_spawned_workers_find_the_environment():
     assert rewards.tolist() == [-0.5, -0.25]
 
 
+@pytest.mark.slow
 def test_playing_loads_no_heavy_library():
     script = (
         "import sys, gymnasium, geomarket_env as g\n"

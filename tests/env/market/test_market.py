@@ -185,6 +185,7 @@ def test_a_reactive_user_asks_more_after_each_sale():
     assert (second["sigma"], second["valuation"]) == (30, 4.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0.5, -0.5])
 def test_correlated_valuations_are_the_same_ones_tied_to_density(correlation):
     env = GeoMarketEnv(scenario="correlated", correlation=correlation)

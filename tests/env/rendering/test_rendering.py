@@ -13,6 +13,7 @@ matplotlib.use("agg")
 MIDDLE = {"region": (-2500, -2500, 2500, 2500)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in gym.registry if name.startswith("GeoMarket")])
 def test_every_environment_renders_in_every_mode(name):
     frames = {}
