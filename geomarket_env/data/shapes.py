@@ -23,6 +23,7 @@ from geomarket_env.data.rows import check_rows
 from geomarket_env.rules.regions import MAX_COORDINATE
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.words import counted
 
 Geometry = dict[str, Any]
 
@@ -47,7 +48,7 @@ class Shapes(NamedTuple):
 
 
 def read_shapes(data: Any, options: DataOptions, name_column: str | int | None = None) -> Shapes:
-    """The shapes of a file, a DataFrame or a GeoDataFrame. No row is dropped or cut to an area."""
+    """The shapes of a file, a DataFrame or a GeoDataFrame. Only blank rows are dropped."""
     if not is_table(data):
         raise GeoMarketError(f"shapes come from a file or a DataFrame, not {type(data).__name__}")
     options.refuse("shapes", "user_per", "user_column", "valuation_column", "weight_column")
@@ -78,19 +79,25 @@ def _shapes(table: Table, options: DataOptions, name_column: str | int | None) -
 
     labels: list[Any] = []
     found: list[Geometry | None] = []
+    blank: list[bool] = []
     for chunk in table.chunks(columns.wanted):
         labels += [None] * len(chunk) if label is None else chunk[label].tolist()
         check_rows(len(labels))
+        cells = chunk[list(columns.wanted.positions)].itertuples(index=False)
+        blank += [all(map(is_missing, row)) for row in cells]
         points = placed(*places(chunk, columns, options, in_metres or is_projected(crs)))
         for point, cell in zip(points.tolist(), chunk[columns.x].tolist(), strict=True):
             if not math.isnan(point[0]):
                 found.append({"type": "Point", "coordinates": point})
             else:
                 found.append(_moved(geometry(cell), place) if columns.x == columns.y else None)
+    rows = [row for row, nothing in enumerate(blank) if not nothing]
+    if skipped := len(blank) - len(rows):
+        notes = [*notes, f"Passed over {counted(skipped, 'row')} with no name and no place."]
     return Shapes(
         "table",
-        [str(row if is_missing(cell) else cell).strip() for row, cell in enumerate(labels, 1)],
-        found,
+        [str(row + 1 if is_missing(labels[row]) else labels[row]).strip() for row in rows],
+        [found[row] for row in rows],
         in_metres,
         [*table.notes, *(f"{doubt.cause}." for doubt in columns.doubts), *notes],
     )

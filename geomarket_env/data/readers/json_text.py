@@ -159,6 +159,9 @@ def _declared_crs(item: Record) -> str | None:
                 return str(name)
             case {"spatialReference": {"wkt": str(name)}}:
                 return name
-            case {"spatialReference": {"latestWkid": int(code)} | {"wkid": int(code)}}:
-                return f"{'ESRI' if code > 32767 else 'EPSG'}:{code}"
+            case {"spatialReference": {"latestWkid": int() | float() | str() as code}} | {
+                "spatialReference": {"wkid": int() | float() | str() as code}
+            }:
+                code = str(code).removesuffix(".0")  # Some writers give it as text or as a float.
+                return f"{'ESRI' if code.isdecimal() and float(code) > 32767 else 'EPSG'}:{code}"
     return None

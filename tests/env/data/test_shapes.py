@@ -40,3 +40,17 @@ def test_a_local_plane(write):
     shapes = read_shapes(write("x,y\n0,0\n500,900\n"), DataOptions(area="0,0,99,99"))
     assert (shapes.in_metres, shapes.names) == (True, ["1", "2"])
     assert [shape["coordinates"] for shape in shapes.geometries] == [[0, 0], [500, 900]]
+
+
+def test_a_spreadsheets_blank_rows_are_no_shapes(write):
+    shapes = read_shapes(write("name,lat,lon\na,48.85,2.35\n,,\nb,,\n,,\n"), DataOptions())
+    assert (shapes.names, shapes.geometries[1]) == (["a", "b"], None)
+    assert "Passed over 2 rows with no name and no place." in shapes.notes
+
+
+@pytest.mark.parametrize("wkid", [3857, 3857.0, "3857", "102100"])
+def test_an_esri_system_is_read_however_its_number_is_written(write, wkid):
+    features = [{"attributes": {"name": "a"}, "geometry": {"x": 261_600, "y": 6_249_450}}]
+    text = json.dumps({"spatialReference": {"wkid": wkid}, "features": features})
+    (point,) = read_shapes(write(text, "sites.json"), DataOptions()).geometries
+    assert point["coordinates"] == pytest.approx([2.35, 48.85], abs=1e-3)
