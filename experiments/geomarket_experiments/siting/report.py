@@ -9,7 +9,7 @@ from geomarket_env.rules.catchments import Catchment, outline_of
 from geomarket_env.support.errors import require
 from geomarket_env.support.folders import write_atomically
 from geomarket_experiments.comparison.metrics import paired_differences
-from geomarket_experiments.reports.cells import interval, number, records, write_csv
+from geomarket_experiments.reports.cells import Table, interval, number, records, write_csv
 from geomarket_experiments.reports.geojson import geometry_of
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
@@ -65,7 +65,7 @@ def write_report(experiment: SiteChoice, findings: Findings, folder: Path) -> No
     page.write()
 
 
-def _leads(findings: Findings) -> tables.Table:
+def _leads(findings: Findings) -> Table:
     return [["Agent", "Against", "Lead, seed by seed ($)", "95% CI"]] + [
         [better, worse, number(lead), interval(low, high)]
         for better, worse, lead, low, high in paired_differences(findings.episodes).to_numpy()
