@@ -40,6 +40,12 @@ class FileAgent:
         return inspect.signature(self.load())
 
 
+def own_agent_named(name: str) -> Callable[..., Any] | None:
+    """The `own_agent` that a name stands for, if it has the form of one."""
+    place, _, class_name = name.rpartition(":")
+    return own_agent(place, class_name) if place and class_name.isidentifier() else None
+
+
 def own_agent(place: str, class_name: str) -> Callable[..., Any]:
     """What to call to get the class of that name from a file or a module."""
     name = f"{place}:{class_name}"

@@ -17,7 +17,7 @@ from geomarket_agents.baselines.polls import EscalatingOffer, FixedSample, Horvi
 from geomarket_agents.bayes.bayes import Bayes
 from geomarket_agents.learned.policy import load_policy
 from geomarket_agents.learned.trained import PolicyAgent
-from geomarket_agents.own import own_agent
+from geomarket_agents.own import own_agent_named
 from geomarket_agents.sip.sip import SIP, SIPT
 from geomarket_agents.voi.voi import VOI
 from geomarket_env.support.errors import GeoMarketError, unknown
@@ -76,9 +76,8 @@ def agent_factory(name: str | os.PathLike[str]) -> Factory:
         return functools.partial(FMC, percent=float(match[1]))
     if Path(name).is_dir():
         return _trained(Path(name))
-    source, _, class_name = name.rpartition(":")
-    if source and class_name.isidentifier():
-        return own_agent(source, class_name)
+    if (own := own_agent_named(name)) is not None:
+        return own
     others = "fmc-X", "file.py:Class", "a trained folder"
     raise unknown("agent", name, [*BUILT_IN, *sorted(SHIPPED), *others])
 

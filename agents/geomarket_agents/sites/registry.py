@@ -2,7 +2,7 @@
 
 import os
 
-from geomarket_agents.own import own_agent
+from geomarket_agents.own import own_agent_named
 from geomarket_agents.registry import Factory
 from geomarket_agents.sites.one_shot import OneShot
 from geomarket_agents.sites.oracle import SiteOracle
@@ -17,7 +17,6 @@ def site_agent_factory(name: str | os.PathLike[str]) -> Factory:
     name = os.fspath(name)
     if name in SITE_AGENTS:
         return SITE_AGENTS[name]
-    source, _, class_name = name.rpartition(":")
-    if source and class_name.isidentifier():
-        return own_agent(source, class_name)
+    if (own := own_agent_named(name)) is not None:
+        return own
     raise unknown("agent for sites", name, [*SITE_AGENTS, "file.py:Class"])

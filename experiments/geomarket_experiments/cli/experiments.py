@@ -12,7 +12,7 @@ from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import printable
 from geomarket_experiments.cli.console import show
 from geomarket_experiments.cli.data_flags import DataFlags
-from geomarket_experiments.cli.flags import Flags, with_flags
+from geomarket_experiments.cli.flags import Flags, name_and_value, with_flags
 from geomarket_experiments.cli.market_flags import (
     AgentFlags,
     AgentNames,
@@ -63,11 +63,11 @@ def sweep(
 ) -> None:
     """Compare agents while market or agent settings vary."""
     values: dict[str, list[Any]] = {}
+    usage = "--vary takes NAME=A,B,... once for each name"
     for item in vary:
-        name, _, listed = item.partition("=")
-        name = name.strip().replace("-", "_")
-        if not name or not listed or name in values:
-            raise GeoMarketError(f"--vary takes NAME=A,B,... once for each name, not {item!r}")
+        name, listed = name_and_value(item, usage)
+        if name in values:
+            raise GeoMarketError(f"{usage}, not {item!r}")
         values[name] = [_value(text.strip()) for text in listed.split(",")]
     _conduct(values, run, out, market.keywords() | agent.keywords() | reading.keywords())
 

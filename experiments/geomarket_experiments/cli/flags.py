@@ -6,6 +6,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from geomarket_env.support.errors import GeoMarketError
+
 
 @dataclasses.dataclass(frozen=True)
 class Flags:
@@ -14,6 +16,14 @@ class Flags:
     def keywords(self) -> dict[str, Any]:
         """The flags that were given, as the Python interface's keywords."""
         return {name: value for name, value in vars(self).items() if value is not None}
+
+
+def name_and_value(text: str, usage: str) -> tuple[str, str]:
+    """The two sides of NAME=VALUE, with the name spelt as a keyword."""
+    name, _, value = text.partition("=")
+    if not (name.strip() and value.strip()):
+        raise GeoMarketError(f"{usage}, not {text!r}")
+    return name.strip().replace("-", "_"), value
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -8,12 +8,11 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import printable
 from geomarket_experiments.cli.console import show
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.experiments import OUT
-from geomarket_experiments.cli.flags import Flags, with_flags
+from geomarket_experiments.cli.flags import Flags, name_and_value, with_flags
 from geomarket_experiments.cli.market_flags import Jobs, Json, MarketFlags, Number, Scheduler, Seeds
 
 
@@ -55,12 +54,8 @@ class SiteFlags(Flags):
     scheduler: Scheduler = None
 
     def keywords(self) -> dict[str, Any]:
-        keywords, options = super().keywords(), {}
-        for item in keywords.pop("site_option", ()):
-            name, _, value = item.partition("=")
-            if not name or not value:
-                raise GeoMarketError(f"--site-option takes NAME=VALUE, not {item!r}")
-            options[name.strip().replace("-", "_")] = value
+        keywords, usage = super().keywords(), "--site-option takes NAME=VALUE"
+        options = dict(name_and_value(item, usage) for item in keywords.pop("site_option", ()))
         return keywords | {"site_options": options}
 
 

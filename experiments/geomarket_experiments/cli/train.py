@@ -6,9 +6,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from geomarket_env.support.errors import GeoMarketError
 from geomarket_experiments.cli.data_flags import DataFlags
-from geomarket_experiments.cli.flags import with_flags
+from geomarket_experiments.cli.flags import name_and_value, with_flags
 from geomarket_experiments.cli.market_flags import MarketFlags
 from geomarket_train.plan import ALGOS, STEPS, VIEWS, Plan
 
@@ -63,13 +62,12 @@ def train(
 
 def _hyperparameter(text: str) -> tuple[str, Any]:
     """A value is JSON, numbers joined by commas, or else text."""
-    name, equals, value = map(str.strip, text.partition("="))
-    if not (name and equals and value):
-        raise GeoMarketError(f"--set takes NAME=VALUE, not {text!r}")
+    name, value = name_and_value(text, "--set takes NAME=VALUE")
+    value = value.strip()
     as_json = {"True": "true", "False": "false", "None": "null"}.get(value, value)
     for form in (as_json, f"[{as_json}]"):
         try:
-            return name.replace("-", "_"), json.loads(form)
+            return name, json.loads(form)
         except (ValueError, RecursionError):
             pass
-    return name.replace("-", "_"), value
+    return name, value

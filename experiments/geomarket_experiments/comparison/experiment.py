@@ -19,7 +19,7 @@ from geomarket_env.market.settings import SETTING_NAMES, Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_env.support.arrays import Records
-from geomarket_env.support.errors import GeoMarketError, unknown
+from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.fingerprints import describe
 from geomarket_experiments.engine.entrants import (
     DEFAULT_AGENTS,
@@ -29,8 +29,10 @@ from geomarket_experiments.engine.entrants import (
     factories,
     region_name,
     try_agent,
+    untaken,
 )
 from geomarket_experiments.engine.experiment import (
+    DEFAULT_SEEDS,
     ENDING,
     Experiment,
     Unit,
@@ -41,7 +43,6 @@ from geomarket_experiments.engine.experiment import (
     seed_list,
 )
 
-DEFAULT_SEEDS = 5
 USERS_PER_UNIT = 1_000_000
 """A unit plays as many regions as make this many users in all: about a second's work at most."""
 
@@ -163,8 +164,7 @@ class Comparison(Experiment):
                 if market.settings.replicate:
                     check_may_replicate(agent, label)
             for name in unused:
-                mistake = unknown("setting", name, SETTING_NAMES + DATA_NAMES)
-                raise GeoMarketError(f"no chosen agent takes {name!r}, nor the market: {mistake}")
+                raise untaken(name, SETTING_NAMES + DATA_NAMES)
         check_episodes(episodes, "fewer seeds, agents or values, or a larger region_size")
 
 

@@ -9,10 +9,10 @@ from geomarket_env.rendering.looks import looks
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_env.support.folders import write_atomically
 from geomarket_experiments.comparison import tables
-from geomarket_experiments.comparison.metrics import paired_differences, varied_in
+from geomarket_experiments.comparison.metrics import varied_in
 from geomarket_experiments.engine.results import Results
 from geomarket_experiments.reports import charts, maps
-from geomarket_experiments.reports.cells import interval, number, write_csv
+from geomarket_experiments.reports.cells import write_csv
 from geomarket_experiments.reports.geojson import regions_geojson
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
@@ -46,8 +46,7 @@ def write_outputs(results: Results, folder: Path) -> None:
         "seeds": results.manifest["seeds"],
         "SHA-256 of the population": results.manifest["data"]["sha256"],
     }
-    rows = [[name, str(value)] for name, value in facts.items() if value is not None]
-    page.table([["Setting", "Value"], *rows], labels=2)
+    page.settings(facts)
     page.write()
 
 
@@ -101,11 +100,7 @@ def _add_differences(page: Page, episodes: pd.DataFrame) -> None:
         "Agents meet the same valuations and the same noise under each seed, so a difference is "
         "taken seed by seed.",
     )
-    rows = [
-        [better, worse, number(lead), interval(low, high)]
-        for better, worse, lead, low, high in paired_differences(episodes).to_numpy()
-    ]
-    page.table([["Agent", "Against", "Lead in ARP ($)", "95% CI"], *rows], labels=2)
+    page.table(tables.leads(episodes, "Lead in ARP ($)"), labels=2)
 
 
 def _add_maps(page: Page, results: Results) -> None:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from geomarket_env.market.settings import Settings
 from geomarket_env.support.words import counted
-from geomarket_experiments.comparison.metrics import summarize, varied_in
+from geomarket_experiments.comparison.metrics import paired_differences, summarize, varied_in
 from geomarket_experiments.engine.results import Results, as_cell
-from geomarket_experiments.reports.cells import MISSING, Table, number, records
+from geomarket_experiments.reports.cells import MISSING, Table, interval, number, records
 
 Columns = list[tuple[str, Callable[[Any], str]]]
 PROFIT: Columns = [
@@ -51,6 +51,14 @@ def cells(summary: pd.DataFrame, columns: Columns) -> Table:
     return [[*varied, "Agent", *(title for title, _ in columns)]] + [
         [*(setting(row[name]) for name in varied), row["agent"], *(c(row) for _, c in columns)]
         for _, row in summary.iterrows()
+    ]
+
+
+def leads(episodes: pd.DataFrame, title: str) -> Table:
+    """`paired_differences` as text, with `title` over the leads."""
+    return [["Agent", "Against", title, "95% CI"]] + [
+        [better, worse, number(lead), interval(low, high)]
+        for better, worse, lead, low, high in paired_differences(episodes).to_numpy()
     ]
 
 

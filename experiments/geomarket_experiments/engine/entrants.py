@@ -12,7 +12,7 @@ from geomarket_agents.learned.trained import PolicyAgent
 from geomarket_agents.registry import Factory, agent_factory
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.crashes import witness
-from geomarket_env.support.errors import GeoMarketError, failing_as
+from geomarket_env.support.errors import GeoMarketError, failing_as, unknown
 from geomarket_env.support.words import encodable
 
 PAPER_AGENTS = (
@@ -92,3 +92,9 @@ def blaming(label: str, episode: str) -> Iterator[None]:
 def region_name(region: Region, cell: int | None) -> str:
     corners = ", ".join(f"{edge:.0f}" for edge in region)
     return f"region ({corners})" if cell is None else f"region {cell} ({corners})"
+
+
+def untaken(name: str, known: Iterable[str]) -> GeoMarketError:
+    """The error for a setting that is no agent's, and not among the market's `known` ones."""
+    mistake = unknown("setting", name, known)
+    return GeoMarketError(f"no chosen agent takes {name!r}, nor the market: {mistake}")

@@ -16,6 +16,7 @@ from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError, check_number
 from geomarket_env.support.fingerprints import describe
 
+DEFAULT_SEEDS = 5
 MAX_EPISODES = 50_000_000
 MAX_SEEDS = 1_000_000
 BYTES_PER_EPISODE = 600

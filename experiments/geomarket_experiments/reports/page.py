@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,11 @@ class Page:
     ) -> None:
         """The first row is the header, and the first `labels` columns are names, not numbers."""
         self.blocks.append({"rows": rows, "labels": labels, "marked": marked, "caption": caption})
+
+    def settings(self, facts: Mapping[str, Any]) -> None:
+        """A table of those that have a value."""
+        rows = [[name, str(value)] for name, value in facts.items() if value is not None]
+        self.table([["Setting", "Value"], *rows], labels=2)
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         png, pdf = io.BytesIO(), io.BytesIO()

@@ -18,10 +18,10 @@ from geomarket_env.populations.population import Population
 from geomarket_env.rules.sites import Patches, Sites
 from geomarket_env.rules.terms import Outcome
 from geomarket_env.support.arrays import Records
-from geomarket_env.support.errors import GeoMarketError, unknown
 from geomarket_env.support.fingerprints import describe
-from geomarket_experiments.engine.entrants import Agents, blaming, factories, try_agent
+from geomarket_experiments.engine.entrants import Agents, blaming, factories, try_agent, untaken
 from geomarket_experiments.engine.experiment import (
+    DEFAULT_SEEDS,
     ENDING,
     Experiment,
     Unit,
@@ -29,7 +29,6 @@ from geomarket_experiments.engine.experiment import (
     seed_list,
 )
 
-DEFAULT_SEEDS = 5
 MARKET_NAMES = SITE_NAMES + SETTING_NAMES + DATA_NAMES
 
 
@@ -68,8 +67,7 @@ class SiteChoice(Experiment):
         seeds = seed_list(DEFAULT_SEEDS if seeds is None else seeds)
         others = {name: value for name, value in keywords.items() if name not in MARKET_NAMES}
         for name in others.keys() - {k for f in chosen.values() for k in settings_of(f, others)}:
-            mistake = unknown("setting", name, MARKET_NAMES)
-            raise GeoMarketError(f"no chosen agent takes {name!r}, nor the market: {mistake}")
+            raise untaken(name, MARKET_NAMES)
         market = site_market(**{name: keywords[name] for name in keywords.keys() - others})
         others["time_limit"] = check_time_limit(time_limit)
         for label, factory in chosen.items():

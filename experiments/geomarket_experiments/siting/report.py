@@ -8,8 +8,8 @@ from geomarket_env.populations.projection import Projection
 from geomarket_env.rules.catchments import Catchment, outline_of
 from geomarket_env.support.errors import require
 from geomarket_env.support.folders import write_atomically
-from geomarket_experiments.comparison.metrics import paired_differences
-from geomarket_experiments.reports.cells import Table, interval, number, records, write_csv
+from geomarket_experiments.comparison.tables import leads
+from geomarket_experiments.reports.cells import records, write_csv
 from geomarket_experiments.reports.geojson import geometry_of
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
@@ -50,7 +50,7 @@ def write_report(experiment: SiteChoice, findings: Findings, folder: Path) -> No
     page.section("Agents", METHOD)
     page.table(tables.agents(findings))
     if len(findings.summary) > 1:
-        page.table(_leads(findings), labels=2)
+        page.table(leads(findings.episodes, "Lead, seed by seed ($)"), labels=2)
     page.section(
         "Map", "sites.geojson has the sites for a GIS." + NO_PLACE * (not people.projection)
     )
@@ -59,17 +59,8 @@ def write_report(experiment: SiteChoice, findings: Findings, folder: Path) -> No
     page.section("Sites", tables.sites_note(findings))
     page.table(tables.sites(findings))
     page.section("Settings", " ".join([*people.notes, *sites.notes]))
-    settings = findings.manifest["settings"].items()
-    rows = [[name, str(value)] for name, value in settings if value is not None]
-    page.table([["Setting", "Value"], *rows], labels=2)
+    page.settings(findings.manifest["settings"])
     page.write()
-
-
-def _leads(findings: Findings) -> Table:
-    return [["Agent", "Against", "Lead, seed by seed ($)", "95% CI"]] + [
-        [better, worse, number(lead), interval(low, high)]
-        for better, worse, lead, low, high in paired_differences(findings.episodes).to_numpy()
-    ]
 
 
 def _geometry(catchment: Catchment, projection: Projection) -> dict[str, Any]:
