@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from quality import markdown
+from quality import VOTE, markdown
 
 from geomarket_agents import BatchAgent, make_agent, play
 from geomarket_agents.batch import Strategy
@@ -153,6 +153,7 @@ def points(out: Path, seeds: int, task: str, jobs: int | None) -> str:
 
 def tasks(out: Path, names: list[str], jobs: int | None) -> str:
     rows, others = [], {f"`{name}`": name for name in ("voi", "fixed-sample", "bayes")}
+    others["the vote"] = VOTE
     for task in names:
         train(out / task, task=task, progress=True)
         profits, oracle = benchmarked({"trained": out / task} | others, task, jobs)

@@ -7,6 +7,7 @@ Each prints a Markdown table.
 """
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from geomarket_env import SCENARIOS, GeoMarketEnv, Population, load_population
 from geomarket_experiments import compare, summarize, sweep
 from geomarket_experiments.engine.entrants import PAPER_AGENTS
 from geomarket_experiments.reproduction import published
+
+VOTE = f"{Path(__file__).parents[1] / 'examples' / 'own_agent.py'}:Pollster"
+"""The simplest rule that scores on the suite: a vote among the cheapest users."""
 
 MARKETS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in SCENARIOS}
 MARKETS["correlated, −0.5"] = {"correlation": -0.5}

@@ -11,7 +11,7 @@ import functools
 
 import numpy as np
 from leaderboard import plus_minus
-from quality import markdown
+from quality import VOTE, markdown
 
 from geomarket_agents import Agent
 from geomarket_env import CANCEL, OPEN, GeoMarketEnv, Terms
@@ -55,17 +55,17 @@ def idle() -> str:
 
 
 def cities(files: list[str]) -> str:
-    """Overall scores, and the task where the paired lead of `bayes` is least sure."""
-    rows = []
+    """Overall scores, and the task where the paired lead of `bayes` on `voi` is least sure."""
+    agents, rows = ["bayes", "voi", VOTE], []
     for file in files:
-        scores = benchmark("bayes,voi", episodes=CITY_EPISODES, data=file, progress=True)
+        scores = benchmark(agents, episodes=CITY_EPISODES, data=file, progress=True)
         overall = scores.table.xs(OVERALL, level="task")[["score", "low", "high"]]
-        leads = scores.differences.query("better == 'bayes'").set_index("task")
+        leads = scores.differences.query("better == 'bayes' and worse == 'voi'").set_index("task")
         task = leads["low"].idxmin()
         least = plus_minus(*leads.loc[task, ["lead", "low", "high"]])
-        figures = (plus_minus(*overall.loc[agent]) for agent in ("bayes", "voi"))
+        figures = (plus_minus(*overall.loc[agent]) for agent in agents)
         rows.append([f"`{scores.manifest['data']['name']}`", *figures, f"{least} on `{task}`"])
-    return markdown(["Places", "`bayes`", "`voi`", "Least lead"], rows)
+    return markdown(["Places", "`bayes`", "`voi`", "The vote", "Least lead"], rows)
 
 
 if __name__ == "__main__":
