@@ -1,4 +1,4 @@
-"""Writes docs/leaderboard.md. It takes about a quarter of an hour on two cores.
+"""Writes docs/results/leaderboard.md. It takes about a quarter of an hour on two cores.
 
 python benchmarks/leaderboard.py [--data gowalla-la]
 """
