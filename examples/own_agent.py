@@ -18,7 +18,8 @@ class Pollster(BatchAgent):
 
     def strategy(self):
         terms = self.terms
-        users = np.argsort(terms.valuations)[: min(self.sample, len(terms.valuations) // 6)]
+        by_price = np.argsort(terms.valuations, kind="stable")  # The same on every processor.
+        users = by_price[: min(self.sample, len(by_price) // 6)]
         sigmas = np.full(len(users), self.blur * terms.region.width)
         sales = yield buy_many(users, terms.offers_for(terms.valuations[users], sigmas))
         points = sales["point"][sales["status"] == Status.SOLD]

@@ -102,6 +102,10 @@ def _square(
 
 def _along_a_direction(points: Floats, rng: np.random.Generator) -> Floats:
     """Each point's rank along a random compass direction, as a normal score."""
+    east, north = rng.normal(size=2)
+    # Many users share a point. A matrix product can give those unequal last bits, and an
+    # unstable sort orders them, each in a way that depends on the processor.
+    order = np.argsort(east * points[:, 0] + north * points[:, 1], kind="stable")
     scores = np.empty(len(points))
-    scores[np.argsort(points @ rng.normal(size=2))] = np.sort(rng.normal(size=len(points)))
+    scores[order] = np.sort(rng.normal(size=len(points)))
     return scores
