@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from geomarket_env.belief.belief import Belief
-from geomarket_env.data.sites import load_sites
+from geomarket_env.data.sites import NO_RADIUS, load_sites
 from geomarket_env.envs.base import Info
 from geomarket_env.envs.keywords import configure
 from geomarket_env.envs.raw import GeoMarketEnv
@@ -15,13 +15,13 @@ from geomarket_env.rules.actions import CANCEL, OPENING
 from geomarket_env.rules.choices import SiteActions, parse_choice
 from geomarket_env.rules.observations import NOBODY, Observation
 from geomarket_env.rules.regions import MAX_COORDINATE
-from geomarket_env.rules.sites import Patches
+from geomarket_env.rules.sites import Patches, Sites
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, check_number
 from geomarket_env.tasks.sites import Siting, generated_sites
 
-SITE_NAMES = ("sites", "radius", "max_sites", "site_options")
+SITE_NAMES = ("sites", "radius", "max_sites", "site_options", "existing", "existing_options")
 
 
 class SitesEnv(GeoMarketEnv):
@@ -34,8 +34,8 @@ class SitesEnv(GeoMarketEnv):
         As in `GeoMarket-v0`.
 
     Reward:
-        Minus the price and any fee paid. Opening earns margin × (users in at least one open site)
-        − fixed cost × (sites opened).
+        Minus the price and any fee paid. Opening earns margin × (users in at least one open site,
+        and in no existing store), less the fixed cost of each site opened.
 
     Ending:
         Opening and cancelling terminate. The purchase at `max_steps` truncates.
@@ -50,6 +50,8 @@ class SitesEnv(GeoMarketEnv):
         radius: Of the catchment of a site that is a point, in metres.
         max_sites: By default, there is no cap.
         site_options: How to read the sites' file: `name_column`, and the fields of `DataOptions`.
+        existing: Stores that are open already, in any form that `sites` takes.
+        existing_options: How to read their file, as `site_options` does the sites'.
 
         Also those of `GeoMarket-v0`, but for named tasks.
     """
@@ -101,6 +103,8 @@ def site_market(
     max_sites: int | None = None,
     site_options: Mapping[str, Any] | None = None,
     task: Any = None,
+    existing: Any = None,
+    existing_options: Mapping[str, Any] | None = None,
     **keywords: Any,
 ) -> SiteMarket:
     """The market that the keywords of `gym.make` describe."""
@@ -108,12 +112,31 @@ def site_market(
         raise GeoMarketError("a named task draws its own region, so it cannot be played with sites")
     if radius is not None:
         check_number("radius", radius, at_least=1, at_most=MAX_COORDINATE / 1000)
-    if not isinstance(site_options, Mapping | None):
-        raise GeoMarketError(f"site_options must be a dict, not {site_options!r}")
+    for name, options in {
+        "site_options": site_options,
+        "existing_options": existing_options,
+    }.items():
+        if not isinstance(options, Mapping | None):
+            raise GeoMarketError(f"{name} must be a dict, not {options!r}")
+    if existing is None and existing_options:
+        raise GeoMarketError(
+            "existing_options say how to read existing stores, and none were given"
+        )
     if keywords.get("replicate"):
         raise GeoMarketError("replicate serves the paper's agents only, and none chooses sites")
     people, settings = configure(**keywords)
     if sites is None:
-        sites, radius = generated_sites(people.area, keywords.get("data_seed", 0), radius), None
-    found = load_sites(sites, people, radius, settings.region_size, site_options or {})
+        made_up = generated_sites(people.area, keywords.get("data_seed", 0), radius)
+        found = load_sites(made_up, people, None, settings.region_size, site_options or {})
+    else:
+        found = load_sites(sites, people, radius, settings.region_size, site_options or {})
+    if existing is not None:
+        stores = load_sites(existing, people, radius, settings.region_size, existing_options or {})
+        found = found.beside(stores).noting(_notes(found, stores))
     return SiteMarket(people, settings, found, max_sites)
+
+
+def _notes(sites: Sites, stores: Sites) -> list[str]:
+    """Those of both files. The radius was used if either had a use for it."""
+    notes = [note for note in sites.notes if note != NO_RADIUS or note in stores.notes]
+    return notes + [f"Existing stores: {note}" for note in stores.notes if note != NO_RADIUS]

@@ -1,5 +1,7 @@
 """The market in which a buyer opens a set of sites, in place of one region."""
 
+import math
+
 from geomarket_env.market.market import Market
 from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
@@ -15,6 +17,7 @@ class SiteMarket(Market):
     Attributes:
         max_sites: How many may be opened; all of them, if there is no cap.
         patches: Hidden state: the users, by the sites that cover them.
+        thresholds: (sites,) the users at which each breaks even.
         chosen: The sites that `close` opens.
     """
 
@@ -26,6 +29,7 @@ class SiteMarket(Market):
         super().__init__(population, settings)
         self.sites, self.max_sites = sites, min(int(max_sites or len(sites)), len(sites))
         self.patches = sites.patches(population.points)
+        self.thresholds = sites.thresholds(settings.margin, settings.threshold)
         self.chosen: tuple[int, ...] = ()
 
     def begin(self, seed: int, region: Region) -> Terms:
@@ -33,8 +37,9 @@ class SiteMarket(Market):
         return super().begin(seed, region)
 
     def payoff(self, count: int) -> float:
-        return self.settings.margin * count - self.settings.fixed_cost * len(self.chosen)
+        costs = self.sites.fixed_costs(self.settings.fixed_cost)
+        return self.settings.margin * count - math.fsum(costs[list(self.chosen)])
 
     def true_count(self) -> int:
-        """Hidden state: the users in at least one chosen site."""
+        """Hidden state: the users in at least one chosen site, and in no existing store."""
         return round(self.patches.covered(self.chosen))

@@ -1,8 +1,9 @@
 """Candidate sites, and the patches into which their catchments cut a city."""
 
+import copy
 import hashlib
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,13 +12,16 @@ from geomarket_env.rules.catchments import Catchment, Circle, Polygon, holds, is
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Bools, Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
-from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.errors import GeoMarketError, check_number
 from geomarket_env.support.luck import mix
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+Value = TypeVar("Value")
+
 MAX_SITES = 5_000
+MAX_COST = 1e15
 
 # One per site, from west to east. `east` is the furthest x1 so far, by which a search finds its
 # start. A circle has an x, y and radius, and a polygon the stretches from `first` up to `last`.
@@ -39,7 +43,7 @@ class Patches(NamedTuple):
     users: Floats
 
     def counts(self) -> Floats:
-        """(sites,) the users in each catchment."""
+        """(sites,) the users that each would cover alone."""
         return np.asarray(self.cover.T @ self.users)
 
     def covered(self, chosen: Iterable[int]) -> float:
@@ -56,6 +60,9 @@ class Sites:
         catchments: A `Circle`, `Polygon` or `Region` for each, in metres.
         names: By default, their numbers.
         notes: What was assumed while reading them, one sentence each.
+        costs: Each one's own fixed cost, in dollars. Where it is None, the market's holds.
+        columns: What else their file said, as text by header. It changes no result.
+        existing: Any stores that are open already. No candidate covers a point that they do.
         bounds: The smallest region that holds them all.
         surfaces: (sites,) square metres.
     """
@@ -65,16 +72,30 @@ class Sites:
         catchments: Iterable[Catchment],
         names: Iterable[object] | None = None,
         notes: Iterable[str] = (),
+        costs: Iterable[float | None] | None = None,
+        columns: Mapping[str, Iterable[object]] | None = None,
     ) -> None:
         self.catchments, self.notes = tuple(catchments), tuple(notes)
         check_sites(len(self))
-        self.names = tuple(map(str, range(len(self)) if names is None else names))
-        if len(self.names) != len(self):
-            raise GeoMarketError(f"{len(self)} sites have {len(self.names)} names")
+        self.names = self._each(map(str, range(len(self)) if names is None else names), "names")
+        self.costs = self._each([None] * len(self) if costs is None else costs, "costs")
+        for name, cost in zip(self.names, self.costs, strict=True):
+            if cost is not None:
+                check_number(f"the cost of site {name!r}", cost, at_least=0, at_most=MAX_COST)
+        self.columns = {
+            header: self._each(map(str, cells), f"cells in column {header!r}")
+            for header, cells in (columns or {}).items()
+        }
+        self.existing: Sites | None = None
         self.records, self.stretches = _laid_out(self.catchments, self.names)
         self.surfaces: Floats = self.records["surface"][np.argsort(self.records["number"])]
         west, south, east, north = (self.records[edge].tolist() for edge in Region._fields)
         self.bounds = Region(min(west), min(south), max(east), max(north))
+
+    def _each(self, values: Iterable[Value], what: str) -> tuple[Value, ...]:
+        if len(listed := tuple(values)) != len(self):
+            raise GeoMarketError(f"{len(self)} sites have {len(listed)} {what}")
+        return listed
 
     def __len__(self) -> int:
         return len(self.catchments)
@@ -89,12 +110,36 @@ class Sites:
         return f"<{len(self):,} sites>"
 
     def digest(self) -> str:
-        """A SHA-256 of the names and the shapes."""
+        """A SHA-256 of the names and the shapes, and of any costs and existing stores."""
         content = repr(self.names).encode() + self.records.tobytes() + self.stretches.tobytes()
+        if any(cost is not None for cost in self.costs):
+            content += self.fixed_costs(-1).astype("<f8").tobytes()
+        if self.existing:
+            content += self.existing.digest().encode()
         return hashlib.sha256(content).hexdigest()
 
+    def beside(self, existing: "Sites | None") -> "Sites":
+        """The same candidates, where these stores are open already."""
+        sites = copy.copy(self)
+        sites.existing = existing
+        return sites
+
+    def noting(self, notes: Iterable[str]) -> "Sites":
+        """The same candidates, with these notes in place of their own."""
+        sites = copy.copy(self)
+        sites.notes = tuple(notes)
+        return sites
+
+    def fixed_costs(self, usual: float) -> Floats:
+        """(sites,) dollars: each one's own cost, or else the market's `usual` one."""
+        return np.array([usual if cost is None else cost for cost in self.costs], np.float64)
+
+    def thresholds(self, margin: float, usual: float) -> Floats:
+        """(sites,) the users at which each breaks even, given the market's `usual` threshold."""
+        return np.array([usual if cost is None else cost / margin for cost in self.costs], float)
+
     def contains(self, points: Floats) -> Bools:
-        """(n, sites) which catchments hold each of the (n, 2) points."""
+        """(n, sites) which sites cover each of the (n, 2) points."""
         patch, cover = self.locate(points)
         return np.asarray(cover.astype(bool).toarray()[patch])
 
@@ -112,10 +157,13 @@ class Sites:
             raise GeoMarketError(f"points must have the shape (n, 2), not {points.shape}")
         none = np.empty(0, np.int64)
         keys, sizes = _holders(points, self.records, self.stretches, none)
+        if self.existing:
+            served = _holders(points, self.existing.records, self.existing.stretches, none)[1] > 0
+            keys[served] = sizes[served] = 0
         _, examples, patch = np.unique(keys, return_index=True, return_inverse=True)
         starts = np.append(0, sizes[examples].cumsum())
         sites = np.empty(starts[-1], np.int64)
-        _holders(points[examples], self.records, self.stretches, sites)
+        _holders(points[examples[sizes[examples] > 0]], self.records, self.stretches, sites)
         return patch, csr_array((np.ones(len(sites)), sites, starts), (len(examples), len(self)))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from geomarket_agents.batch import BatchAgent
 from geomarket_env.rules.sites import Sites
+from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
 
 
@@ -17,11 +18,13 @@ class SiteAgent(BatchAgent):
     Attributes:
         sites: The candidates.
         max_sites: How many may be opened.
+        thresholds: (sites,) the users at which each breaks even.
         timed_out: Whether its choice came from a solve that hit its time limit.
     """
 
     sites: Sites
     max_sites: int
+    thresholds: Floats
     timed_out = False
 
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
@@ -29,6 +32,7 @@ class SiteAgent(BatchAgent):
             raise GeoMarketError(f"{type(self).__name__} chooses sites: play GeoMarketSites-v0")
         super().reset(info, seed)
         self.sites, self.max_sites, self.timed_out = info["sites"], info["max_sites"], False
+        self.thresholds = self.sites.thresholds(self.terms.margin, self.terms.threshold)
 
     @property
     def site_width(self) -> float:

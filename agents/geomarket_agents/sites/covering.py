@@ -1,5 +1,6 @@
-"""The covering problem: open at most K sites, to maximise users covered − threshold × sites."""
+"""The covering problem: open at most K sites, to maximise users covered − their thresholds."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import sparse
 
 from geomarket_agents.sites.swaps import Swaps
 from geomarket_env.rules.sites import Patches
+from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, check_number
 
 TIME_LIMIT = 60.0
@@ -16,7 +18,7 @@ class Solution(NamedTuple):
     """A choice of sites.
 
     Attributes:
-        surplus: The users that it covers, less the threshold for each site.
+        surplus: The users that it covers, less each site's threshold.
         bound: No choice has a greater surplus.
         optimal: False if the solve hit its time limit, and this is only the best choice found.
     """
@@ -33,16 +35,20 @@ def check_time_limit(seconds: float) -> float:
 
 
 def solve(
-    patches: Patches, threshold: float, max_sites: int, time_limit: float = TIME_LIMIT
+    patches: Patches, threshold: float | Floats, max_sites: int, time_limit: float = TIME_LIMIT
 ) -> Solution:
-    """Solve it exactly, as the maximal covering integer program with a cost for each site."""
+    """Solve it exactly, as the maximal covering integer program with a cost for each site.
+
+    The `threshold` is one for all the sites, or one for each.
+    """
     from scipy import optimize  # Slow to import.
 
     def surplus(sites: tuple[int, ...]) -> float:
-        return patches.covered(sites) - threshold * len(sites)
+        return patches.covered(sites) - math.fsum(thresholds[list(sites)])
 
     counts = patches.counts()
-    (useful,) = np.nonzero(counts > threshold)  # No other can pay, even alone.
+    thresholds = np.full(len(counts), threshold, np.float64)
+    (useful,) = np.nonzero(counts > thresholds)  # No other can pay, even alone.
     if not len(useful):
         return Solution((), 0.0, 0.0, True)
     cover = patches.cover[:, useful]
@@ -52,7 +58,7 @@ def solve(
     is_site = np.repeat([1, 0], [len(useful), len(users)])
     rows: list[Any] = [sparse.hstack([-cover[shared], sparse.eye_array(len(users))]), is_site[None]]
     result = optimize.milp(
-        -np.append(own - threshold, users),
+        -np.append(own - thresholds[useful], users),
         integrality=is_site,
         bounds=optimize.Bounds(0, 1),
         constraints=optimize.LinearConstraint(
@@ -67,8 +73,8 @@ def solve(
     if result.status == 0:
         return Solution(found, surplus(found), surplus(found), True)
     # The solver may have found little or nothing in the time, and a quick search does no worse.
-    found = Swaps(patches.cover, threshold, max_sites).best(patches.users, found)
-    bound = float(np.sort(counts[useful] - threshold)[-max_sites:].sum())
+    found = Swaps(patches.cover, thresholds, max_sites).best(patches.users, found)
+    bound = float(np.sort((counts - thresholds)[useful])[-max_sites:].sum())
     if result.mip_dual_bound is not None:
         bound = min(bound, -result.mip_dual_bound)
     return Solution(found, surplus(found), max(bound, surplus(found)), False)

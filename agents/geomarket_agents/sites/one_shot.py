@@ -58,9 +58,9 @@ class OneShot(SiteAgent):
         points = sales["point"][sales["status"] == Status.SOLD.value]
         if not len(points):
             return CANCEL
-        # Scaling the threshold down, not the sample up, keeps the program's numbers whole.
-        threshold = terms.threshold * len(points) / len(terms.valuations)
-        solution = solve(self.sites.patches(points), threshold, self.max_sites, self.time_limit)
+        # Scaling the thresholds down, not the sample up, keeps the program's numbers whole.
+        thresholds = self.thresholds * len(points) / len(terms.valuations)
+        solution = solve(self.sites.patches(points), thresholds, self.max_sites, self.time_limit)
         self.timed_out = not solution.optimal
         return open_sites(solution.sites)
 

@@ -34,7 +34,7 @@ class SiteOracle(SiteAgent):
                 'the Oracle needs the truth: call env.reset(options={"reveal_truth": True})'
             )
         self.solution = self.known or solve(
-            info["oracle_patches"], self.terms.threshold, self.max_sites, self.time_limit
+            info["oracle_patches"], self.thresholds, self.max_sites, self.time_limit
         )
         self.timed_out = not self.solution.optimal
 

@@ -32,7 +32,7 @@ class Rivals:
         rivals = best[(best != opened).any(axis=1)]
         covered = (posterior.cover @ np.vstack([opened, rivals]).T > 0).astype(np.float64)
         users = worlds @ covered
-        self.regret = float(np.mean(surpluses - users[:, 0]) + swaps.threshold * len(chosen))
+        self.regret = float(np.mean(surpluses - users[:, 0]) + swaps.thresholds[opened].sum())
         self.variance = float((users[:, 1:] - users[:, :1]).var(axis=0).sum() / max(len(rivals), 1))
         self._sites, self._choices = sites, np.vstack([opened, rivals]).T
 

@@ -16,7 +16,7 @@ from geomarket_agents.sites.sample import Sample
 from geomarket_agents.sites.swaps import Swaps
 from geomarket_env.belief.survey import Purchases
 from geomarket_env.rules.choices import open_sites
-from geomarket_env.support.arrays import Ints, Records
+from geomarket_env.support.arrays import Floats, Ints, Records
 from geomarket_env.support.errors import check_number
 from geomarket_env.support.words import counted, dollars
 
@@ -90,10 +90,11 @@ class Scout(SiteAgent):
     def _first_size(self) -> int:
         """Enough to rule out an empty site, as far as the stakes and the budget allow."""
         terms, users = self.terms, len(self.sample.users)
-        if terms.threshold >= users:
+        if self.thresholds.min() >= users:
             return 0
-        wanted = math.ceil(FIRST_HITS * users / max(terms.threshold, FIRST_HITS))
-        stakes = terms.margin * min(max(terms.threshold, users / 20) * self.max_sites, users)
+        threshold = float(np.median(self.thresholds))
+        wanted = math.ceil(FIRST_HITS * users / max(threshold, FIRST_HITS))
+        stakes = terms.margin * min(max(threshold, users / 20) * self.max_sites, users)
         affordable = self.sample.size_for(min(FIRST_SHARE * stakes, terms.budget / 8))
         return min(wanted, FIRST_MOST, affordable)
 
@@ -121,8 +122,18 @@ class Scout(SiteAgent):
 
     def _swaps(self, posterior: PatchPosterior) -> Swaps:
         # Most sites do not pay, so one that seems to in a thin sample is more likely lucky.
-        threshold = self.terms.threshold + (posterior.weight - 1) / 2
-        return Swaps(posterior.cover, threshold, self.max_sites)
+        thresholds = self.thresholds + (posterior.weight - 1) / 2
+        return Swaps(posterior.cover, thresholds, self.max_sites)
+
+    def worlds(self) -> tuple[Any, Floats] | None:
+        """The `cover` of some patches, and (worlds, patches) users in each plausible city.
+
+        They are those behind `explain`. With nothing bought there are none.
+        """
+        if not (posterior := self.posterior):
+            return None
+        rng = np.random.default_rng(0)
+        return posterior.cover, np.vstack([posterior.worlds(rng) for _ in range(EXPLAINING)])
 
     def explain(self, level: float = 0.9) -> list[SiteEstimate]:
         """What it believes of each site, as of the last round."""

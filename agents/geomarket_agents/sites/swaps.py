@@ -21,8 +21,9 @@ class Lists(NamedTuple):
 class Swaps:
     """Adds, drops and swaps single sites until none of these moves pays."""
 
-    def __init__(self, cover: Any, threshold: float, max_sites: int) -> None:
-        self._cover, self.threshold, self._max_sites = cover, float(threshold), max_sites
+    def __init__(self, cover: Any, threshold: float | Floats, max_sites: int) -> None:
+        self._cover, self._max_sites = cover, max_sites
+        self.thresholds = np.full(cover.shape[1], threshold, np.float64)
         self._sites_of, self._patches_of = (
             Lists(by.indptr.astype(np.int64), by.indices.astype(np.int64))
             for by in (cover, cover.tocsc())
@@ -39,12 +40,12 @@ class Swaps:
         """
         opened = np.array(np.broadcast_to(opened, (len(users), self._cover.shape[1])), order="C")
         lists, users = (self._sites_of, self._patches_of), np.ascontiguousarray(users)
-        counts = np.ascontiguousarray(users @ self._cover)
-        return opened, _improve(users, counts, opened, *lists, self.threshold, self._max_sites)
+        alone = np.ascontiguousarray(users @ self._cover - self.thresholds)
+        return opened, _improve(users, alone, opened, *lists, self._max_sites)
 
     def best(self, users: Floats, start: tuple[int, ...] = ()) -> tuple[int, ...]:
-        """The best choice reached from `start`, or from any one of the fullest sites."""
-        fullest = np.argsort(-(users @ self._cover), kind="stable")[:RESTARTS]
+        """The best choice reached from `start`, or from any one of the sites that pay best."""
+        fullest = np.argsort(self.thresholds - users @ self._cover, kind="stable")[:RESTARTS]
         starts = np.zeros((1 + len(fullest), self._cover.shape[1]), bool)
         starts[0, list(start)] = starts[1 + np.arange(len(fullest)), fullest] = True
         opened, surpluses = self.improved(np.tile(users, (len(starts), 1)), starts)
@@ -54,36 +55,35 @@ class Swaps:
 @compiled
 def _improve(
     users: Floats,
-    counts: Floats,
+    alone: Floats,
     opened: Bools,
     sites_of: Lists,
     patches_of: Lists,
-    threshold: float,
     max_sites: int,
 ) -> Floats:
     surpluses = np.zeros(len(users))
     for row in range(len(users)):
-        # `gains` holds the users that each site would add, and `layers` the sites over each patch.
-        gains, chosen, layers = counts[row], opened[row], np.zeros(users.shape[1], np.int64)
+        # `gains` holds the surplus that each site would add, and `layers` the sites over a patch.
+        gains, chosen, layers = alone[row], opened[row], np.zeros(users.shape[1], np.int64)
         state = users[row], gains, layers, sites_of, patches_of
         for site in np.flatnonzero(chosen):
-            surpluses[row] += gains[site] - threshold
+            surpluses[row] += gains[site]
             _turn(site, 1, state)
         room, before = max_sites - chosen.sum(), -np.inf
         while surpluses[row] > before + _GAIN:
             before = surpluses[row]
-            while room and gains.max() > threshold + _GAIN:
+            while room and gains.max() > _GAIN:
                 site = gains.argmax()
-                surpluses[row] += gains[site] - threshold
+                surpluses[row] += gains[site]
                 chosen[site], room = True, room - 1
                 _turn(site, 1, state)
             for site in np.flatnonzero(chosen):
                 _turn(site, -1, state)
-                surpluses[row] -= gains[site] - threshold
+                surpluses[row] -= gains[site]
                 chosen[site], room = False, room + 1
                 rival = gains.argmax()
-                if gains[rival] > threshold + _GAIN:
-                    surpluses[row] += gains[rival] - threshold
+                if gains[rival] > _GAIN:
+                    surpluses[row] += gains[rival]
                     chosen[rival], room = True, room - 1
                     _turn(rival, 1, state)
     return surpluses

@@ -36,6 +36,30 @@ def test_the_solvers_equal_brute_force(seed):
         assert inside[:, list(chosen)].any(1).sum() - threshold * len(chosen) == best
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_own_costs_and_existing_stores_hold_for_every_agent(seed):
+    rng = np.random.default_rng(seed)
+    points, centres = rng.normal(0, 1000, (300, 2)), rng.normal(0, 1000, (9, 2))
+    radii, costs = rng.uniform(400, 1400, 9), [None, *rng.uniform(0, 6000, 6)]
+    inside = np.linalg.norm(points[:, None] - centres, axis=2) <= radii
+    new = inside[:, :7] & ~inside[:, 7:].any(1, keepdims=True)
+    profits = {
+        c: 100 * new[:, list(c)].any(1).sum() - sum(costs[site] or 1500 for site in c)
+        for k in range(4)
+        for c in itertools.combinations(range(7), k)
+    }
+    circles, best = list(map(Circle, *centres.T, radii)), max(profits.values())
+    env = SitesEnv(
+        data=Population(points, Region(-6e3, -6e3, 6e3, 6e3)),
+        **{"sites": Sites(circles[:7], costs=costs), "existing": Sites(circles[7:])},
+        **{"max_sites": 3, "threshold": 15, "trust": 0.01},
+    )
+    for agent, slack in ((SiteOracle(), 1e-6), (OneShot(300, 0), 1e-6), (Scout(), 200)):
+        outcome = play(agent, env, 0)
+        assert outcome.profit + outcome.spend == pytest.approx(profits[env.market.chosen])
+        assert profits[env.market.chosen] > best - slack
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("radius", "cap", "covered"), [(2000, 3, 389_557), (2500, 6, 731_414)])
 def test_the_oracle_equals_spopt_in_san_francisco(real_data, radius, cap, covered):

@@ -6,7 +6,9 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 from geomarket_env import CANCEL, OPEN, Population, Region, buy
+from geomarket_env.rules.catchments import Circle
 from geomarket_env.rules.choices import open_sites
+from geomarket_env.rules.sites import Sites
 
 AREA = Region(-5000, -5000, 5000, 5000)
 PEOPLE = Population([(-900, 0), (0, 0), (0, 10), (900, 0), (4000, 4000)], AREA)
@@ -28,6 +30,37 @@ def test_a_user_counts_once_and_each_site_costs(chosen, covered, reward):
     _, got, terminated, _, info = env.step(open_sites(chosen))
     assert (got, terminated, info["true_count"]) == (reward, True, covered)
     assert (info["chosen"], info["opened"]) == (tuple(sorted(set(chosen) - {-1})), bool(chosen))
+
+
+def test_an_existing_stores_users_earn_nothing_and_a_site_has_its_own_cost():
+    sites = Sites([Circle(*centre, 600) for centre in CENTRES], costs=[4, None, 0])
+    env = make(sites=sites, radius=None, existing=Sites([Circle(-1400, 0, 600)]))
+    env.reset(seed=0)
+    assert env.step(open_sites([0, 1]))[1] == 10 * 3 - 4 - 15
+
+
+def test_only_what_changes_a_result_changes_the_digest():
+    circles = [Circle(*centre, 600) for centre in CENTRES]
+    plain = Sites(circles)
+    assert plain.digest().startswith("b8187029e47732b3")  # As stored in results folders.
+    assert plain == Sites(circles, costs=[None] * 3, columns={"town": "abc"})
+    assert (
+        len({s.digest() for s in (plain, plain.beside(plain), Sites(circles, costs=[0] * 3))}) == 3
+    )
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ({"costs": [1, 2]}, "have 2 costs"),
+        ({"costs": [-1]}, "the cost of site '0'"),
+        ({"costs": [np.nan]}, "the cost of site '0'"),
+        ({"columns": {"town": []}}, "0 cells in column 'town'"),
+    ],
+)
+def test_bad_costs_and_columns_are_refused(more, message):
+    with pytest.raises(ValueError, match=message):
+        Sites([Circle(0, 0, 1)], **more)
 
 
 @pytest.mark.parametrize(
