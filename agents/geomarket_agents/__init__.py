@@ -7,6 +7,7 @@ from geomarket_agents.baselines.optimal import Optimal
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.baselines.poi import PoI
 from geomarket_agents.baselines.polls import EscalatingOffer, FixedSample, HorvitzThompson
+from geomarket_agents.baselines.tally import Tally
 from geomarket_agents.batch import BatchAgent
 from geomarket_agents.bayes.bayes import Bayes
 from geomarket_agents.drivers import play
@@ -41,6 +42,7 @@ __all__ = [
     "Scout",
     "SiteAgent",
     "SiteOracle",
+    "Tally",
     "as_agent",
     "make_agent",
     "play",

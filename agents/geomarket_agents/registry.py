@@ -14,6 +14,7 @@ from geomarket_agents.baselines.optimal import Optimal
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.baselines.poi import PoI
 from geomarket_agents.baselines.polls import EscalatingOffer, FixedSample, HorvitzThompson
+from geomarket_agents.baselines.tally import Tally
 from geomarket_agents.bayes.bayes import Bayes
 from geomarket_agents.learned.policy import load_policy
 from geomarket_agents.learned.trained import PolicyAgent
@@ -30,6 +31,7 @@ BUILT_IN: dict[str, Factory] = {
     "oracle": Oracle,
     "bayes": Bayes,
     "voi": VOI,
+    "tally": Tally,
     "sip-t": SIPT,
     "sip": SIP,
     "sip-t-literal": functools.partial(SIPT, literal=True),
