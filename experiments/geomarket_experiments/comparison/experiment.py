@@ -1,7 +1,5 @@
 """A comparison: which agents play a city's grid, under which settings and with which seeds."""
 
-import difflib
-import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,14 +27,13 @@ from geomarket_experiments.engine.entrants import (
     factories,
     region_name,
     try_agent,
-    untaken,
 )
 from geomarket_experiments.engine.experiment import (
     DEFAULT_SEEDS,
     ENDING,
     Experiment,
     Unit,
-    check_episodes,
+    check_request,
     described_data,
     ending_of,
     fields_of,
@@ -150,23 +147,17 @@ class Comparison(Experiment):
         return {name: value for name, value in given.items() if name not in SETTING_NAMES}
 
     def _check(self) -> None:
-        episodes = 0
-        for variant in range(len(self.variants)):
+        variants = range(len(self.variants))
+        check_request(
+            self.agents,
+            sum(len(self.grid(variant)) for variant in variants) * len(self.seeds),
+            "fewer seeds, agents or values, or a larger region_size",
+            self.settings | self.variants[0],
+            SETTING_NAMES + DATA_NAMES,
+        )
+        for variant in variants:
             market = self.env(variant).market
-            episodes += len(market.grid) * len(self.agents) * len(self.seeds)
-            unused = set(self._other_settings(variant))
             for label, factory in self.agents.items():
-                settings = self.agent_settings(variant, label)
-                named = inspect.signature(factory).parameters
-                # An agent that takes any keyword must not swallow a misspelt one.
-                unused -= {name for name in settings if name in named or not _is_typo(name)}
-                agent = try_agent(label, factory, settings, market.users)
+                agent = try_agent(label, factory, self.agent_settings(variant, label), market.users)
                 if market.settings.replicate:
                     check_may_replicate(agent, label)
-            for name in unused:
-                raise untaken(name, SETTING_NAMES + DATA_NAMES)
-        check_episodes(episodes, "fewer seeds, agents or values, or a larger region_size")
-
-
-def _is_typo(name: str) -> bool:
-    return bool(difflib.get_close_matches(name, SETTING_NAMES + DATA_NAMES, cutoff=0.8))

@@ -1,20 +1,23 @@
 """What the engine needs of an experiment, be it a comparison, a benchmark or a choice of sites."""
 
+import difflib
+import inspect
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
-from geomarket_agents.registry import Factory
+from geomarket_agents.registry import Factory, settings_of
 from geomarket_env.market.market import Market
 from geomarket_env.populations.population import Population
 from geomarket_env.rules.terms import Outcome
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError, check_number
 from geomarket_env.support.fingerprints import describe
+from geomarket_experiments.engine.entrants import untaken
 
 DEFAULT_SEEDS = 5
 MAX_EPISODES = 50_000_000
@@ -47,6 +50,9 @@ class Experiment(ABC):
     @abstractmethod
     def description(self) -> dict[str, Any]:
         """The experiment as JSON, with at least its `variants` and `agents`."""
+
+    def prepare(self) -> None:  # noqa: B027
+        """Slow work that all units share. It is done once the folder is ours, before any unit."""
 
     @abstractmethod
     def env(self, variant: int) -> Any:
@@ -82,6 +88,34 @@ ENDING = [*fields_of(Outcome), ("oracle_profit", "<f8"), ("truncated", "?")]
 def ending_of(market: Market, outcome: Outcome) -> tuple[Any, ...]:
     """The `ENDING` fields of the episode that a market has just played."""
     return *outcome, max(market.settings.payoff(outcome.true_count), 0.0), market.steps_left == 0
+
+
+def check_request(
+    agents: Mapping[str, Factory],
+    episodes: int,
+    remedy: str,
+    keywords: Iterable[str] = (),
+    known: Sequence[str] = (),
+) -> None:
+    """Refuse a misspelt setting, or too much work. Every experiment asks this before it does any.
+
+    Args:
+        episodes: Those that each agent is to play.
+        remedy: What makes them fewer, in words that follow "use".
+        keywords: The names of the settings given. Each must be `known`, or some agent's.
+    """
+    for name in keywords:
+        if name not in known and not any(_takes(agent, name, known) for agent in agents.values()):
+            raise untaken(name, known)
+    check_episodes(episodes * len(agents), remedy)
+
+
+def _takes(factory: Factory, name: str, known: Sequence[str]) -> bool:
+    """An agent that takes any keyword must not swallow a misspelling of a `known` one."""
+    if name in inspect.signature(factory).parameters:
+        return True
+    misspelt = difflib.get_close_matches(name, known, cutoff=0.8)
+    return not misspelt and name in settings_of(factory, {name: None})
 
 
 def check_episodes(episodes: int, remedy: str) -> None:

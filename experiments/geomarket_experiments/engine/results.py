@@ -28,10 +28,13 @@ class Results:
         episodes: A row per agent, seed and region, and per variant in a sweep.
         manifest: `settings`, `variants`, `agents`, `seeds` and `data`, and for a folder also
             `format`, `package_version` and `code`.
+        stored_by: The other release, such as "version 0.2.0", whose finished run was asked for
+            again. Nothing is then written to its folder.
     """
 
     episodes: pd.DataFrame
     manifest: dict[str, Any]
+    stored_by: str | None = None
 
     @classmethod
     def of(cls, manifest: dict[str, Any], parts: list[Records]) -> "Results":

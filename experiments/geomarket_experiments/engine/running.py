@@ -22,6 +22,7 @@ def run_experiment(
     description = experiment.description() | {"tasks": len(numbers)}  # The format's word for units.
     with held(out):
         parts = results.resume(out, description) if out else {}
+        experiment.prepare()
         waiting = [unit for unit, number in numbers.items() if number not in parts]
         total = sum(len(unit.episodes) for unit in numbers)
         done = sum(map(len, parts.values()))
