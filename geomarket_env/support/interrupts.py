@@ -1,7 +1,9 @@
-"""Ctrl-C, in the places where Python would lose it."""
+"""Ctrl-C in the places where Python would lose it, and processes that must not be left behind."""
 
+import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -29,3 +31,15 @@ def interrupts_deferred() -> Iterator[Callable[[], None]]:
     finally:
         signal.signal(signal.SIGINT, handler)
         deliver()
+
+
+def die_with(parent: int) -> None:
+    """End this process soon after the one that started it ends, however that happens."""
+
+    def follow() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:  # On Windows a launcher may stand between them.
+        threading.Thread(target=follow, daemon=True).start()

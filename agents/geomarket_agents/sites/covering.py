@@ -1,17 +1,20 @@
 """The covering problem: open at most K sites, to maximise users covered − their thresholds."""
 
 import math
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from geomarket_agents.sites.program import milp_until
 from geomarket_agents.sites.swaps import Swaps
 from geomarket_env.rules.sites import Patches
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, check_number
 
 TIME_LIMIT = 60.0
+HUGE = 1_000_000  # With more entries in a cover, restarting a search by swaps takes over a second.
 
 
 class Solution(NamedTuple):
@@ -46,7 +49,7 @@ def solve(
     def surplus(sites: tuple[int, ...]) -> float:
         return patches.covered(sites) - math.fsum(thresholds[list(sites)])
 
-    counts = patches.counts()
+    deadline, counts = time.time() + time_limit, patches.counts()
     thresholds = np.full(len(counts), threshold, np.float64)
     (useful,) = np.nonzero(counts > thresholds)  # No other can pay, even alone.
     if not len(useful):
@@ -57,15 +60,15 @@ def solve(
     own, users = Patches(cover, patches.users * ~shared).counts(), patches.users[shared]
     is_site = np.repeat([1, 0], [len(useful), len(users)])
     rows: list[Any] = [sparse.hstack([-cover[shared], sparse.eye_array(len(users))]), is_site[None]]
-    result = optimize.milp(
-        -np.append(own - thresholds[useful], users),
+    result = milp_until(
+        deadline,
+        c=-np.append(own - thresholds[useful], users),
         integrality=is_site,
         bounds=optimize.Bounds(0, 1),
         constraints=optimize.LinearConstraint(
             sparse.vstack(rows, "csr"),
             ub=np.append(np.zeros(len(users)), max_sites),
         ),
-        options={"time_limit": time_limit, "mip_rel_gap": 0},
     )
     if result.status not in (0, 1):
         raise GeoMarketError(f"the covering problem could not be solved: {result.message}")
@@ -73,7 +76,12 @@ def solve(
     if result.status == 0:
         return Solution(found, surplus(found), surplus(found), True)
     # The solver may have found little or nothing in the time, and a quick search does no worse.
-    found = Swaps(patches.cover, thresholds, max_sites).best(patches.users, found)
+    swaps = Swaps(patches.cover, thresholds, max_sites)
+    if patches.cover.nnz > HUGE:
+        opened, _ = swaps.improved(patches.users[None], swaps.mask(found))
+        found = tuple(np.flatnonzero(opened).tolist())
+    else:
+        found = swaps.best(patches.users, found)
     bound = float(np.sort((counts - thresholds)[useful])[-max_sites:].sum())
     if result.mip_dual_bound is not None:
         bound = min(bound, -result.mip_dual_bound)

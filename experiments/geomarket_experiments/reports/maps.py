@@ -36,7 +36,7 @@ def users(points: Floats, area: Region) -> Figure:
 def spend_per_user(points: Floats, paid: Floats, region: Region) -> Figure:
     figure = new_figure(5.6, 4.4)
     axes = figure.subplots()
-    order = np.argsort(paid)  # The best paid are drawn on top.
+    order = np.argsort(paid, kind="stable")  # The best paid are drawn on top.
     norm = LogNorm(1e-3, max(paid.max(), 1e-2), clip=True)
     x, y = points[order].T / 1e3
     dots = axes.scatter(x, y, c=paid[order], s=9, norm=norm, cmap="viridis_r")
