@@ -13,6 +13,7 @@ from .rules.choices import open_sites
 from .rules.observations import Status
 from .rules.pricing import Pricing
 from .rules.prior import Prior
+from .rules.privacy import privacy_loss
 from .rules.regions import Grid, Region
 from .rules.sites import Sites
 from .rules.terms import Outcome, Terms
@@ -44,6 +45,7 @@ __all__ = [
     "inspect_data",
     "load_population",
     "open_sites",
+    "privacy_loss",
     "site_chances",
     "synthetic_city",
     "threshold_advice",

@@ -1,11 +1,8 @@
 """Play one episode: through `env.step`, or by a faster route that makes the same purchases."""
 
-import zlib
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
-
-import numpy as np
 
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.batch import BatchAgent, checked
@@ -66,13 +63,8 @@ def start(
     options = {"region": region, "split": split, "reveal_truth": told}
     obs, info = env.reset(seed=seed, options=options)
     terms = Terms.from_info(info)
-    agent.reset(info, seed=seed if split is None else sealed_seed(terms))
+    agent.reset(info, seed=seed if split is None else terms.sealed_seed())
     return obs, terms
-
-
-def sealed_seed(terms: Terms) -> int:
-    """A seed made of the public terms alone, so that it can tell an agent nothing more."""
-    return zlib.crc32(np.array([*terms.region, terms.threshold, terms.valuations[0]], "<f8").data)
 
 
 def steps(

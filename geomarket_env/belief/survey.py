@@ -14,9 +14,10 @@ from geomarket_env.belief.belief import Belief
 from geomarket_env.belief.gaussian import overhang, probability_inside
 from geomarket_env.rules.actions import Order
 from geomarket_env.rules.observations import Status
+from geomarket_env.rules.privacy import leak_of
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Terms
-from geomarket_env.support.arrays import Floats, Ints, Records
+from geomarket_env.support.arrays import Bools, Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
 
 FIRST_LOOK = 0.1  # The first point's σ, as a share of the side of the study area.
@@ -60,14 +61,15 @@ WHEREABOUTS = np.dtype(
 
 
 @compiled
-def _chance_inside(point: Any, prior: Any) -> float:
-    """The probability that a bought user is inside, by Bayes' rule."""
-    if point.inside < 1e-9:
-        return 0.0
-    near = prior.near_density * probability_inside(point.x, point.y, point.sigma, prior.near)
-    city = prior.city_density * probability_inside(point.x, point.y, point.sigma, prior.city)
+def chance_inside(point: Any, prior: Any) -> float:
+    """The probability that a bought user is inside, by Bayes' rule from their `WHEREABOUTS`."""
+    anywhere = prior.city_density * probability_inside(point.x, point.y, point.sigma, prior.city)
+    if prior.near_density:
+        near = probability_inside(point.x, point.y, point.sigma, prior.near)
+        anywhere += prior.near_density * near
+    anywhere += prior.region_density * point.inside
     inside = (prior.near_density + prior.city_density + prior.region_density) * point.inside
-    return float(min(inside / (near + city + prior.region_density * point.inside), 1.0))
+    return float(inside / max(anywhere, inside, 1e-300))
 
 
 @compiled
@@ -82,7 +84,7 @@ def _next_looks(
         if point.sigma == math.inf:
             doubts[k], sigmas[k] = math.inf, first_sigma
             continue
-        chance = chances[user] = _chance_inside(point, priors[0])
+        chance = chances[user] = 0.0 if point.inside < 1e-9 else chance_inside(point, priors[0])
         doubts[k] = chance * (1 - chance)
         clear = abs(max(overhang(point.x, point.y, priors[0].region))) / CLEARANCE
         sigmas[k] = min(max(clear, point.sigma / MOST_GAIN), point.sigma / LEAST_GAIN)
@@ -91,10 +93,10 @@ def _next_looks(
 
 @compiled
 def _worth_buying(
-    users: Ints, worth: Floats, prices: Floats, fee: float, doubts: Floats
+    users: Ints, worth: Floats, prices: Floats, possible: Bools, fee: float, doubts: Floats
 ) -> tuple[Ints, Floats, Floats]:
     """Keep the users whose next look pays, and those who have had no look yet."""
-    wanted = (prices + fee < doubts * worth) | (doubts == math.inf)
+    wanted = possible & ((prices + fee < doubts * worth) | (doubts == math.inf))
     return users[wanted], worth[wanted], prices[wanted]
 
 
@@ -113,7 +115,8 @@ class Survey:
         self.belief = Belief(terms, fuse=True)
         self.chances = np.zeros(len(terms.valuations))
         self.over_budget = False
-        self._terms, self._capped = terms, terms.budget < math.inf
+        self._terms, self._budgeted = terms, terms.budget < math.inf
+        self._leaks = np.zeros(len(terms.valuations)) if terms.max_epsilon < math.inf else None
         prior = whereabouts or Whereabouts.of(terms)
         self._priors = np.array([prior], WHEREABOUTS)
         self._first_sigma = first_sigma or FIRST_LOOK * math.sqrt(prior.city.surface)
@@ -121,6 +124,14 @@ class Survey:
     def offers_for(self, valuations: Floats, sigmas: Floats) -> Floats:
         """What to offer for points of about this noise."""
         return self._terms.offers_for(valuations, sigmas)
+
+    def within_cap(self, users: Ints, offers: Floats) -> tuple[Floats, Bools]:
+        """The offers, cut to what `max_epsilon` leaves each user, and which are of any use."""
+        if self._leaks is None:
+            return offers, np.ones(len(users), bool)
+        valuations = self.belief.points["valuation"][users]
+        offers = self._terms.within_cap(valuations, offers, self._leaks[users])
+        return offers, offers > 0
 
     def first_prices(self, valuations: Floats) -> Floats:
         """What the first look at users with these valuations costs."""
@@ -136,16 +147,22 @@ class Survey:
             doubts, valuations, sigmas = _next_looks(
                 self.belief.points, self.chances, users, self._priors, self._first_sigma
             )
-            prices = self.offers_for(valuations, sigmas)
-            users, worth, prices = _worth_buying(users, worth, prices, self._terms.fee, doubts)
+            offers = self.within_cap(users, self.offers_for(valuations, sigmas))
+            users, worth, prices = _worth_buying(users, worth, *offers, self._terms.fee, doubts)
             if not len(users) or self.over_budget or rung == MAX_RUNGS:
                 return
             sales = yield Order(users, prices)
             self.take_in(sales)
 
     def take_in(self, sales: Records) -> None:
+        terms = self._terms
         self.belief.update_many(sales)
-        if self._terms.private:
+        if self._leaks is not None:
+            sold = sales[sales["status"] == Status.SOLD.value]
+            np.add.at(self._leaks, sold["user"], leak_of(sold["sigma"], terms.noise == "laplace"))
+        if terms.private:
+            # With a cap and no reserve, only an offer that is too high is refused.
+            too_high = self._leaks is not None and not terms.reserve
             refusers = sales["user"][sales["status"] == Status.NO_SALE.value]
-            self.belief.points["valuation"][refusers] *= RAISE
-        self.over_budget = self._capped and Status.OVER_BUDGET.value in sales["status"]
+            self.belief.points["valuation"][refusers] *= 1 / RAISE if too_high else RAISE
+        self.over_budget = self._budgeted and Status.OVER_BUDGET.value in sales["status"]

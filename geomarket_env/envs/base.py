@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Obs = TypeVar("Obs")
 Act = TypeVar("Act")
 Info = dict[str, Any]
-RESET_OPTIONS = ("region", "split", "reveal_truth")
+RESET_OPTIONS = ("region", "split", "reveal_truth", "sealed")
 
 
 class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
@@ -30,6 +30,8 @@ class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
         region: (x0, y0, x1, y1) in metres. By default the seed picks one.
         split: Of a named task, "validation" or "test". The seed is then the episode's number.
         reveal_truth: The Oracle's route. Adds the hidden `oracle_true_count` to the `info`.
+        sealed: Seed a view's own sampling from the public terms, as a benchmark does. With `split`,
+            a policy stepped by hand then earns exactly its row of the benchmark.
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
@@ -56,7 +58,8 @@ class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
         request = Request(seed, region, options.get("split"))
         self.market, region, market_seed = self.task.episode(self.np_random, request)
         terms = self.market.begin(market_seed, region)
-        obs = self._begin(terms, market_seed if seed is None else seed)
+        buyers_seed = market_seed % 2**63 if seed is None else seed
+        obs = self._begin(terms, terms.sealed_seed() if options.get("sealed") else buyers_seed)
         if self.render_mode:
             truth = self.market.population.points
             self.watcher = self._watcher(terms, self._belief(terms), truth, self.show_truth)

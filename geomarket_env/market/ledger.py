@@ -5,25 +5,35 @@ from typing import Any
 
 import numpy as np
 
-from geomarket_env.market.noise import REPLAYED, unit_noise
+from geomarket_env.market.noise import LAPLACE, REPLAYED, snapped, unit_noise
 from geomarket_env.rules.actions import MAX_PRICE
 from geomarket_env.rules.observations import Sale, Status, cost_of
 from geomarket_env.rules.pricing import MAX_SIGMA, noise_level
+from geomarket_env.rules.privacy import leak_of
 from geomarket_env.support.arrays import Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
-from geomarket_env.support.luck import luck_of
+from geomarket_env.support.luck import is_sealed, luck_of
 
-# One per user. `precision` sums 1/σ² over the sales; dx and dy are replication's fixed noise.
+# One per user. `precision` sums 1/σ² over the sales, and `leak` what `rules.privacy` turns into ε.
+# dx and dy are replication's fixed noise.
 SELLER = np.dtype(
-    [(name, "f8") for name in ("x", "y", "dx", "dy", "valuation", "paid", "precision")]
+    [(name, "f8") for name in ("x", "y", "dx", "dy", "valuation", "paid", "precision", "leak")]
     + [("sales", "i8")]
 )
-# One per episode. Where valuations are private, `typical` is told in place of each.
+# One per episode. Where valuations are private, `typical` is told in place of each. `seed` is the
+# key of the noise.
 BOOK = np.dtype(
     [(name, "f8") for name in ("noise_scale", "budget", "reaction", "fee", "reserve")]
-    + [(name, "f8") for name in ("typical", "spend")]
+    + [(name, "f8") for name in ("max_leak", "typical", "spend")]
     + [(name, "i8") for name in ("private", "seed", "mechanism", "purchases", "steps_left")]
 )
+
+
+@compiled
+def seat(seller: Any, x: float, y: float, valuation: float) -> None:
+    """Give a record to a user who has sold nothing."""
+    seller.x, seller.y, seller.valuation = x, y, valuation
+    seller.paid, seller.precision, seller.leak, seller.sales = 0.0, 0.0, 0.0, 0
 
 
 @compiled
@@ -42,7 +52,8 @@ def sell_with_noise(seller: Any, book: Any, user: int, price: float, sigma: floa
     # The budget is checked first, or an offer too large to make would probe a valuation for free.
     if book.spend + cost_of(Status.SOLD.value, price, book.fee) > book.budget:
         return _no_sale(seller, book, Status.OVER_BUDGET.value)
-    if sigma == math.inf or price < book.reserve * seller.valuation:
+    leak = seller.leak + leak_of(sigma, book.mechanism == LAPLACE)
+    if sigma == math.inf or price < book.reserve * seller.valuation or leak > book.max_leak:
         return _no_sale(seller, book, Status.NO_SALE.value)
     if book.mechanism == REPLAYED:
         dx, dy = seller.dx, seller.dy
@@ -53,8 +64,11 @@ def sell_with_noise(seller: Any, book: Any, user: int, price: float, sigma: floa
     seller.paid += price
     seller.sales += 1
     seller.precision += 1 / (sigma * sigma)
+    seller.leak = leak
     seller.valuation = min(seller.valuation * book.reaction, MAX_PRICE)
     x, y = seller.x + sigma * dx, seller.y + sigma * dy
+    if is_sealed(book.seed):
+        x, y = snapped(x, sigma), snapped(y, sigma)
     return Status.SOLD.value, price, x, y, sigma, seller.valuation
 
 

@@ -14,11 +14,13 @@ from geomarket_env.rules.actions import MAX_PRICE, Order, buy, parse_action
 from geomarket_env.rules.observations import SALES, Sale, Status
 from geomarket_env.rules.pricing import Pricing
 from geomarket_env.rules.prior import Prior
+from geomarket_env.rules.privacy import greatest_leak
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_env.rules.terms import Outcome, Terms
 from geomarket_env.support.arrays import Floats, Records
 from geomarket_env.support.errors import GeoMarketError
-from geomarket_env.support.luck import luck_of
+from geomarket_env.support.generators import generator
+from geomarket_env.support.luck import NOISE, VALUATIONS, key_for, luck_of
 
 Result = TypeVar("Result")
 
@@ -27,6 +29,9 @@ class Market:
     """A population under a set of rules, playing one episode at a time.
 
     Environments and drivers hold a market. Agents never do.
+
+    Attributes:
+        markups: The multiple of their true valuation that users declare: one for all, or (users,).
     """
 
     def __init__(
@@ -41,6 +46,7 @@ class Market:
         self.grid = Grid(population.area, settings.region_size)
         self.pricing = Pricing(settings.noise_scale, settings.pricing)
         self.has_own_rules = settings.pricing is not None or callable(settings.noise)
+        self.markups: float | Floats = settings.markup
         self.sellers = np.zeros(self.users, ledger.SELLER)
         self.books = np.zeros(1, ledger.BOOK)
         self.region = self.grid[0]
@@ -49,15 +55,19 @@ class Market:
     def begin(self, seed: int, region: Region) -> Terms:
         """Start an episode. The seed fixes the valuations and the noise of every purchase."""
         settings = self.settings
-        asked = self._draw_valuations(np.random.default_rng(seed))
+        self._drawn = self._draw_valuations(generator(seed, VALUATIONS))
+        asked = self._valuations(self.markups)
         budget = math.inf if settings.budget is None else settings.budget
+        max_epsilon = settings.max_epsilon or math.inf
+        noise_name = settings.noise if isinstance(settings.noise, str) else "own"
         steps = settings.max_steps or 100 * self.users + 1000
         self.sellers = self._blank_sellers.copy().view(ledger.SELLER)
         self.sellers["valuation"] = asked
-        typical = valuations.typical_valuation(asked) if settings.private else 0.0
+        typical = valuations.typical_valuation(asked.mean()) if settings.private else 0.0
         self.books[0] = (
             *(settings.noise_scale, budget, settings.reaction, settings.fee, settings.reserve),
-            *(typical, 0.0, settings.private, seed, self._mechanism, 0, steps),
+            *(greatest_leak(max_epsilon, noise_name), typical, 0.0),
+            *(settings.private, key_for(seed, NOISE), self._mechanism, 0, steps),
         )
         self.region, self.running = region, True
         return Terms(
@@ -74,6 +84,8 @@ class Market:
             reserve=settings.reserve,
             private=settings.private,
             prior=self.prior,
+            max_epsilon=max_epsilon,
+            noise=noise_name,
         )
 
     @property
@@ -153,6 +165,20 @@ class Market:
         """Hidden state: the users inside the episode's region."""
         return int(np.count_nonzero(self.region.contains(self.population.points)))
 
+    def surplus(self) -> Floats:
+        """Hidden state: (users,) what each was paid, less what their sales cost them.
+
+        That is the price, at their true valuation, of one sale as sharp as all of theirs together.
+        """
+        surplus: Floats = self.sellers["paid"].copy()
+        (sold,) = self.sellers["sales"].nonzero()
+        sigmas = 1 / np.sqrt(self.sellers["precision"][sold])
+        surplus[sold] -= self.pricing.price_of(self._valuations(markups=1.0)[sold], sigmas)
+        return surplus
+
+    def _valuations(self, markups: float | Floats) -> Floats:
+        return np.minimum(self._drawn * (self.settings.trust * markups), MAX_PRICE)
+
     def _draw_valuations(self, rng: np.random.Generator) -> Floats:
         settings, people = self.settings, self.population
         if settings.valuation_model is not None:
@@ -165,7 +191,7 @@ class Market:
             asked = valuations.paper_valuations(self.users, settings.privacy_scale, rng)
         if settings.correlation:
             asked = valuations.tie_to(asked, self._density, settings.correlation, rng)
-        return np.minimum(asked * settings.trust, MAX_PRICE)
+        return asked
 
     @cached_property
     def _density(self) -> Floats:

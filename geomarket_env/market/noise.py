@@ -20,6 +20,7 @@ NoiseMechanism = Callable[[Floats, float, np.random.Generator], ArrayLike]
 """(true point, σ, this purchase's generator) to the (x, y) that the buyer gets."""
 
 GAUSSIAN, LAPLACE, REPLAYED = range(3)
+SNAP = 2.0**-12  # The step of a sealed episode's points, as a share of σ.
 
 
 @compiled
@@ -36,6 +37,17 @@ def unit_noise(mechanism: int, luck: np.uint64) -> tuple[float, float]:
     else:
         stretch = math.sqrt(-2 * math.log(square) / square)
     return x * stretch, y * stretch
+
+
+@compiled
+def snapped(coordinate: float, sigma: float) -> float:
+    """Round off the low digits of a noisy point, which would give the true one away.
+
+    Noise takes one of 2⁶⁴ values. At a great σ those lie further apart than the city is wide, so a
+    buyer could tell which one was added, and subtract it.
+    """
+    step = SNAP * sigma
+    return float(np.rint(coordinate / step) * step) if step > 1e-100 else coordinate
 
 
 def authors_noise(ids: Ints) -> Floats:

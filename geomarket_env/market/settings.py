@@ -24,7 +24,7 @@ AUTHORS_NOISE_SCALE = 50 / math.e
 _LARGEST = 1e12
 _NOT_IN_THE_PAPER = (
     *("correlation", "noise", "budget", "reaction", "pricing", "valuation_model"),
-    *("fee", "reserve", "private"),
+    *("fee", "reserve", "private", "max_epsilon", "markup"),
 )
 
 
@@ -51,6 +51,9 @@ class Settings:
         fee: Charged for every offer, sold or not. It is spend, and no seller's earnings.
         reserve: A user refuses any offer below this share of their valuation.
         private: The terms give one typical valuation. Only a sale reveals a user's own.
+        max_epsilon: A user refuses any sale that would take their `privacy_loss` in the episode
+            past this.
+        markup: Users declare this multiple of their true valuation. Prices and noise follow it.
     """
 
     margin: float = 100.0
@@ -71,6 +74,8 @@ class Settings:
     fee: float = 0.0
     reserve: float = 0.0
     private: bool = False
+    max_epsilon: float | None = None
+    markup: float = 1.0
 
     @classmethod
     def of(cls, scenario: str = "paper", **changes: Any) -> Settings:
@@ -86,7 +91,7 @@ class Settings:
     def __post_init__(self) -> None:
         for name in ("margin", "region_size", "noise_scale", "density_radius"):
             self._check(name, above=0, at_most=_LARGEST)
-        for name in ("privacy_scale", "trust"):
+        for name in ("privacy_scale", "trust", "markup"):
             self._check(name, above=0, at_most=10_000)
         self._check("threshold", at_least=0, at_most=_LARGEST)
         self._check("correlation", at_least=-1, at_most=1)
@@ -95,6 +100,12 @@ class Settings:
         self._check("reserve", at_least=0, at_most=1)
         if self.budget is not None:
             self._check("budget", at_least=0)
+        if self.max_epsilon is not None:
+            self._check("max_epsilon", above=0, at_most=_LARGEST)
+            if callable(self.noise):
+                raise GeoMarketError(
+                    "ε is unknown for your own noise, so max_epsilon cannot be set"
+                )
         if self.max_steps is not None:
             check_number("max_steps", self.max_steps, at_least=1, at_most=_LARGEST, whole=True)
         if not callable(self.noise) and self.noise not in ("gaussian", "laplace"):

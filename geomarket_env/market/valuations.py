@@ -1,8 +1,10 @@
 """What users ask for their exact location."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
 from geomarket_env.rules.actions import MAX_PRICE
@@ -38,9 +40,10 @@ def modelled_valuations(model: ValuationModel, points: Floats, rng: np.random.Ge
     return valuations
 
 
-def typical_valuation(valuations: Floats) -> float:
-    """The mean to two digits, which is all that is told of private valuations."""
-    return float(f"{valuations.mean():.2g}")
+@register_jitable  # type: ignore[untyped-decorator]
+def typical_valuation(mean: float) -> float:
+    """The mean valuation to two digits, which is all that is told of private ones."""
+    return round(float(mean), 1 - math.floor(math.log10(mean))) if mean > 0 else 0.0
 
 
 def density_scores(points: Floats, radius: float) -> Floats:
@@ -59,5 +62,5 @@ def tie_to(
     """Deal the same valuations out again, tied to `scores` by a Gaussian copula."""
     latent = correlation * scores + np.sqrt(1 - correlation**2) * rng.normal(size=len(scores))
     dealt = np.empty_like(valuations)
-    dealt[np.argsort(latent)] = np.sort(valuations)
+    dealt[np.argsort(latent, kind="stable")] = np.sort(valuations)
     return dealt

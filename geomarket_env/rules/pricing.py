@@ -15,6 +15,7 @@ PricingRule = Callable[[float, float], float]
 
 MAX_SIGMA = 1e15
 """The noise of a point that says nothing. It keeps the tiniest price's point finite."""
+_BISECTION = 16 / 2 ** np.arange(10)  # Halvings of a price.
 
 
 @compiled
@@ -57,7 +58,12 @@ class Pricing:
         # Bisect on the logarithm of the price, from 2⁻³² of the valuation, to within 2%.
         sigma_at = np.vectorize(self, otypes=[float])
         prices = valuations
-        for halvings in 16 / 2 ** np.arange(10):
+        for halvings in _BISECTION:
             lower = prices / 2**halvings
             prices = np.where(sigma_at(valuations, lower) <= sigmas, lower, prices)
         return prices
+
+    def price_short_of(self, valuations: Floats, sigmas: Floats) -> Floats:
+        """Nearly the greatest prices that still leave more noise than `sigmas`."""
+        step = 1 + 1e-9 if self.rule is None else 2 ** float(_BISECTION[-1])
+        return self.price_of(valuations, sigmas) / step

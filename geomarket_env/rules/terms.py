@@ -1,5 +1,7 @@
 """What is public before an episode, and what is told after it."""
 
+import math
+import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -7,12 +9,19 @@ import numpy as np
 
 from geomarket_env.rules.pricing import Pricing
 from geomarket_env.rules.prior import Prior
+from geomarket_env.rules.privacy import greatest_leak, sigma_of
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Floats
 
+LEAST_ROOM = 0.05  # With less than this share of the cap left, a user has nothing worth buying.
+
 
 class Terms(NamedTuple):
-    """The `info` of `reset`: all that a buyer knows before buying."""
+    """The `info` of `reset`: all that a buyer knows before buying.
+
+    `budget` and `max_epsilon` are infinite where there is no cap, and `noise` is "gaussian",
+    "laplace" or "own".
+    """
 
     valuations: Floats
     region: Region
@@ -27,20 +36,45 @@ class Terms(NamedTuple):
     reserve: float = 0.0
     private: bool = False
     prior: Prior | None = None
+    max_epsilon: float = math.inf
+    noise: str = "gaussian"
 
     @classmethod
     def from_info(cls, info: Mapping[str, Any]) -> "Terms":
         return cls(**{name: info[name] for name in cls._fields if name in info})
 
     def offers_for(self, valuations: Floats, sigmas: Floats) -> Floats:
-        """The least offers that these users accept, and that buy noise of `sigmas` or less."""
+        """The least offers that these users accept, and that buy noise of `sigmas` or less.
+
+        Under `max_epsilon` they go no higher than a first sale may, as in `within_cap`.
+        """
         prices = self.pricing.price_of(valuations, sigmas)
-        return np.maximum(prices, self.reserve * valuations) if self.reserve else prices
+        if self.reserve:
+            prices = np.maximum(prices, self.reserve * valuations)
+        return self.within_cap(valuations, prices)
+
+    def within_cap(self, valuations: Floats, offers: Floats, leaks: Floats | float = 0.0) -> Floats:
+        """The offers, lowered to what `max_epsilon` lets each user accept; 0 if that is nothing.
+
+        `leaks` is what they have leaked so far, as `rules.privacy` counts it.
+        """
+        if self.max_epsilon == math.inf:
+            return offers
+        cap = greatest_leak(self.max_epsilon, self.noise)
+        room = cap - np.broadcast_to(leaks, np.shape(valuations))
+        sharpest = sigma_of(np.maximum(room, LEAST_ROOM * cap), self.noise == "laplace")
+        highest = self.pricing.price_short_of(valuations, sharpest)
+        possible = (room >= LEAST_ROOM * cap) & (highest >= self.reserve * valuations)
+        return np.where(possible, np.minimum(offers, highest), 0.0)
 
     def buyers_rng(self, seed: int | None) -> np.random.Generator:
         """A generator for the buyer's own choices, which differs from region to region."""
         corners = np.array(self.region, "<f8").view("<u4").tolist()
         return np.random.default_rng(None if seed is None else [seed, *corners])
+
+    def sealed_seed(self) -> int:
+        """A seed made of the public terms alone, so that it can tell an agent nothing more."""
+        return zlib.crc32(np.array([*self.region, self.threshold, self.valuations[0]], "<f8").data)
 
 
 class Outcome(NamedTuple):

@@ -1,10 +1,20 @@
-"""Random numbers as hashes, so that each can be drawn without drawing those before it."""
+"""Random numbers as hashes, so that each can be drawn without drawing those before it.
+
+A key of 0 or more goes through a fast mixer, which can be inverted: 64 bits of its luck give the
+key away. A negative key is *sealed*. It goes through SipHash, whose output says nothing of it.
+"""
 
 import numpy as np
 
 from geomarket_env.support.compiled import compiled
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_SIGN = np.uint64(2**63)
+_SIP_START = tuple(np.frombuffer(b"somepseudorandomlygeneratedbytes", ">u8").astype(np.uint64))
+_SIP_LENGTH = np.uint64(16 << 56)
+NOISE, VALUATIONS, CITY = range(-1, 2)
+"""What an episode's key is used for, beside the luck that is drawn from it directly."""
+_DERIVED = -2  # In place of a user. Villages use -1, and nothing else is negative.
 
 
 @compiled
@@ -17,6 +27,29 @@ def mix(state: np.uint64) -> np.uint64:
 
 
 @compiled
+def _rotated(word: np.uint64, bits: int) -> np.uint64:
+    return (word << np.uint64(bits)) | (word >> np.uint64(64 - bits))
+
+
+@compiled
+def siphash(key: tuple[np.uint64, np.uint64], message: tuple[np.uint64, np.uint64]) -> np.uint64:
+    """SipHash-2-4 (Aumasson and Bernstein, 2012). Each pair is 16 bytes, as little-endian words."""
+    a, b = key[0] ^ _SIP_START[0], key[1] ^ _SIP_START[1]
+    c, d = key[0] ^ _SIP_START[2], key[1] ^ _SIP_START[3]
+    for block, word in enumerate((message[0], message[1], _SIP_LENGTH, np.uint64(0))):
+        ending = block == 3
+        c, d = c ^ np.uint64(0xFF * ending), d ^ word
+        for _ in range(4 if ending else 2):
+            a, c = a + b, c + d
+            b, d = _rotated(b, 13) ^ a, _rotated(d, 16) ^ c
+            a, c = _rotated(a, 32) + d, c + b
+            b, d = _rotated(b, 17) ^ c, _rotated(d, 21) ^ a
+            c = _rotated(c, 32)
+        a ^= word
+    return a ^ b ^ c ^ d
+
+
+@compiled
 def two_uniforms(luck: np.uint64) -> tuple[float, float]:
     """Two numbers strictly between -1 and 1, and never 0."""
     high, low = np.int32(luck >> np.uint64(32)), np.int32(luck)
@@ -24,6 +57,19 @@ def two_uniforms(luck: np.uint64) -> tuple[float, float]:
 
 
 @compiled
-def luck_of(seed: int, user: int, turn: int) -> np.uint64:
+def is_sealed(key: int) -> bool:
+    return key < 0
+
+
+@compiled
+def luck_of(key: int, user: int, turn: int) -> np.uint64:
     """64 random bits that depend on these three numbers alone."""
-    return mix(mix(np.uint64(seed) + np.uint64(user) * _GOLDEN) + np.uint64(turn))
+    if is_sealed(key):
+        return siphash((np.uint64(key), _GOLDEN), (np.uint64(user), np.uint64(turn)))
+    return mix(mix(np.uint64(key) + np.uint64(user) * _GOLDEN) + np.uint64(turn))
+
+
+@compiled
+def key_for(key: int, purpose: int) -> int:
+    """A sealed key has another for each purpose, which does not lead back to it."""
+    return int(np.int64(luck_of(key, _DERIVED, purpose) | _SIGN)) if is_sealed(key) else key

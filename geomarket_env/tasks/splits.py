@@ -1,4 +1,8 @@
-"""Training, validation, test and fresh episodes, kept apart by the keys that fix them."""
+"""Training, validation, test and fresh episodes, kept apart by the keys that fix them.
+
+Only a fresh split with a name of 32 digits has sealed keys, as `support.luck` defines them. In
+the other splits, an agent that sets out to can work out the key from what it is shown.
+"""
 
 import hashlib
 import re
@@ -8,35 +12,36 @@ import numpy as np
 
 from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import unknown
-from geomarket_env.support.luck import luck_of
+from geomarket_env.support.luck import is_sealed, luck_of
 
 SPLITS = ("train", "validation", "test")
 _HASHED_BITS = 61
 _HASHED = 2**_HASHED_BITS - 1
+_SEALED = -(2**63)
 
 
 def fresh_split() -> str:
     """The name of a new split that nobody can have met. The name is enough to draw it again."""
-    return f"fresh-{secrets.token_hex(8)}"
+    return f"fresh-{secrets.token_hex(16)}"
 
 
 def is_fresh(split: object) -> bool:
-    return bool(re.fullmatch(r"fresh-[0-9a-f]{16}", str(split)))
+    return bool(re.fullmatch(r"fresh-([0-9a-f]{16}){1,2}", str(split)))
 
 
 def stream_of(task: str, split: str) -> int:
-    """63 bits that stand for a task's split. The top two tell the kinds of split apart."""
-    if split in SPLITS:
-        kind = SPLITS.index(split)
-    elif is_fresh(split):
-        kind = len(SPLITS)
-    else:
+    """64 bits that stand for a task's split. The top ones tell the kinds of split apart."""
+    if split not in SPLITS and not is_fresh(split):
         raise unknown("split", split, [*SPLITS, "the name of a fresh one"])
-    digest = hashlib.sha256(f"{task} {split}".encode()).digest()
-    return int(kind << _HASHED_BITS | int.from_bytes(digest) & _HASHED)
+    digest = int.from_bytes(hashlib.sha256(f"{task} {split}".encode()).digest())
+    if len(split.removeprefix("fresh-")) == 32:
+        return _SEALED | digest & ~_SEALED
+    kind = SPLITS.index(split) if split in SPLITS else len(SPLITS)
+    return int(kind << _HASHED_BITS | digest & _HASHED)
 
 
 @compiled
 def key_of(stream: int, number: int) -> int:
     """What fixes an episode. It keeps the stream's top bits, so no number leaves its split."""
-    return int(stream & ~_HASHED | np.int64(luck_of(stream, 0, number)) & _HASHED)
+    hashed = ~_SEALED if is_sealed(stream) else _HASHED
+    return int(stream & ~hashed | np.int64(luck_of(stream, 0, number)) & hashed)

@@ -70,6 +70,13 @@ class MarketFlags(Flags):
     private: Annotated[
         bool | None, Option("--private", help="Hide each valuation until that user sells.")
     ] = None
+    max_epsilon: Annotated[
+        Number,
+        Option(metavar="E", help="Users refuse any sale that takes their epsilon past this."),
+    ] = None
+    markup: Annotated[
+        Number, _setting("markup", "Users declare this multiple of their valuation.")
+    ] = None
     max_steps: Annotated[int | None, Option(help="Truncate episodes at this step.")] = None
     replicate: Annotated[
         bool | None, Option("--replicate", help="Fix the authors' draws on Los Angeles.")
