@@ -138,15 +138,17 @@ class Survey:
         sigmas = np.full(len(valuations), self._first_sigma)
         return self.offers_for(valuations, sigmas) + self._terms.fee
 
+    def next_looks(self, users: Ints) -> tuple[Floats, Floats, Floats]:
+        """Each user's doubt, their valuation, and the σ to ask of them next."""
+        return _next_looks(self.belief.points, self.chances, users, self._priors, self._first_sigma)
+
     def settle(self, users: Ints, worth: Floats) -> Purchases:
         """Buy each user again and again, while the price is below `worth` times the doubt.
 
         A user's doubt is p·(1 − p), so `worth` is in dollars per unit of variance in the count.
         """
         for rung in range(MAX_RUNGS + 1):
-            doubts, valuations, sigmas = _next_looks(
-                self.belief.points, self.chances, users, self._priors, self._first_sigma
-            )
+            doubts, valuations, sigmas = self.next_looks(users)
             offers = self.within_cap(users, self.offers_for(valuations, sigmas))
             users, worth, prices = _worth_buying(users, worth, *offers, self._terms.fee, doubts)
             if not len(users) or self.over_budget or rung == MAX_RUNGS:

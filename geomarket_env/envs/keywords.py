@@ -35,7 +35,7 @@ def task_of(task: str | Task | None = None, **keywords: Any) -> Task:
         for name in keywords:
             raise GeoMarketError(f"{name} cannot be set beside a task that is already made")
         return task
-    reading, rules = _sorted(keywords)
+    reading, rules = sort_keywords(keywords)
     return named_task(task, rules, places_of(**reading))
 
 
@@ -52,7 +52,7 @@ def places_of(data: Any = None, **reading: Any) -> Population | None:
 
 def configure(**keywords: Any) -> tuple[Population, Settings]:
     """The people and the rules of one fixed market, both checked."""
-    reading, rules = _sorted(keywords)
+    reading, rules = sort_keywords(keywords)
     settings = Settings.of(**rules)
     if settings.replicate and not isinstance(reading.get("data"), Population):
         for name, value in {"area": "los-angeles", "bbox": None, "shuffle": False}.items():
@@ -64,7 +64,7 @@ def configure(**keywords: Any) -> tuple[Population, Settings]:
     return load_population(**reading), settings
 
 
-def _sorted(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def sort_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Those for reading data, and those for the market."""
     check_keywords(keywords, SETTING_NAMES + DATA_NAMES)
     reading = {name: value for name, value in keywords.items() if name in DATA_NAMES}

@@ -32,6 +32,7 @@ class Recipe(NamedTuple):
         concentration: The a + b of the beta-binomial count. The greater, the closer the call.
         tie: The correlation of valuations with position along a random direction.
         village: Without data, spread users evenly in and around the region, not over a city.
+        max_sites: In a task among sites, how many may be opened.
     """
 
     settings: Mapping[str, Any]
@@ -40,6 +41,7 @@ class Recipe(NamedTuple):
     concentration: float = 24
     tie: float = 0.0
     village: bool = False
+    max_sites: int = 1
 
     def prior(self, threshold: float) -> Prior:
         return Prior.of(self.users, threshold, self.concentration, self.tie)
