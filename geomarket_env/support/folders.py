@@ -58,12 +58,12 @@ def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
     write_atomically(path, content.getvalue())
 
 
-def read_arrays(path: Path) -> dict[str, Any]:
+def read_arrays(path: Path, limit: int = MAX_ARRAY_BYTES) -> dict[str, Any]:
     """Read what `write_arrays` stored. Nothing is unpickled."""
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_ARRAY_BYTES:
-                raise ValueError(f"it unpacks to more than the limit of {MAX_ARRAY_BYTES:,} bytes")
+            if sum(member.file_size for member in archive.infolist()) > limit:
+                raise ValueError(f"it unpacks to more than the limit of {limit:,} bytes")
             return {
                 name.removesuffix(".npy"): np.load(
                     io.BytesIO(archive.read(name)), allow_pickle=False
