@@ -4,7 +4,8 @@ import numpy as np
 
 from geomarket_env.populations.population import MAX_USERS, Population
 from geomarket_env.rules.regions import Region
-from geomarket_env.support.arrays import Floats
+from geomarket_env.support.arrays import Floats, Ints
+from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import check_number
 
 DISTRICTS = 45
@@ -28,7 +29,7 @@ def synthetic_city(
     venues = _venues(rng, int(users * VENUES_PER_USER))
     popularity = np.minimum(rng.pareto(1.2, len(venues)) + 0.5, 0.15 * len(venues))
     # Each user picks a venue independently, so a user's number says nothing about the place.
-    points = rng.choice(venues, size=users, p=popularity / popularity.sum())
+    points = venues.take(_pick(popularity / popularity.sum(), rng.random(users)), axis=0)
     area = Region.of((-width / 2, -height / 2, width / 2, height / 2), "width and height")
     return Population(points * (width, height), area, f"synthetic city {seed}")
 
@@ -38,10 +39,43 @@ def _venues(rng: np.random.Generator, count: int) -> Floats:
     centres = np.clip(rng.uniform(-0.1, 0.1, 2) + rng.normal(0, 0.22, (DISTRICTS, 2)), -0.45, 0.45)
     weights = rng.lognormal(0, 1.45, DISTRICTS)
     radii = rng.uniform(0.006, 0.03, DISTRICTS)
-    venues = np.empty((0, 2))
-    while len(venues) < count:
-        district = rng.choice(DISTRICTS, size=count, p=weights / weights.sum())
-        reach = radii[district] * rng.lognormal(0, 0.7, count)
-        drawn = centres[district] + reach[:, None] * rng.normal(size=(count, 2))
-        venues = np.concatenate([venues, drawn[np.maximum(*np.abs(drawn).T) < 0.5]])
-    return venues[:count]
+    venues, placed = np.empty((count, 2)), 0
+    while placed < count:
+        districts = _pick(weights / weights.sum(), rng.random(count))
+        reaches = radii[districts] * rng.lognormal(0, 0.7, count)
+        placed += _place(venues[placed:], centres, districts, reaches, rng.normal(size=(count, 2)))
+    return venues
+
+
+@compiled
+def _place(room: Floats, centres: Floats, districts: Ints, reaches: Floats, steps: Floats) -> int:
+    """Fill `room` with the venues that fall within the unit square. Returns how many it took."""
+    placed = 0
+    for k, district in enumerate(districts):
+        x = centres[district, 0] + reaches[k] * steps[k, 0]
+        y = centres[district, 1] + reaches[k] * steps[k, 1]
+        if placed < len(room) and max(abs(x), abs(y)) < 0.5:
+            room[placed, 0], room[placed, 1] = x, y
+            placed += 1
+    return placed
+
+
+@compiled
+def _pick(chances: Floats, uniforms: Floats) -> Ints:
+    """What `Generator.choice` picks with these uniform numbers, without its search for each."""
+    totals = np.cumsum(chances)
+    totals /= totals[-1]
+    # Each of these equal slices of (0, 1) knows its first pick. A power of two cuts them exactly.
+    slices = 2 ** int(np.log2(len(uniforms)))
+    firsts, pick = np.empty(slices, np.int64), 0
+    for part in range(slices):
+        while totals[pick] <= part / slices:
+            pick += 1
+        firsts[part] = pick
+    picks = np.empty(len(uniforms), np.int64)
+    for k, uniform in enumerate(uniforms):
+        pick = firsts[int(uniform * slices)]
+        while totals[pick] <= uniform:
+            pick += 1
+        picks[k] = pick
+    return picks

@@ -1,7 +1,7 @@
 """Episodes drawn from the places of a city: a new synthetic one each time, or the user's own."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from geomarket_env.market.valuations import paper_valuations, tie_to
 from geomarket_env.populations.population import Population
 from geomarket_env.populations.synthetic import synthetic_city
 from geomarket_env.rules.regions import Region
-from geomarket_env.support.arrays import Bools, Floats
+from geomarket_env.support.arrays import Bools, Floats, Ints
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.tasks.named import NamedTask, Recipe
 
@@ -20,6 +20,8 @@ MOST_PLACES = 20_000  # Of larger data, an episode looks at a sample.
 SMALLEST_SIDE = 500.0
 TRIES = 50
 
+Rows = TypeVar("Rows", Floats, Ints)
+
 
 def random_city(rng: np.random.Generator, users: int) -> Population:
     return synthetic_city(int(rng.integers(FIRST_CITY, 2**62)), users)
@@ -27,8 +29,7 @@ def random_city(rng: np.random.Generator, users: int) -> Population:
 
 def centres_near(points: Floats, size: float, count: int, rng: np.random.Generator) -> Floats:
     """(count, 2) the centres of squares that each hold a random one of the points, anywhere."""
-    chosen: Floats = rng.choice(points, count)
-    return chosen + rng.uniform(-size / 2, size / 2, (count, 2))
+    return _some_of(points, count, rng) + rng.uniform(-size / 2, size / 2, (count, 2))
 
 
 class CityTask(NamedTask):
@@ -54,9 +55,9 @@ class CityTask(NamedTask):
         region, inside = found
         threshold = float(round(users * inside.mean()))
         count = rng.binomial(users, rng.beta(*self.recipe.prior(threshold).beta(users)))
-        within = rng.choice(np.flatnonzero(inside), count)
-        beyond = rng.choice(np.flatnonzero(~inside), users - count)
-        points = places[rng.permutation(np.append(within, beyond))]
+        within = _some_of(np.flatnonzero(inside), count, rng)
+        beyond = _some_of(np.flatnonzero(~inside), users - count, rng)
+        points = places.take(rng.permutation(np.append(within, beyond)), axis=0)
         valuations = paper_valuations(users, self.settings.privacy_scale, rng)
         if self.recipe.tie:
             valuations = tie_to(valuations, _along_a_direction(points, rng), self.recipe.tie, rng)
@@ -78,9 +79,12 @@ class CityTask(NamedTask):
 
 
 def _sample(points: Floats, rng: np.random.Generator) -> Floats:
-    if len(points) <= MOST_PLACES:
-        return points
-    return points[rng.integers(len(points), size=MOST_PLACES)]
+    return points if len(points) <= MOST_PLACES else _some_of(points, MOST_PLACES, rng)
+
+
+def _some_of(rows: Rows, count: int, rng: np.random.Generator) -> Rows:
+    """What `rng.choice(rows, count)` gives, in a fraction of its time."""
+    return rows.take(rng.integers(len(rows), size=count), axis=0)
 
 
 def _square(
@@ -93,9 +97,10 @@ def _square(
         rank = int(rng.uniform(*shares) * len(places))
         size = max(round(2 * float(np.partition(reach, rank)[rank]), -2), SMALLEST_SIDE)
         # The square is moved off the place, so that its public corners point at nobody.
-        x, y = centres_near(place[None], size, 1, rng)[0]
+        x, y = place + rng.uniform(-size / 2, size / 2, 2)
         region = Region.around(x, y, size)
-        if shares[0] <= (inside := region.contains(places)).mean() <= shares[1]:
+        inside = region.contains(places)
+        if shares[0] <= np.count_nonzero(inside) / len(places) <= shares[1]:
             return region, inside
     return None
 
