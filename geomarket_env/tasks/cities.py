@@ -12,6 +12,8 @@ from geomarket_env.populations.synthetic import synthetic_city
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Bools, Floats, Ints
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.generators import generator
+from geomarket_env.support.luck import CITY
 from geomarket_env.tasks.named import NamedTask, Recipe
 
 FIRST_CITY = 1_000_000  # Synthetic cities below it are never drawn. The built-in one is 0.
@@ -37,44 +39,62 @@ class CityTask(NamedTask):
 
     The count is drawn from the prior. Then users are drawn, with replacement, from the places
     inside the square and from those outside it, and numbered at random.
+
+    Attributes:
+        made_up: How many places a synthetic city has.
+        shape: What `find` looks for, in words.
     """
+
+    made_up = LEAST_PLACES
+    shape = f"square of {SMALLEST_SIDE:g} m or more"
 
     def __init__(
         self, name: str, recipe: Recipe, changes: Mapping[str, Any], places: Population | None
     ) -> None:
-        self.places = places
+        self.places, self.recipe = places, recipe
         if places is not None:
-            self._check_places(name, recipe, places)
+            self._check_places(name, places)
         super().__init__(name, recipe, changes)
 
     def draw(self, key: int) -> tuple[Market, Region]:
-        rng, users, found = np.random.default_rng([key, 1]), self.recipe.users, None
-        while found is None:
-            city = self.places or random_city(rng, LEAST_PLACES)
-            found = _square(places := _sample(city.points, rng), self.recipe.shares, rng)
-        region, inside = found
+        rng, users = generator(key, CITY), self.recipe.users
+        city, places, (region, inside) = self.setting(rng)
         threshold = float(round(users * inside.mean()))
         count = rng.binomial(users, rng.beta(*self.recipe.prior(threshold).beta(users)))
         within = _some_of(np.flatnonzero(inside), count, rng)
         beyond = _some_of(np.flatnonzero(~inside), users - count, rng)
         points = places.take(rng.permutation(np.append(within, beyond)), axis=0)
-        valuations = paper_valuations(users, self.settings.privacy_scale, rng)
-        if self.recipe.tie:
-            valuations = tie_to(valuations, _along_a_direction(points, rng), self.recipe.tie, rng)
-        people = Population(points, city.area, city.name, valuations, projection=city.projection)
+        people = self.people_at(points, city, rng)
         return self.market_of(people, region, threshold), region
 
-    @staticmethod
-    def _check_places(name: str, recipe: Recipe, places: Population) -> None:
+    def find(self, places: Floats, rng: np.random.Generator) -> Any:
+        """What an episode asks about, or None if these places gave none in a few tries."""
+        return _square(places, self.recipe.shares, rng)
+
+    def setting(self, rng: np.random.Generator) -> tuple[Population, Floats, Any]:
+        """A city, the places of it that the episode draws on, and what `find` found there."""
+        while True:
+            city = self.places or random_city(rng, self.made_up)
+            if found := self.find(places := _sample(city.points, rng), rng):
+                return city, places, found
+
+    def people_at(self, points: Floats, city: Population, rng: np.random.Generator) -> Population:
+        """Users at these points, with the recipe's valuations."""
+        valuations = paper_valuations(len(points), self.settings.privacy_scale, rng)
+        if self.recipe.tie:
+            valuations = tie_to(valuations, _along_a_direction(points, rng), self.recipe.tie, rng)
+        return Population(points, city.area, city.name, valuations, projection=city.projection)
+
+    def _check_places(self, name: str, places: Population) -> None:
         problem = f"{places.name} has too few places for task {name!r}"
         if len(places) < LEAST_PLACES:
             raise GeoMarketError(f"{problem}: {len(places):,} users, and it needs {LEAST_PLACES}")
         rng = np.random.default_rng(0)
-        if not all(_square(_sample(places.points, rng), recipe.shares, rng) for _ in range(3)):
-            least, most = recipe.shares
+        if not all(self.find(_sample(places.points, rng), rng) for _ in range(3)):
+            least, most = self.recipe.shares
             raise GeoMarketError(
-                f"{problem}: its users are so bunched that hardly a square of {SMALLEST_SIDE:g} m "
-                f"or more holds {least:.0%} to {most:.0%} of them"
+                f"{problem}: its users are so bunched that hardly a {self.shape} "
+                f"holds {least:.0%} to {most:.0%} of them"
             )
 
 
