@@ -50,7 +50,7 @@ def hypotheses(users: int, threshold: float, prior: Prior | None) -> Hypotheses:
         edges, (within, tilt_prior) = EDGES, count.usual_tilts(EDGES, TILTS, NO_TILT)
     else:
         a, b = prior.beta(users)
-        edges, within, tilt_prior = _tilts(prior.tie)
+        edges, within, tilt_prior = tilts(prior.tie)
     shares, share_prior = _shares(a, b, users, threshold)
     ranks = special.ndtr(edges)
     inside = _chances(shares, within, np.diff(ranks))
@@ -58,7 +58,7 @@ def hypotheses(users: int, threshold: float, prior: Prior | None) -> Hypotheses:
     return Hypotheses(ranks, log_prior, inside, np.log(np.vstack([inside, 1 - inside])))
 
 
-def _tilts(tie: float) -> tuple[Floats, Floats, Floats]:
+def tilts(tie: float) -> tuple[Floats, Floats, Floats]:
     """The strata's edges, each tilt's share of the region's users in each, and its probability."""
     if not tie:
         return EDGES[[0, -1]], np.ones((1, 1)), np.ones(1)

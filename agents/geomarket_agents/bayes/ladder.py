@@ -1,4 +1,4 @@
-"""How `bayes` prices the looks that settle a user."""
+"""How `bayes` and `scout` price the looks that settle a user."""
 
 import numpy as np
 
@@ -13,7 +13,24 @@ RING = 0.5  # The density of users around the region, as a share of that inside.
 
 
 class ThriftySurvey(Survey):
-    """A survey that knows that the region is busier than its surroundings, and minds fees.
+    """A survey that minds fees."""
+
+    def offers_for(self, valuations: Floats, sigmas: Floats) -> Floats:
+        # An offer below the fee would leave the fee as most of the cost.
+        offers = np.maximum(super().offers_for(valuations, sigmas), self._terms.fee)
+        offers = np.where(offers > EXACT_FROM * valuations, valuations, offers)
+        return self._terms.within_cap(valuations, offers)
+
+    def quote(self, valuations: Floats) -> tuple[Floats, Floats]:
+        """The first offers to these users, and what it is expected to cost to settle them."""
+        sigmas = np.full(len(valuations), self._first_sigma)
+        return self.offers_for(valuations, sigmas), self.offers_for(
+            valuations, sigmas / LADDER_COST
+        )
+
+
+class RegionSurvey(ThriftySurvey):
+    """A survey that knows that the region is busier than its surroundings.
 
     Attributes:
         par: The share of users inside that its `chances` suppose: that of the threshold.
@@ -29,15 +46,3 @@ class ThriftySurvey(Survey):
         whereabouts = Whereabouts(*level[:3], close, far, self.par / region - close - far)
         first = FIRST_LOOK * (region * city) ** 0.25
         super().__init__(terms, whereabouts, first)
-
-    def offers_for(self, valuations: Floats, sigmas: Floats) -> Floats:
-        # An offer below the fee would leave the fee as most of the cost.
-        offers = np.maximum(super().offers_for(valuations, sigmas), self._terms.fee)
-        return np.where(offers > EXACT_FROM * valuations, valuations, offers)
-
-    def quote(self, valuations: Floats) -> tuple[Floats, Floats]:
-        """The first offers to these users, and what it is expected to cost to settle them."""
-        sigmas = np.full(len(valuations), self._first_sigma)
-        return self.offers_for(valuations, sigmas), self.offers_for(
-            valuations, sigmas / LADDER_COST
-        )

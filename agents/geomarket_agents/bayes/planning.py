@@ -11,9 +11,6 @@ from geomarket_env.support.compiled import compiled
 
 MAX_MOVES = 400
 STRIDE = 0.15  # A move samples enough users to remove about this share of their strata's variance.
-FIRST_PART = 0.2  # A round buys this share of the best course,
-LEAST_GROWTH = 0.25  # or this share of the spend so far if that is more,
-MOST_NEWS = 0.4  # but stops once it should have removed this share of the variance.
 SHARPEN = -1  # The move that doubles the worth of doubt, where the others name a lot.
 
 
@@ -44,6 +41,20 @@ class Stakes(NamedTuple):
     doubt_cost: float
 
 
+class Pace(NamedTuple):
+    """How much a round buys.
+
+    Attributes:
+        first_part: This share of the best course,
+        least_growth: or this share of the spend so far if that is more,
+        most_news: but it stops once it should have removed this share of the variance.
+    """
+
+    first_part: float
+    least_growth: float
+    most_news: float
+
+
 class Course(NamedTuple):
     """Moves in turn: each one's lot and users, and the cost and variance removed up to there."""
 
@@ -61,7 +72,7 @@ def _precision(asked: float, more: float, waiting: float, noise: float) -> float
 
 
 @compiled
-def _observe(covariance: Floats, with_count: Floats, stratum: int, precision: float) -> float:
+def observe(covariance: Floats, with_count: Floats, stratum: int, precision: float) -> float:
     """A Kalman update for news of one stratum. Returns the count's variance that it removes."""
     column, link = covariance[stratum].copy(), with_count[stratum]
     gain = 1 / (column[stratum] + 1 / precision)
@@ -114,7 +125,7 @@ def _greedy_course(posterior: Posterior, lots: Lots, stakes: Stakes, most: float
                 more = min(size * lots.yields[best, s], waiting[s] - asked[s])
                 if more > 0:
                     precision = _precision(asked[s], more, waiting[s], noise[s])
-                    gain += _observe(covariance, with_count, s, precision)
+                    gain += observe(covariance, with_count, s, precision)
                     asked[s] += more
         cost += price
         chosen[moves], sizes[moves], costs[moves], removed[moves] = best, size, cost, gain
@@ -123,7 +134,7 @@ def _greedy_course(posterior: Posterior, lots: Lots, stakes: Stakes, most: float
 
 
 @compiled
-def next_round(posterior: Posterior, lots: Lots, stakes: Stakes) -> tuple[Ints, float]:
+def next_round(posterior: Posterior, lots: Lots, stakes: Stakes, pace: Pace) -> tuple[Ints, float]:
     """How many users to ask of each lot, and the factor on the worth of doubt: 0 to stop.
 
     It finds the course that would pay best if it had to be bought at once, and takes its start.
@@ -140,12 +151,13 @@ def next_round(posterior: Posterior, lots: Lots, stakes: Stakes) -> tuple[Ints, 
     takes, factor = np.zeros(len(lots.firsts), np.int64), 1.0
     if best_cost < 0:
         return takes, 0.0
-    enough = min(max(FIRST_PART * best_cost, LEAST_GROWTH * stakes.spent), best_cost)
+    enough = min(max(pace.first_part * best_cost, pace.least_growth * stakes.spent), best_cost)
+    most_news = pace.most_news * posterior.variance
     for move, lot in enumerate(course.lots):
         if lot == SHARPEN:
             factor *= 2
         else:
             takes[lot] += course.users[move]
-        if course.costs[move] >= enough or course.removed[move] >= MOST_NEWS * posterior.variance:
+        if course.costs[move] >= enough or course.removed[move] >= most_news:
             break
     return takes, factor
