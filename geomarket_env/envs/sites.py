@@ -6,7 +6,7 @@ from typing import Any
 from geomarket_env.belief.belief import Belief
 from geomarket_env.data.sites import NO_RADIUS, load_sites
 from geomarket_env.envs.base import Info
-from geomarket_env.envs.keywords import configure
+from geomarket_env.envs.keywords import configure, places_of, sort_keywords
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.market.sites import SiteMarket
 from geomarket_env.rendering.scene import Watcher
@@ -19,7 +19,8 @@ from geomarket_env.rules.sites import Patches, Sites
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, check_number
-from geomarket_env.tasks.sites import Siting, generated_sites
+from geomarket_env.tasks.catalogue import sites_task
+from geomarket_env.tasks.sites import SitesTask, Siting, generated_sites
 
 SITE_NAMES = ("sites", "radius", "max_sites", "site_options", "existing", "existing_options")
 
@@ -45,6 +46,8 @@ class SitesEnv(GeoMarketEnv):
         In the last step's, `true_count` is the users covered, and `chosen` the sites opened.
 
     Keywords:
+        task: "pick", "cover", "cover-tied" or "cover-private", which draws its own sites. Its
+            `prior` is that of any one site's count.
         sites: "grid", a file or table of points or polygons, (sites, 2) metres, or `Sites`.
             By default they are made up.
         radius: Of the catchment of a site that is a point, in metres.
@@ -53,7 +56,7 @@ class SitesEnv(GeoMarketEnv):
         existing: Stores that are open already, in any form that `sites` takes.
         existing_options: How to read their file, as `site_options` does the sites'.
 
-        Also those of `GeoMarket-v0`, but for named tasks.
+        Also those of `GeoMarket-v0`.
     """
 
     market: SiteMarket
@@ -62,8 +65,8 @@ class SitesEnv(GeoMarketEnv):
     def __init__(
         self, render_mode: str | None = None, show_truth: bool = False, **keywords: Any
     ) -> None:
-        if not isinstance(keywords.get("task"), Siting):
-            keywords = {"task": Siting(site_market(**keywords))}
+        if not isinstance(keywords.get("task"), Siting | SitesTask):
+            keywords = {"task": _task_of(**keywords)}
         super().__init__(render_mode, show_truth, **keywords)
         market = self.market
         self.action_space = SiteActions(market.users, len(market.sites), market.max_sites)
@@ -97,19 +100,28 @@ class SitesEnv(GeoMarketEnv):
         return SiteWatcher(terms, belief, truth, show_truth, self.market.sites)
 
 
+def _task_of(task: Any = None, **keywords: Any) -> Siting | SitesTask:
+    if task is None:
+        return Siting(site_market(**keywords))
+    given = {name: keywords.pop(name, None) for name in SITE_NAMES}
+    reading, rules = sort_keywords(keywords)
+    named = sites_task(task, rules, places_of(**reading))
+    for name, value in given.items():
+        if value is not None:
+            raise GeoMarketError(f"task {task!r} draws its own sites, so {name} cannot be set")
+    return named
+
+
 def site_market(
     sites: Any = None,
     radius: float | None = None,
     max_sites: int | None = None,
     site_options: Mapping[str, Any] | None = None,
-    task: Any = None,
     existing: Any = None,
     existing_options: Mapping[str, Any] | None = None,
     **keywords: Any,
 ) -> SiteMarket:
     """The market that the keywords of `gym.make` describe."""
-    if task is not None:
-        raise GeoMarketError("a named task draws its own region, so it cannot be played with sites")
     if radius is not None:
         check_number("radius", radius, at_least=1, at_most=MAX_COORDINATE / 1000)
     for name, options in {

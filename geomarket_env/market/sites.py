@@ -5,6 +5,7 @@ import math
 from geomarket_env.market.market import Market
 from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
+from geomarket_env.rules.prior import Prior
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.sites import Sites
 from geomarket_env.rules.terms import Terms
@@ -22,11 +23,16 @@ class SiteMarket(Market):
     """
 
     def __init__(
-        self, population: Population, settings: Settings, sites: Sites, max_sites: int | None = None
+        self,
+        population: Population,
+        settings: Settings,
+        sites: Sites,
+        max_sites: int | None = None,
+        prior: Prior | None = None,
     ) -> None:
         if max_sites is not None:
             check_number("max_sites", max_sites, at_least=1, whole=True)
-        super().__init__(population, settings)
+        super().__init__(population, settings, prior)
         self.sites, self.max_sites = sites, min(int(max_sites or len(sites)), len(sites))
         self.patches = sites.patches(population.points)
         self.thresholds = sites.thresholds(settings.margin, settings.threshold)

@@ -1,5 +1,7 @@
-"""The task of choosing sites, and made-up candidates for it."""
+"""The tasks of choosing sites, and made-up candidates for them."""
 
+import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -10,11 +12,17 @@ from geomarket_env.populations.synthetic import synthetic_city
 from geomarket_env.rules.catchments import Circle
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.sites import Sites
+from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.generators import generator
+from geomarket_env.support.luck import CITY
+from geomarket_env.tasks.cities import SMALLEST_SIDE, CityTask, centres_near
 from geomarket_env.tasks.task import Cells, Episode, Request
 
 CANDIDATES = 30
 RADIUS_SHARE = 0.05  # Of the side of the study area.
+FULL = 0.9  # A named task's circle holds at least this much of the threshold's share of the places.
+TRIES = 10 * CANDIDATES
 
 
 class Siting(Cells):
@@ -29,6 +37,57 @@ class Siting(Cells):
 
     def draw(self, rng: np.random.Generator) -> tuple[Market, Region]:
         return self.market, self.market.sites.bounds
+
+
+class SitesTask(CityTask):
+    """Circles that each hold the same share of a city's places, which sets the threshold.
+
+    The patches' shares of the users are Dirichlet about their shares of the places. So each site's
+    count is beta-binomial, as a region's is, with a mean that is never above the threshold: no
+    choice made without buying earns anything on average, even by one who knows the city.
+    """
+
+    market: SiteMarket
+    made_up = 2000
+    shape = f"circle {SMALLEST_SIDE:g} m or more across"
+
+    def draw(self, key: int) -> tuple[Market, Region]:
+        rng, recipe = generator(key, CITY), self.recipe
+        city, places, (sites, threshold) = self.setting(rng)
+        patch, cover = sites.locate(places)
+        sizes = np.bincount(patch)
+        shares = sizes / len(places)
+        odds = (rng.dirichlet(recipe.concentration * shares) / sizes)[patch]
+        people = self.people_at(rng.choice(places, recipe.users, p=odds), city, rng)
+        settings = dataclasses.replace(self.settings, threshold=threshold)
+        prior = recipe.prior(round(recipe.users * float(np.mean(shares @ cover)), 1))
+        return SiteMarket(people, settings, sites, recipe.max_sites, prior), sites.bounds
+
+    def find(self, places: Floats, rng: np.random.Generator) -> tuple[Sites, float] | None:
+        """The candidates and the threshold."""
+        users = self.recipe.users
+        threshold = round(users * rng.uniform(*self.recipe.shares))
+        most = threshold * len(places) // users
+        tried = (_circle(places, most, rng) for _ in range(TRIES))
+        circles = list(itertools.islice(filter(None, tried), CANDIDATES))
+        return (Sites(circles), float(threshold)) if len(circles) == CANDIDATES else None
+
+
+def _circle(places: Floats, most: int, rng: np.random.Generator) -> Circle | None:
+    """A circle near a random place that holds nearly `most` of the places, if there is one."""
+
+    def reach(centre: Floats) -> tuple[Floats, float]:
+        squares = (places[:, 0] - centre[0]) ** 2 + (places[:, 1] - centre[1]) ** 2
+        return squares, math.sqrt(np.partition(squares, most)[most])
+
+    place = places[rng.integers(len(places))]
+    # The circle is moved off the place, and its edge drawn in, so that neither points at anybody.
+    centre = centres_near(place[None], max(reach(place)[1], SMALLEST_SIDE), 1, rng)[0]
+    squares, furthest = reach(centre)
+    radius = 10.0 * (math.ceil(furthest / 10) - 1)
+    if 2 * radius < SMALLEST_SIDE or np.count_nonzero(squares <= radius**2) < FULL * most:
+        return None
+    return Circle(float(centre[0]), float(centre[1]), radius)
 
 
 def generated_sites(area: Region, seed: int = 0, radius: float | None = None) -> Sites:
