@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from geomarket_agents.learned.policy import Memory
+from geomarket_agents.learned.scaling import found_steps, given_steps
 from geomarket_env.belief.views import VIEWS, view_named
 from geomarket_env.belief.views.points import OBSERVATIONS
 from geomarket_env.belief.views.view import RUNGS, View
@@ -22,15 +23,19 @@ class LivePolicy:
         observation: str | None,
         continuous: bool | None,
         recurrent: bool,
+        scaling: Any,
     ) -> None:
         check_flag("recurrent", recurrent)
         self.sizes: tuple[int, int] | None = None
         self._recurrent, self._is_model = recurrent, hasattr(policy, "predict")
+        self._scaling = [] if scaling is None else given_steps(scaling)
         if self._is_model:
-            self.view, self.view_class, self.sizes = _view_of(policy, view, observation, continuous)
+            self.view, self.view_class, users = _view_of(policy, view, observation, continuous)
+            self.sizes = self.view_class.sizes(users)
+            if scaling is None:
+                self._scaling = found_steps(policy, self.view_class.spaces(users)[0])
             # A whole model holds its environments and open logs, and cannot go to a worker.
             self._policy = getattr(policy, "policy", policy)
-            self._scaling = getattr(policy, "get_vec_normalize_env", lambda: None)()
             self._masked = "action_masks" in inspect.signature(self._policy.predict).parameters
         elif callable(policy):
             self._policy, self.view = policy, view or "points"
@@ -42,22 +47,25 @@ class LivePolicy:
             )
 
     def choose(self, features: Any, masks: Callable[[], Any], memory: Memory) -> tuple[Any, Memory]:
+        obs = features
+        for step in self._scaling:
+            obs = step(obs)
         if self._is_model:
-            obs = self._scaling.normalize_obs(features) if self._scaling else features
             masking = {"action_masks": masks()} if self._masked else {}
             action, memory = self._policy.predict(obs, memory, deterministic=True, **masking)
         elif self._recurrent:
-            action, memory = self._policy(features, memory)
+            action, memory = self._policy(obs, memory)
         else:
-            action = self._policy(features)
+            action = self._policy(obs)
         return action, memory
 
     def fingerprint(self) -> tuple[Any, ...]:
         parts = [self._policy]
-        if hasattr(self._policy, "state_dict"):  # The hash of an object does not see into tensors.
-            parts = [weight.cpu().numpy() for weight in self._policy.state_dict().values()]
-        scales = getattr(self._scaling, "obs_rms", None) if self._is_model else None
-        return self.view_class.__name__, self._recurrent, parts, scales
+        if self._is_model and hasattr(self._policy, "state_dict"):
+            # Its layers and weights, but not the last distribution, which playing changes.
+            weights = [weight.cpu().numpy() for weight in self._policy.state_dict().values()]
+            parts = [type(self._policy), repr(self._policy), weights]
+        return self.view_class.__name__, self._recurrent, parts, self._scaling or None
 
     def __deepcopy__(self, memo: object) -> Self:
         """Experiments copy an agent for each episode. Playing changes nothing here."""
@@ -66,8 +74,8 @@ class LivePolicy:
 
 def _view_of(
     model: Any, view: str | None, observation: str | None, continuous: bool | None
-) -> tuple[str, type[View], tuple[int, int]]:
-    """The view that has a model's spaces, among those that the arguments allow."""
+) -> tuple[str, type[View], int]:
+    """The view and the users that give a model's spaces, among those that the arguments allow."""
     view_named(view or "points", observation or "points", continuous or False)
     spaces = getattr(model, "observation_space", None), getattr(model, "action_space", None)
     shape = getattr(spaces[0], "shape", None)
@@ -79,7 +87,7 @@ def _view_of(
             view_class = view_named(name, seen, free)
             observations, actions = view_class.spaces(users)
             if (observations.shape, actions) == (shape, spaces[1]):
-                return name, view_class, view_class.sizes(users)
+                return name, view_class, users
     raise GeoMarketError(
         f"the model's spaces are not those of {f'the {view}' if view else 'any'} view: "
         f"{spaces[0]} and {spaces[1]}. Wrap it in a function that gives it what it expects"

@@ -60,15 +60,23 @@ def as_agent(
     observation: str | None = None,
     continuous: bool | None = None,
     recurrent: bool = False,
+    scaling: Any = None,
 ) -> PolicyAgent:
     """Make an agent of a Stable-Baselines3 model, or of a function from observation to action.
 
     Args:
-        policy: A model plays greedily, with its masks, its memory and the scaling of any
-            `VecNormalize` that it has.
+        policy: A model plays greedily, with its masks and its memory.
         view: "points", "compact" or "small", with the `observation` and `continuous` of the
             points view. A model's spaces tell these. For a function, the default is "points".
         recurrent: The function takes `(obs, memory)` and returns `(action, memory)`. The memory
             is None at the start of each episode.
+        scaling: What changed the observations in training: a `VecNormalize`, an environment under
+            `NormalizeObservation` or `TransformObservation`, a function of the observation, or
+            False for nothing. By default it is what a model's own environments have. A saved model
+            has lost those, so after `PPO.load`, give it. Playing never updates its statistics.
+
+    Raises:
+        GeoMarketError: A model's observation space shows a scaling that cannot be found. Where a
+            model only may have had one, this is a warning.
     """
-    return PolicyAgent(LivePolicy(policy, view, observation, continuous, recurrent))
+    return PolicyAgent(LivePolicy(policy, view, observation, continuous, recurrent, scaling))

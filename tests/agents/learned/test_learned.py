@@ -59,3 +59,21 @@ def test_the_shipped_recurrent_policy_is_well_ahead_of_voi():
     scores = benchmark("recurrent-ppo,voi", "village-easy", 400, jobs=1).differences
     better, _, _, _, low, _ = scores.iloc[-1]
     assert better == "recurrent-ppo" and low > 0.1
+
+
+def test_a_compact_policy_stepped_by_hand_earns_its_benchmark_rows():
+    def policy(obs):
+        return int(obs[0] > 0) if obs[-1] > 0.05 else 8
+
+    env = gym.make("GeoMarketCompact-v0", task="dear")
+
+    def profit(number, **options):
+        obs, _ = env.reset(seed=number, options={"split": "test", **options})
+        ending = []
+        while not any(ending):
+            obs, _, *ending, info = env.step(policy(obs))
+        return info["profit"]
+
+    rows = benchmark([as_agent(policy, "compact")], "dear", 5, jobs=1).episodes["profit"].tolist()
+    assert [profit(number, sealed=True) for number in range(5)] == rows
+    assert [profit(number) for number in range(5)] != rows
