@@ -13,11 +13,11 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
-from geomarket_agents import as_agent, play
+from geomarket_agents import as_agent, make_agent, play
 from geomarket_env import GeoMarketError
 from geomarket_env.support.fingerprints import describe
 from geomarket_experiments import benchmark
-from geomarket_train import make_sb3_vec
+from geomarket_train import load_model, make_sb3_vec
 from geomarket_train.recurrent import QuickRecurrentPPO
 
 EASY = "GeoMarketPointsEasy-v0"
@@ -125,3 +125,43 @@ def test_a_live_model_is_scored_as_it_stands():
     assert table.loc["live"].equals(table.loc["opens"])
     with pytest.raises(GeoMarketError, match="not those of any view"):
         as_agent(PPO("MlpPolicy", "CartPole-v1"))
+
+
+def test_the_adapter_answers_for_each_environment():
+    ours = make_sb3_vec(EASY, 3, seed=4)
+    theirs = make_vec_env(EASY, 3, seed=4, env_kwargs={"render_mode": None})
+
+    def answers(envs):
+        envs.reset()
+        envs.step(np.array([2, 3, 4]))
+        envs.set_attr("label", "middle", 1)
+        names = ["observation_space", "action_space", "state_space", "threshold", "margin"]
+        yield [envs.get_attr(name, [2, 0]) for name in names]
+        yield envs.get_attr("label", 1), envs.has_attr("label"), envs.has_attr("action_masks")
+        yield [method() for method in envs.get_attr("action_masks")]
+        yield envs.env_method("get_wrapper_attr", "threshold", indices=1)
+        yield envs.env_method("reset", seed=9, indices=[2])
+        yield envs.env_method("state", indices=[2, 1])
+        yield envs.step(np.array([3, 3, 3]))[0]
+
+    np.testing.assert_equal(list(answers(ours)), list(answers(theirs)))
+    with pytest.raises(GeoMarketError, match="margin cannot be set"):
+        ours.set_attr("margin", 3)
+    with pytest.raises(GeoMarketError, match="step cannot be called on one"):
+        ours.env_method("step", 1, indices=0)
+    with pytest.raises(AttributeError):
+        ours.env_method("stpe")
+
+
+def test_seeds_give_the_same_episodes_until_they_are_a_vector_apart():
+    first, second, far = (make_sb3_vec(EASY, 8, seed).reset() for seed in (0, 1, 8))
+    assert np.array_equal(first[1:], second[:-1])
+    assert not set(map(bytes, first)) & set(map(bytes, far))
+
+
+def test_a_live_lstm_remembers_within_an_episode_and_not_between_them():
+    model = load_model("recurrent-ppo")
+    live, in_numpy, env = as_agent(model), make_agent("recurrent-ppo"), gym.make(EASY)
+    for seed in range(4):
+        assert play(live, env, seed) == play(in_numpy, env, seed)
+        assert live.moves == in_numpy.moves

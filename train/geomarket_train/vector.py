@@ -1,5 +1,6 @@
 """The native vector of the points environments, as Stable-Baselines3 wants one."""
 
+import inspect
 import time
 from typing import Any
 
@@ -12,11 +13,19 @@ from geomarket_env.support.errors import GeoMarketError, require
 require("stable_baselines3", "train")
 from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
 
+_BY_ROW = ("action_masks", "state", "render")
+"""The native vector's methods that answer with a row for each environment."""
+
 
 def make_sb3_vec(name: str, num_envs: int = 64, seed: int | None = None, **keywords: Any) -> VecEnv:
     """A `VecEnv` of a points environment, which one compiled call steps.
 
     `name` and `keywords` are those of `gym.make`. The rewards are the market's, in dollars.
+
+    As in Stable-Baselines3, environment i is seeded with `seed + i`, and a model's own `seed`
+    replaces this one. So of 64 environments, seeds 0 and 1 have 63 in common, with all their
+    episodes. For independent runs, keep the seeds at least `num_envs` apart: 0, 1000, 2000.
+    `train` spreads its seeds itself.
     """
     if isinstance(name, str) and "GeoMarketPoints" not in name:
         raise GeoMarketError(f"{name} has no native vector: use Stable-Baselines3's make_vec_env")
@@ -32,6 +41,7 @@ class Adapter(VecEnv):
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
         self.envs, self._bare = envs, envs.unwrapped
+        self._added: list[dict[str, Any]] = [{} for _ in range(envs.num_envs)]
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self._lengths, self._began = np.zeros(envs.num_envs, int), time.time()
 
@@ -52,9 +62,8 @@ class Adapter(VecEnv):
         ended = terminated | truncated
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         self._lengths += 1
-        finals = [pair for pair in info.get("final_info", {}).items() if pair[0][0] != "_"]
         for row in np.flatnonzero(ended).tolist():
-            last = infos[row] = {key: values[row] for key, values in finals}
+            last = infos[row] = _row_of(info["final_info"], row)
             last["terminal_observation"] = info["final_obs"][row]
             last["TimeLimit.truncated"] = truncated.item(row)
             length, seconds = self._lengths.item(row), time.time() - self._began
@@ -63,17 +72,51 @@ class Adapter(VecEnv):
         return obs, rewards.astype(np.float32), ended, infos
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
-        """Of a method that answers for each environment: `action_masks`, `state` or `render`."""
-        answers = getattr(self._bare, method_name)(*args, **kwargs)
-        return [None if answers is None else answers[row] for row in self._get_indices(indices)]
+        """Call `action_masks`, `state`, `render`, `reset` or `close`, as on each environment."""
+        rows = list(self._get_indices(indices))
+        if method_name in _BY_ROW:
+            answers = getattr(self._bare, method_name)(*args, **kwargs)
+            return [None if answers is None else answers[row] for row in rows]
+        if method_name == "reset":
+            return self._reset_rows(rows, *args, **kwargs)
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(*args, indices=rows)
+        if method_name == "close":  # It closes windows, and leaves the episodes as they are.
+            self.close()
+            return [None] * len(rows)
+        self.get_attr(method_name)  # An unknown name is an AttributeError, as usual.
+        raise GeoMarketError(
+            f"{method_name} cannot be called on one environment of a native vector: use "
+            "Stable-Baselines3's make_vec_env"
+        )
+
+    def _reset_rows(self, rows: list[int], seed: int | None = None, options: Any = None) -> Any:
+        chosen = np.zeros(self.num_envs, bool)
+        chosen[rows] = True
+        options = {**(options or {}), "reset_mask": chosen}
+        obs, info = self.envs.reset(seed=[seed] * self.num_envs, options=options)  # type: ignore[arg-type]
+        self._lengths[chosen] = 0
+        return [(obs[row], _row_of(info, row)) for row in rows]
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        value = getattr(self.envs if hasattr(self.envs, attr_name) else self._bare, attr_name)
-        each = attr_name == "threshold" and self.num_envs > 1
-        return [value[row] if each else value for row in self._get_indices(indices)]
+        return [self._attribute(attr_name, row) for row in self._get_indices(indices)]
+
+    def _attribute(self, name: str, row: int) -> Any:
+        if name in self._added[row]:
+            return self._added[row][name]
+        if name in ("observation_space", "action_space"):
+            return getattr(self, name)
+        value = getattr(self.envs if hasattr(self.envs, name) else self._bare, name)
+        if inspect.ismethod(value):
+            return lambda *args, **kwargs: self.env_method(name, *args, indices=row, **kwargs)[0]
+        return value.item(row) if isinstance(value, np.ndarray) and value.ndim == 1 else value
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise GeoMarketError(f"{attr_name} cannot be set on a native vector: make another")
+        """Only a new attribute can be set: the environments' own are fixed when they are made."""
+        if hasattr(self.envs, attr_name) or hasattr(self._bare, attr_name):
+            raise GeoMarketError(f"{attr_name} cannot be set on a native vector: make another")
+        for row in self._get_indices(indices):
+            self._added[row][attr_name] = value
 
     def env_is_wrapped(self, wrapper_class: type[Any], indices: Any = None) -> list[bool]:
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
@@ -83,3 +126,8 @@ class Adapter(VecEnv):
 
     def close(self) -> None:
         self.envs.close()
+
+
+def _row_of(info: dict[str, Any], row: int) -> dict[str, Any]:
+    """One environment's part of a vector's info."""
+    return {key: values[row] for key, values in info.items() if key[0] != "_"}
