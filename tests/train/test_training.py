@@ -15,9 +15,20 @@ from geomarket_env import GeoMarketEnv, GeoMarketError, synthetic_city
 from geomarket_env.support import folders
 from geomarket_env.tasks.task import Request
 from geomarket_experiments import benchmark, compare, summarize
-from geomarket_train import checkpoints, load_model, markets, train, training
+from geomarket_train import (
+    algorithms,
+    checkpoints,
+    limits,
+    load_model,
+    markets,
+    train,
+    training,
+    tuning,
+)
 from geomarket_train.named import Revisited
+from geomarket_train.plan import ALGOS, Plan
 from geomarket_train.shaping import Regret, VectorRegret
+from geomarket_train.vector import Adapter
 
 
 @pytest.fixture(autouse=True)
@@ -152,7 +163,14 @@ def test_the_command_sets_hyperparameters_and_a_loaded_model_keeps_them(geomarke
         ({"hyperparameters": {"learnig_rate": 1}}, "did you mean 'learning_rate'"),
         ({"hyperparameters": {"lstm_hidden_size": 8}}, "unknown hyperparameter of ppo"),
         ({"hyperparameters": {"n_envs": 0}}, "n_envs must be a whole number"),
-        ({"hyperparameters": {"vf_coef": "much"}, "view": "points"}, "ppo refuses"),
+        ({"hyperparameters": {"optimizer_kwargs": {"eps": -1}}, "view": "points"}, "ppo refuses"),
+        ({"hyperparameters": {"net_arch": 0}}, "each width in net_arch must be"),
+        ({"hyperparameters": {"net_arch": {"pi": [8], "vf": [8, 0]}}}, "each width in net_arch"),
+        ({"hyperparameters": {"net_arch": {"p": [8]}}}, "unknown part of net_arch"),
+        ({"hyperparameters": {"clip_range": -0.2}}, "clip_range must be a finite number above 0"),
+        ({"hyperparameters": {"net_arch": [9000, 9000]}}, "limit of 256 MB"),
+        ({"hyperparameters": {"lstm_hidden_size": 9000}, "algo": "recurrent-ppo"}, "256 MB"),
+        ({"hyperparameters": {"n_envs": 1000, "n_steps": 100_000}}, "n_envs × n_steps"),
         ({"hyperparameters": {"learning_rate": abs}}, "which a folder can record"),
         ({"hyperparameters": {"activation_fn": "Softmax"}}, "unknown activation_fn"),
         ({"algo": "sac"}, "only view points"),
@@ -207,11 +225,92 @@ def test_a_loaded_model_has_the_reward_that_it_was_trained_on(tmp_path, no_pictu
 
 
 @pytest.mark.slow
-def test_a_run_is_not_resumed_by_edited_code(town, tmp_path, monkeypatch):
-    train(tmp_path, steps=1, **town)
+def test_other_code_returns_a_finished_run_and_resumes_none(tmp_path, monkeypatch, no_pictures):
+    plan = {"view": "points", "steps": 256, "checkpoints": 2, "hyperparameters": SHORT}
+    run = train(tmp_path, **plan)
     monkeypatch.setattr("geomarket_train.training.source_digest", lambda module: "edited")
+    with pytest.warns(UserWarning, match=r"finished by other code \(geomarket-env \d"):
+        assert train(tmp_path, **plan).curve == run.curve
+    with pytest.raises(GeoMarketError, match="differs in seed"):
+        train(tmp_path, seed=1, **plan)
+    run.curve.pop()
+    run.save(tmp_path)
     with pytest.raises(GeoMarketError, match="differs in code"):
-        train(tmp_path, steps=1, **town)
+        train(tmp_path, **plan)
+
+
+@pytest.mark.parametrize("algo", ALGOS)
+def test_every_hyperparameter_has_a_rule_that_its_default_meets(algo):
+    plan = Plan(algo, "points")
+    limits.check_values(tuning.hyperparameters(plan), limits.TO_LEARN)
+    for name in algorithms.known_names(plan):
+        signed = name in ("patience", "target_entropy")
+        for bad in ("no", [[]]) if signed else ("no", [[]], -99):
+            with pytest.raises(GeoMarketError, match=name):
+                algorithms.check(Plan(algo, "points", hyperparameters={name: bad}), limits.TO_LEARN)
+
+
+def test_a_policy_stored_with_a_value_that_is_now_refused_still_loads(tmp_path):
+    folder = shutil.copytree(SHIPPED["recurrent-ppo"], tmp_path / "policy")
+    edit(hyperparameters={"clip_range": -0.2})(folder)
+    assert load_model(folder).clip_range(1) == -0.2
+
+
+@pytest.mark.slow
+def test_a_checkpoint_larger_than_a_policy_may_be_is_resumed(tmp_path, monkeypatch, no_pictures):
+    chosen = SHORT_REPLAY | {"n_envs": 4, "buffer_size": 470_000, "train_freq": 512}
+    plan = {"algo": "dqn", "view": "small", "steps": 1, "hyperparameters": chosen}
+    run = train(tmp_path / "large", **plan)
+    assert sum(part.nbytes for part in run.state["replay"].values()) > folders.MAX_ARRAY_BYTES
+    assert train(tmp_path / "large", **plan).curve == run.curve
+    monkeypatch.setattr(limits, "MAX_CHECKPOINT_BYTES", folders.MAX_ARRAY_BYTES)
+    with pytest.raises(GeoMarketError, match="smaller buffer_size"):
+        train(tmp_path / "too large", **plan)
+    assert not (tmp_path / "too large").exists()
+
+
+@pytest.mark.slow
+def test_dqns_target_network_keeps_time_across_checkpoints(tmp_path, monkeypatch, no_pictures):
+    targets = []
+
+    def note(run, folder):
+        targets.append(run.state["weights"]["q_net_target.q_net.0.weight"])
+
+    monkeypatch.setattr(checkpoints.Run, "save", note)
+    plan = {"algo": "dqn", "view": "points", "steps": 4 * 2048, "checkpoints": 4}
+    chosen = SHORT_REPLAY | {"target_update_interval": 5000}
+    train(tmp_path / "long", hyperparameters=chosen, **plan)
+    moved = [not np.array_equal(*pair) for pair in itertools.pairwise(targets)]
+    assert moved == [False, True, False]
+    with pytest.warns(UserWarning, match="target network never moves"):
+        train(tmp_path / "short", hyperparameters=chosen, **plan | {"steps": 1})
+
+
+@pytest.mark.slow
+def test_runs_with_neighbouring_seeds_meet_different_episodes(tmp_path, monkeypatch, no_pictures):
+    thresholds_and_first_users = []
+    reset = Adapter.reset
+
+    def note(envs):
+        obs = reset(envs)
+        thresholds_and_first_users.extend(map(bytes, obs))
+        return obs
+
+    monkeypatch.setattr(Adapter, "reset", note)
+    for seed in range(2):
+        train(tmp_path / str(seed), view="points", steps=2 * 8192, seed=seed)
+    assert len(set(thresholds_and_first_users)) == len(thresholds_and_first_users) == 4 * 256
+
+
+@pytest.mark.parametrize("view", ["points", "compact"])
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_no_two_of_the_first_ten_seeds_share_an_environments_seed(algo, view):
+    seeds = []
+    for plan in (Plan(algo, view, seed=seed) for seed in range(10)):
+        for first in tuning.stops(plan)[:-1]:
+            seed = tuning.leg_seed(plan, first)
+            seeds += range(seed, seed + tuning.hyperparameters(plan)["n_envs"])
+    assert len(set(seeds)) == len(seeds)
 
 
 def test_training_on_own_data(town, tmp_path, no_pictures):

@@ -2,6 +2,8 @@
 
 import inspect
 import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +13,9 @@ from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.logger import Logger
 
-from geomarket_agents.learned.policy import ACTIVATIONS
 from geomarket_env.belief.views.view import FIRST_PURCHASE
-from geomarket_env.support.errors import GeoMarketError, check_flag, check_number, unknown
-from geomarket_train import tuning
+from geomarket_env.support.errors import GeoMarketError, unknown
+from geomarket_train import limits, tuning
 from geomarket_train.markets import Markets
 from geomarket_train.plan import Plan
 from geomarket_train.recurrent import QuickRecurrentPPO
@@ -36,8 +37,6 @@ _NOT_HYPERPARAMETERS = (
     *("_init_setup_model", "action_noise", "optimize_memory_usage"),
     *(f"{use}_buffer_{part}" for use in ("rollout", "replay") for part in ("class", "kwargs")),
 )
-_MOST = {"n_envs": 10_000, "lstm_hidden_size": 10_000, "n_lstm_layers": 100, "n_epochs": 10_000}
-_MOST |= dict.fromkeys(("n_steps", "batch_size", "buffer_size"), 1_000_000)
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones")
 
 Arrays = dict[str, Any]
@@ -79,44 +78,60 @@ def build(plan: Plan, markets: Markets, seed: int | None, done: float) -> Any:
     return model
 
 
-def check(plan: Plan) -> list[str]:
-    """Refuse unknown hyperparameters and plainly wrong values. Returns the names that are known."""
-    given, model = dict(plan.hyperparameters or {}), MODELS[plan.algo]
+def known_names(plan: Plan) -> list[str]:
+    """The hyperparameters that a plan's algorithm takes."""
+    model = MODELS[plan.algo]
     policy = inspect.signature(model.policy_aliases[_policy_name(plan)]).parameters
     known = [n for n in inspect.signature(model).parameters if n not in _NOT_HYPERPARAMETERS]
     known += [*(name for name in NETWORK if name in policy), "n_envs", "decay", "regret"]
-    known += ["patience"] * _has_logits(plan)
-    for name, value in given.items():
+    return known + ["patience"] * _has_logits(plan)
+
+
+def check(plan: Plan, rules: Mapping[str, limits.Rule]) -> None:
+    """Refuse unknown hyperparameters, and values that break the rules."""
+    given, known = plan.hyperparameters or {}, known_names(plan)
+    for name in given:
         if name not in known:
             raise unknown(f"hyperparameter of {plan.algo}", name, known)
-        if name in _MOST:
-            check_number(name, value, at_least=1, at_most=_MOST[name], whole=True)
-        elif name == "learning_rate":
-            check_number(name, value, above=0)
-        elif name in ("gamma", "gae_lambda", "tau"):
-            check_number(name, value, at_least=0, at_most=1)
-        elif name in ("decay", "regret"):
-            check_flag(name, value)
-        elif name == "activation_fn" and value not in list(ACTIVATIONS):
-            raise unknown(name, value, ACTIVATIONS)
-    return known
+    limits.check_values(given, rules)
 
 
 def try_out(plan: Plan, markets: Markets) -> None:
-    """Refuse the user's hyperparameters now, if a model would refuse them later."""
-    known, given = check(plan), dict(plan.hyperparameters or {})
-    if not given:
-        return
-    try:  # Some values are first used in an update, so a tiny copy of the run makes one.
+    """Refuse a plan now, if a model would refuse it later or its files could not be read."""
+    check(plan, limits.TO_LEARN)
+    limits.check_scale(tuning.hyperparameters(plan))
+    given = dict(plan.hyperparameters or {})
+    with _refusing(plan):
+        state = state_of(build(plan, markets, seed=0, done=0))
+    limits.check_bytes(_bytes(state["weights"]), _bytes(state["replay"]))
+    if given:  # Some values are first used in an update, so a tiny copy of the run makes one.
         small = {"n_envs": 2, "n_steps": 2, "batch_size": 4, "n_epochs": 1, "learning_starts": 0}
-        build(plan, markets, seed=0, done=0)
-        tiny = given | {name: value for name, value in small.items() if name in known}
-        model = build(replace(plan, hyperparameters=tiny), markets, seed=0, done=0)
-        model.set_logger(Logger(None, []))
-        model.learn(4)
+        tiny = given | {name: value for name, value in small.items() if name in known_names(plan)}
+        with _refusing(plan):
+            model = build(replace(plan, hyperparameters=tiny), markets, seed=0, done=0)
+            model.set_logger(Logger(None, []))
+            model.learn(4)
+
+
+@contextmanager
+def _refusing(plan: Plan) -> Iterator[None]:
+    try:
+        yield
     except (AssertionError, KeyError, MemoryError, RuntimeError, TypeError, ValueError) as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())
+        given = plan.hyperparameters or "that it has by default"
         raise GeoMarketError(f"{plan.algo} refuses the hyperparameters {given}: {cause}") from None
+
+
+def _bytes(arrays: Arrays) -> int:
+    return sum(array.nbytes for array in arrays.values())
+
+
+def set_clock(model: Any, steps: int) -> None:
+    """Tell a new model how many steps of its run lie behind it."""
+    model.num_timesteps = steps
+    if isinstance(model, DQN):  # It times its target network by a count of its own.
+        model._n_calls = steps // model.n_envs
 
 
 def _has_logits(plan: Plan) -> bool:

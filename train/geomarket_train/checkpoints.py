@@ -8,6 +8,7 @@ import numpy as np
 
 from geomarket_env.support import folders
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_train.limits import MAX_CHECKPOINT_BYTES
 
 CHECKPOINT = "checkpoint.npz"
 
@@ -57,7 +58,7 @@ class Run:
     @classmethod
     def load(cls, folder: Path) -> "Run":
         try:
-            return cls._of(folders.read_arrays(folder / CHECKPOINT))
+            return cls._of(folders.read_arrays(folder / CHECKPOINT, MAX_CHECKPOINT_BYTES))
         except (KeyError, TypeError, ValueError) as error:
             raise damaged(folder, error) from None
 

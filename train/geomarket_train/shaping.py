@@ -40,7 +40,7 @@ class Regret(gymnasium.Wrapper[Any, Any, Any, Any]):
         return obs, reward / self.unit, ended, False, info
 
 
-class VectorRegret(VectorWrapper[Any, Any, Any, Any, Any]):
+class VectorRegret(VectorWrapper):  # type: ignore[type-arg]  # Generic only from Gymnasium 1.4.
     """`Regret` for a native vector that resets in the same step. `seconds` is for each of them."""
 
     def __init__(self, envs: VectorEnv[Any, Any, Any], unit: float, subtract: bool = True) -> None:

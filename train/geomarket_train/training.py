@@ -21,7 +21,7 @@ from geomarket_env.support.errors import GeoMarketError, require
 from geomarket_env.support.fingerprints import describe
 from geomarket_env.support.progress import progress_bar
 from geomarket_env.support.sources import source_digest
-from geomarket_train import tuning
+from geomarket_train import limits, tuning
 from geomarket_train.checkpoints import CHECKPOINT, Point, Run, damaged
 from geomarket_train.curve import write_curve
 from geomarket_train.markets import Cities, Markets, Villages, mean_profit
@@ -36,7 +36,8 @@ def train(out: str | os.PathLike[str], *, progress: bool = False, **keywords: An
     """Train a policy into the folder `out`, or resume the same run there.
 
     `keywords` are the fields of `Plan`, such as `algo`, `view`, `steps` and `hyperparameters`, and
-    those of the environment. A resumed run ends with the same weights as an unbroken one.
+    those of the environment. A resumed run ends with the same weights as an unbroken one. A
+    finished run is returned as it is stored, with a warning if other code made it.
     """
     plan = Plan(**{f.name: keywords.pop(f.name) for f in fields(Plan) if f.name in keywords})
     markets = _markets(plan, keywords)
@@ -49,8 +50,41 @@ def train(out: str | os.PathLike[str], *, progress: bool = False, **keywords: An
     with _one_thread():
         algorithms.try_out(plan, markets)
         with folders.held(folder):
+            if run := _finished_by_other_code(plan, folder, description):
+                return run
             folders.claim(folder / policy.MANIFEST, policy.FORMAT, description | _code(folder))
+            _warn_if_too_short(plan)
             return _run(plan, markets, folder, progress)
+
+
+def _finished_by_other_code(plan: Plan, folder: Path, description: dict[str, Any]) -> Run | None:
+    """Such a run needs no more steps, so no two versions of the code are mixed in it."""
+    path = folder / policy.MANIFEST
+    if not all((folder / name).exists() for name in (policy.MANIFEST, policy.WEIGHTS, CHECKPOINT)):
+        return None
+    manifest = folders.claim(path, policy.FORMAT, description)
+    if manifest.get("code") in (None, source_digest(__name__)):
+        return None
+    run = Run.load(folder)
+    if run.curve[-1].step < (plan.steps or 1):
+        return None
+    warnings.warn(
+        f"{folder} holds this run, finished by other code (geomarket-env "
+        f"{manifest.get('package_version')}), so it is returned as stored; to train it with this "
+        "code, choose a new folder",
+        stacklevel=3,
+    )
+    return run
+
+
+def _warn_if_too_short(plan: Plan) -> None:
+    chosen, steps = tuning.hyperparameters(plan), tuning.stops(plan)[-1]
+    waits = {"learning_starts": "nothing is learned"}
+    if plan.algo == "dqn":
+        waits["target_update_interval"] = "the target network never moves"
+    for name, outcome in waits.items():
+        if chosen.get(name, 0) >= steps:
+            warnings.warn(f"{name} outlasts the run's {steps:,} steps, so {outcome}", stacklevel=3)
 
 
 def _code(folder: Path) -> dict[str, str]:
@@ -134,11 +168,10 @@ def _learn(
         return True
 
     first, last = span
-    seed = int(np.random.default_rng([plan.seed, first]).integers(2**31))
-    model = algorithms.build(plan, markets, seed, first / total)
+    model = algorithms.build(plan, markets, tuning.leg_seed(plan, first), first / total)
     if run.state:
         algorithms.set_state(model, run.state)
-    model.num_timesteps = first
+    algorithms.set_clock(model, first)
     model.set_logger(logger)
     began = time.perf_counter()
     log_interval = 1 if "ppo" in plan.algo else 500  # PPO counts rollouts, and the others episodes.
@@ -212,7 +245,7 @@ def load_model(folder: str | os.PathLike[str], **keywords: Any) -> Any:
         )
     kept = {name: value for name, value in settings.items() if name not in code}
     markets = _markets(plan, kept | keywords)
-    algorithms.check(plan)
+    algorithms.check(plan, limits.TO_BUILD)
     model = algorithms.build(plan, markets, seed=None, done=0)
     algorithms.set_weights(model, weights)
     return model

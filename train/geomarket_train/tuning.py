@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from geomarket_train.plan import Plan
 
 DECAYING = ("learning_rate", "ent_coef")
@@ -68,3 +70,12 @@ def stops(plan: Plan) -> list[int]:
     rollouts = math.ceil((plan.steps or 1) / rollout)
     legs = min(plan.checkpoints, rollouts)
     return [rollout * (rollouts * leg // legs) for leg in range(legs + 1)]
+
+
+def leg_seed(plan: Plan, first: int) -> int:
+    """The seed of the leg that starts at step `first`.
+
+    Its environments take the numbers that follow it, so a run's own seed would give neighbouring
+    runs nearly the same episodes. Two legs of n environments share some with a chance of n in 2³⁰.
+    """
+    return int(np.random.default_rng([plan.seed, first]).integers(2**31))
