@@ -1,0 +1,84 @@
+"""A seed gives the same episode and the same purchases on every processor.
+
+CI runs the pins under each of NumPy's dispatch levels. Last bits may differ between processors, so
+sums are compared to nine digits, and who was bought in which order is compared exactly.
+"""
+
+import ast
+import json
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from geomarket_agents import make_agent
+from geomarket_env import GeoMarketEnv, Population, synthetic_city
+
+ROOT = Path(__file__).parents[2]
+PINS = json.loads(Path(__file__).with_name("processors.json").read_text())
+SOURCES = ["geomarket_env", "agents", "train", "experiments", "examples", "benchmarks"]
+
+
+def unstable_sorts(source):
+    """The lines that order ties as the processor likes. Several columns are always sorted stably."""
+    for node in ast.walk(ast.parse(source)):
+        name = isinstance(node, ast.Call) and getattr(node.func, "attr", None)
+        if name in ("argsort", "argpartition", "sort_values"):
+            columns = name == "sort_values" and node.args and isinstance(node.args[0], ast.List)
+            if not columns and "kind='stable'" not in map(ast.unparse, node.keywords):
+                yield node.lineno
+
+
+@pytest.mark.slow
+def test_every_sort_is_stable():
+    example = "np.argsort(a)\na.argsort(kind='stable')\nt.sort_values('a')"
+    assert list(unstable_sorts(example)) == [1, 3]
+    paths = [path for folder in SOURCES for path in (ROOT / folder).rglob("*.py")]
+    assert len(paths) > 100
+    places = [f"{path}:{n}" for path in paths for n in unstable_sorts(path.read_text("utf-8"))]
+    assert not places, 'add kind="stable" at\n' + "\n".join(places)
+
+
+def env_of(name):
+    """A named task, or a town whose users share places and have three valuations among them."""
+    if not name.startswith("town"):
+        return GeoMarketEnv(task=name)
+    city = synthetic_city(3, users=400, width=10_000, height=10_000)
+    people = Population(city.points, city.area, valuations=1.0 + np.arange(400) % 3)
+    return GeoMarketEnv(data=people, threshold=80, correlation=float(name == "town-correlated"))
+
+
+def ordered_sum(values):
+    """It changes if any two values trade places."""
+    return float(np.sum(np.ravel(values) * np.sqrt(np.arange(np.size(values)) + 1)))
+
+
+def whole_episodes(name):
+    env, sums = env_of(name), []
+    for seed in range(5):
+        env.reset(seed=seed)
+        sums += [ordered_sum(env.market.sellers[field]) for field in ("x", "y", "valuation")]
+    return sums
+
+
+def purchases(name, step_loop):
+    """For each seed, an 8-digit checksum of the users in the order bought, and a sum of the offers."""
+    agent, where = name.split(" in ")
+    env, found = env_of(where), []
+    for seed in range(2):
+        _, users, prices = zip(*step_loop(make_agent(agent), env, seed).actions, strict=True)
+        found += [zlib.crc32(np.array(users, "<i8").data) % 10**8, ordered_sum(prices)]
+    return found
+
+
+@pytest.mark.parametrize("name", PINS["episodes"])
+def test_whole_episodes_are_pinned(name):
+    assert whole_episodes(name) == pytest.approx(PINS["episodes"][name], rel=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PINS["purchases"])
+def test_purchases_are_pinned(name, step_loop, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert purchases(name, step_loop) == pytest.approx(PINS["purchases"][name], rel=1e-9)
