@@ -22,13 +22,9 @@ class Pool:
 
     def __init__(self, terms: Terms, ranks: Floats, quote: Quote, rng: np.random.Generator) -> None:
         valuations, users = terms.valuations, len(terms.valuations)
-<<<<<<< Updated upstream
         self._users = np.argsort(
             (valuations + 1e-300) * (1 + 1e-9 * rng.random(users)), kind="stable"
         )
-=======
-        self._users = np.argsort((valuations + 1e-300) * (1 + 1e-9 * rng.random(users)), kind="stable")
->>>>>>> Stashed changes
         # A user's own pricing rule is slow, so it is asked at a few valuations.
         knots = valuations[self._users[(np.linspace(0, 1, KNOTS) ** 2 * (users - 1)).astype(int)]]
         edges = np.rint(ranks * users).astype(np.int64)
