@@ -1,15 +1,28 @@
-"""Settings and agents as JSON, by which a folder tells its experiment from another."""
+"""Settings and agents as JSON, by which a folder tells its experiment from another.
 
+Stored folders hold these descriptions, so that of a thing which is seen whole must not change.
+"""
+
+import copyreg
 import functools
 import hashlib
 import inspect
+import io
 import json
+import logging
 import os
+import random
+import re
 import sys
 import sysconfig
-from collections.abc import Mapping
+import threading
+import weakref
+from abc import ABC
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,41 +31,108 @@ from geomarket_env.support.sources import imports_digest
 
 _INSTALLED = tuple(sysconfig.get_path(place) for place in ("stdlib", "purelib", "platlib"))
 _OURS = ("geomarket_env", "geomarket_agents", "geomarket_train", "geomarket_experiments")
+_UNSEEN = re.compile(r" \(cannot see into ([\w.<> ]+)\)")
+_GENERATED = ("__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "__replace__")
+"""The methods that `dataclass` writes, from fields that its `__init__` shows."""
+_CHANCE = (str, int, float, np.random.Generator, np.random.RandomState, random.Random)
+_INERT = (logging.Logger, *map(type, (threading.Lock(), threading.RLock(), vars(ABC)["_abc_impl"])))
+"""What they hold decides no result."""
 
 
-def describe(thing: Any, within: tuple[int, ...] = ()) -> Any:
+def describe(thing: Any) -> Any:
     """Plain values stand as they are. Arrays and users' own code go by hash, so an edit shows.
 
-    `within` holds the ids of the objects that `thing` was found in, which ends any cycle.
+    Where a part cannot be seen, such as a handle to another library's memory, the description
+    says so, and `unseen_in` finds that.
     """
-    if isinstance(thing, np.generic):
-        thing = thing.item()
-    if thing is None or isinstance(thing, str | int | float):
-        return repr(thing) if isinstance(thing, float) and not np.isfinite(thing) else thing
-    if isinstance(thing, bytes | np.ndarray):
-        return _hash(thing if isinstance(thing, bytes) else thing.tobytes())
-    if isinstance(thing, os.PathLike | range | np.dtype):
-        return str(thing)
-    if inspect.ismodule(thing) and (folder := _own_root(thing)):
-        return imports_digest(f"import {thing.__name__}".encode(), folder)
-    if inspect.ismodule(thing) or id(thing) in within or len(within) > 12:
-        return type(thing).__name__
-    inner = functools.partial(describe, within=(*within, id(thing)))
-    if isinstance(thing, Mapping):
-        return {str(key): inner(value) for key, value in thing.items()}
-    if isinstance(thing, list | tuple):
-        return [inner(item) for item in thing]
-    if isinstance(thing, set | frozenset):
-        return sorted(map(inner, thing), key=str)
-    if not inspect.isclass(thing) and hasattr(type(thing), "fingerprint"):
-        return inner(thing.fingerprint())
-    name = getattr(thing, "__qualname__", type(thing).__qualname__)
-    parts = inner(_parts(thing))
-    return f"{name} {_hash(json.dumps(parts).encode())}" if parts else name
+    try:
+        return _Walk().describe(thing)
+    except RecursionError:
+        return _marked(type(thing).__qualname__, "objects nested hundreds deep")
+
+
+def describe_alike(one: Any, other: Any) -> Any:
+    """Describe what two objects from the same maker have in common.
+
+    They may differ in a time, a name or an unseeded generator. Any other difference could hide one
+    that matters.
+    """
+    if (whole := describe(one)) == describe(other):
+        return whole
+    first, second = (getattr(thing, "__dict__", {}) for thing in (one, other))
+    differing = [name for name in first if describe(first[name]) != describe(second.get(name))]
+    if not differing or not all(isinstance(first[name], _CHANCE) for name in differing):
+        return _marked(type(one).__qualname__, "state that differs each time it is made")
+    return describe([type(one), {name: first[name] for name in first if name not in differing}])
+
+
+def unseen_in(description: Any) -> str | None:
+    """The kind of thing, if any, that could change without changing a description."""
+    found = _UNSEEN.search(json.dumps(description, ensure_ascii=False))
+    return found[1] if found else None
+
+
+class _Walk:
+    """Describes each object once, however often it is met."""
+
+    def __init__(self) -> None:
+        self._met: dict[int, tuple[Any, Any]] = {}  # Holding an object keeps its id from reuse.
+
+    def describe(self, thing: Any) -> Any:
+        if isinstance(thing, np.generic):
+            thing = thing.item()
+        if thing is None or isinstance(thing, str | int | float):
+            return repr(thing) if isinstance(thing, float) and not np.isfinite(thing) else thing
+        if id(thing) not in self._met:
+            self._met[id(thing)] = thing, type(thing).__name__  # That ends any cycle.
+            self._met[id(thing)] = thing, self._first_time(thing)
+        return self._met[id(thing)][1]
+
+    def _first_time(self, thing: Any) -> Any:
+        if isinstance(thing, bytes):
+            return _hash(thing)
+        if isinstance(thing, os.PathLike | range | np.dtype):
+            return str(thing)
+        if inspect.ismodule(thing):
+            folder = _own_root(thing)
+            return (
+                imports_digest(f"import {thing.__name__}".encode(), folder) if folder else "module"
+            )
+        if not inspect.isclass(thing) and hasattr(type(thing), "fingerprint"):
+            return self.describe(thing.fingerprint())
+        if _holds_only_items(thing):
+            return self._items(thing)
+        name = getattr(thing, "__qualname__", type(thing).__qualname__)
+        try:
+            parts = _parts(thing)
+        except RecursionError:
+            raise
+        except Exception:  # Asking a stranger's object for its state can raise anything.
+            return _marked(name, type(thing).__qualname__)
+        described = self.describe(parts)
+        if not described:
+            return name
+        return _marked(f"{name} {_hash(json.dumps(described).encode())}", unseen_in(described))
+
+    def _items(self, items: Any) -> Any:
+        if isinstance(items, Mapping):
+            named = {str(key): value for key, value in items.items() if isinstance(key, str | int)}
+            if len(named) == len(items):
+                return {name: self.describe(value) for name, value in named.items()}
+            items = items.items()
+        described = [self.describe(item) for item in items]
+        return sorted(described, key=str) if isinstance(items, set | frozenset) else described
+
+
+def _holds_only_items(thing: Any) -> bool:
+    if not isinstance(thing, Mapping | list | tuple | set | frozenset):
+        return False
+    more = isinstance(thing, defaultdict) or getattr(thing, "__dict__", None)
+    return _is_installed(type(thing)) and not more
 
 
 def _parts(thing: Any) -> list[Any]:
-    """What decides how a piece of code, or any other object, behaves."""
+    """What decides how a piece of code, or any other object, behaves. It may raise."""
     if isinstance(thing, functools.partial):
         return [thing.func, thing.args, thing.keywords]
     if isinstance(thing, CodeType):
@@ -61,19 +141,77 @@ def _parts(thing: Any) -> list[Any]:
         return [thing.__func__, thing.__self__]
     if inspect.isclass(thing):
         own = [vars(base) for base in thing.__mro__ if not _is_installed(base)]
-        return [{k: v for k, v in body.items() if _is_member(k)} for body in own]
+        return [{k: v for k, v in body.items() if _is_member(k, v)} for body in own]
     if inspect.isfunction(thing):
-        captured = [cell.cell_contents for cell in thing.__closure__ or ()]
-        if _is_installed(thing):
-            return captured
-        used = {name: thing.__globals__.get(name) for name in _names_in(thing.__code__)}
-        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, captured, used]
-    return [type(thing), getattr(thing, "__dict__", None), getattr(thing, "fget", None)]
+        return _function_parts(thing)
+    if isinstance(thing, np.ndarray):
+        content = thing.tolist() if thing.dtype.hasobject else thing.tobytes()
+        return [thing.dtype, thing.shape, content]
+    if (torch := sys.modules.get("torch")) and isinstance(thing, torch.Tensor):
+        flat = (
+            thing.detach().to_dense().cpu().flatten().clone(memory_format=torch.contiguous_format)
+        )
+        return [str(thing.dtype), tuple(thing.shape), flat.view(torch.uint8).numpy()]
+    if isinstance(thing, weakref.ref):
+        return [thing()]
+    if _is_installed(type(thing)) and hasattr(thing, "__wrapped__"):
+        return [thing.__wrapped__]  # Beside it are only a cache, or machine code.
+    if isinstance(thing, _INERT) or (isinstance(thing, io.IOBase) and not thing.readable()):
+        return [type(thing), None, None]
+    if isinstance(thing, property):
+        return [property, None, thing.fget]
+    return _object_parts(thing)
 
 
-def _is_member(name: str) -> bool:
+def _function_parts(function: FunctionType) -> list[Any]:
+    captured = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # A variable that has no value yet.
+            captured.append(cell.cell_contents)
+    if _is_installed(function):
+        return captured
+    names = _names_in(function.__code__)
+    used = {name: function.__globals__.get(name) for name in names}
+    defaults = function.__defaults__, function.__kwdefaults__
+    held = _module_values([*used.values(), *captured], names, [])
+    attributes = {k: v for k, v in vars(function).items() if not k.startswith("__")}
+    return [function.__code__, *defaults, captured, used, *held, *filter(None, [attributes])]
+
+
+def _module_values(things: list[Any], names: list[str], met: list[ModuleType]) -> Iterator[Any]:
+    """What users' own modules hold now under these names, which their source may not show."""
+    for thing in things:
+        if inspect.ismodule(thing) and not _is_installed(thing) and thing not in met:
+            met.append(thing)
+            values = [vars(thing).get(name) for name in names]
+            yield values
+            yield from _module_values(values, names, met)
+
+
+def _object_parts(thing: Any) -> list[Any]:
+    """Its type and attributes, and what else pickling would store: slots, items, compiled state."""
+    kind, attributes = type(thing), getattr(thing, "__dict__", None)
+    reducer = copyreg.dispatch_table.get(kind)
+    reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
+    if isinstance(reduced, str):  # A global name.
+        return [kind, attributes, None if hasattr(thing, "__qualname__") else reduced]
+    _, arguments, state, *items = (*reduced, None)[:5]
+    if attributes and state is not attributes and _is_installed(kind):
+        attributes = None  # A library knows which of them are only caches.
+    if attributes is not None and isinstance(state, dict):
+        state = {k: v for k, v in state.items() if v is not attributes.get(k)} or None
+    rest = *arguments, state, *(list(part) for part in items if part is not None)
+    return [
+        kind,
+        attributes,
+        None,
+        *(part for part in rest if part is not None and part is not kind),
+    ]
+
+
+def _is_member(name: str, value: Any) -> bool:
     """Python and pickle add other dunder names to a class as they please."""
-    return not name.startswith("__") or name in ("__init__", "__post_init__", "__call__")
+    return not name.startswith("__") or (inspect.isfunction(value) and name not in _GENERATED)
 
 
 def _names_in(code: CodeType) -> list[str]:
@@ -96,6 +234,10 @@ def _is_installed(code: Any) -> bool:
     file = getattr(sys.modules.get(module), "__file__", None) or ""
     known = module.partition(".")[0] in (*_OURS, *sys.stdlib_module_names)
     return known or file.startswith(_INSTALLED)
+
+
+def _marked(description: str, unseen: str | None) -> str:
+    return f"{description} (cannot see into {unseen})" if unseen else description
 
 
 def _hash(content: bytes) -> str:
