@@ -4,7 +4,7 @@ import functools
 import importlib
 import inspect
 import sys
-import uuid
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,9 +62,14 @@ def own_agent(place: str, class_name: str) -> Callable[..., Any]:
     return factory
 
 
+def forget_files() -> None:
+    """Have agents' files run again, since what they read as they run may have changed."""
+    _run_file.cache_clear()
+
+
 @functools.cache
 def _run_file(path: Path, source: bytes) -> ModuleType:
-    module = ModuleType(f"{path.stem}_{uuid.uuid4().hex[:8]}")
+    module = ModuleType(f"{path.stem}_{zlib.crc32(source):08x}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # Dataclasses look their module up.
     cloudpickle.register_pickle_by_value(module)  # No other process can import it.

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.fingerprints import unseen_in
 from geomarket_env.support.words import encodable
 
 MAX_ARRAY_BYTES = 2**28
@@ -130,26 +131,40 @@ def held(folder: Path | None) -> Iterator[None]:
         yield
 
 
-def claim(path: Path, version: int, work: dict[str, Any]) -> dict[str, Any]:
+def claim(
+    path: Path, version: int, work: dict[str, Any], facts: dict[str, Any] | None = None
+) -> dict[str, Any]:
     """Start `work` in an empty folder, or rejoin it. Any other folder is refused untouched.
 
-    Call it while the folder is `held`. Returns the manifest at `path`.
+    Call it while the folder is `held`. Returns the manifest at `path`, to which a new folder
+    adds the `facts`.
     """
     folder = path.parent
-    if not path.exists():
+    if path.exists():
+        check_same(folder, read_manifest(path, version), work)
+    else:
         if folder.is_file() or any(_is_content(entry) for entry in folder.glob("*")):
             raise _occupied(folder)
-        write_manifest(path, version, work)
-    manifest = read_manifest(path, version)
+        write_manifest(path, version, work | (facts or {}))
+    for draft in folder.rglob(f".*{_DRAFT}"):
+        draft.unlink(missing_ok=True)
+    return read_manifest(path, version)
+
+
+def check_same(folder: Path, manifest: dict[str, Any], work: dict[str, Any]) -> None:
+    """Refuse work that differs from a folder's, or that may differ without showing it."""
     differing = [key for key, value in work.items() if manifest.get(key) != _as_json(value)]
     if differing:
         raise GeoMarketError(
             f"{folder} holds another experiment, which differs in {' and '.join(differing)}; "
             "choose a new folder"
         )
-    for draft in folder.rglob(f".*{_DRAFT}"):
-        draft.unlink(missing_ok=True)
-    return manifest
+    if unseen := unseen_in(work):
+        raise GeoMarketError(
+            f"{folder} may hold another experiment: an agent or a setting holds {unseen}, in which "
+            "a change would not show. Choose a new folder. To be able to resume, give the object "
+            "that holds it a fingerprint() method, which returns all that decides its behaviour"
+        )
 
 
 def _is_content(entry: Path) -> bool:

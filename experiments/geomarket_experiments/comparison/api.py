@@ -82,7 +82,7 @@ def conduct(
         results = run_experiment(experiment, folder, jobs, scheduler, progress)
         if progress and (truncated := results.episodes["truncated"].sum()):
             tell(f"{truncated:,} episodes hit the step cap, and count as cancelled.")
-        if folder:
+        if folder and not results.stored_by:
             from geomarket_experiments.comparison.report import write_outputs  # Matplotlib.
 
             write_outputs(results, folder)

@@ -1,8 +1,8 @@
 """A comparison: which agents play a city's grid, under which settings and with which seeds."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -95,6 +95,11 @@ class Comparison(Experiment):
     def agent_settings(self, variant: int, label: str) -> dict[str, Any]:
         """The settings that are not the market's, and that this agent takes."""
         return settings_of(self.agents[label], self._other_settings(variant))
+
+    def makers(self, label: str) -> list[Callable[[], Any]]:
+        each = (self.agent_settings(variant, label) for variant in range(len(self.variants)))
+        distinct = {str(describe(settings)): settings for settings in each}
+        return [partial(self.agents[label], **settings) for settings in distinct.values()]
 
     def env(self, variant: int) -> GeoMarketEnv:
         return GeoMarketEnv(data=self.population, **vars(self.rules(variant)))

@@ -9,10 +9,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from geomarket_agents.learned.trained import PolicyAgent
+from geomarket_agents.own import forget_files
 from geomarket_agents.registry import Factory, agent_factory
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.crashes import witness
 from geomarket_env.support.errors import GeoMarketError, failing_as, unknown
+from geomarket_env.support.fingerprints import describe_alike
 from geomarket_env.support.words import encodable
 
 PAPER_AGENTS = (
@@ -29,6 +31,7 @@ def factories(
     agents: Agents, named: Callable[[Any], Factory] = agent_factory
 ) -> dict[str, Factory]:
     """What makes each agent, by label. `named` looks up those given by name."""
+    forget_files()
     pairs = (
         list(agents.items())
         if isinstance(agents, Mapping)
@@ -77,6 +80,17 @@ def try_agent(label: str, factory: Factory, settings: dict[str, Any], users: int
         if isinstance(agent, PolicyAgent):
             agent.check_users(users)
     return agent
+
+
+def is_ours(factory: Factory) -> bool:
+    """Whether it is one of our classes, whose code and arguments say all about its agents."""
+    maker = factory.func if isinstance(factory, functools.partial) else factory
+    return inspect.isclass(maker) and maker.__module__.startswith("geomarket_agents.")
+
+
+def described_agent(label: str, make: Callable[[], Any]) -> Any:
+    with failing_as(f"cannot make agent {label!r}"), witness.watching(f"making agent {label!r}"):
+        return describe_alike(make(), make())
 
 
 @contextmanager

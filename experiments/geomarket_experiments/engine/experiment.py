@@ -4,7 +4,7 @@ import difflib
 import inspect
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple, get_type_hints
 
@@ -17,7 +17,7 @@ from geomarket_env.rules.terms import Outcome
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError, check_number
 from geomarket_env.support.fingerprints import describe
-from geomarket_experiments.engine.entrants import untaken
+from geomarket_experiments.engine.entrants import described_agent, is_ours, untaken
 
 DEFAULT_SEEDS = 5
 MAX_EPISODES = 50_000_000
@@ -47,9 +47,17 @@ class Experiment(ABC):
     def units(self) -> list[Unit]:
         """The work, cut in a way that does not depend on who will do it."""
 
+    def batches(self, units: list[Unit]) -> list[list[Unit]]:
+        """The units in lists, each of which is played fastest by one worker, back to back."""
+        return [[unit] for unit in units]
+
     @abstractmethod
     def description(self) -> dict[str, Any]:
         """The experiment as JSON, with at least its `variants` and `agents`."""
+
+    def facts(self) -> dict[str, Any]:
+        """JSON for the manifest that follows from the description, and so is not compared."""
+        return {}
 
     def prepare(self) -> None:  # noqa: B027
         """Slow work that all units share. It is done once the folder is ours, before any unit."""
@@ -64,6 +72,18 @@ class Experiment(ABC):
 
     def described_agents(self) -> list[dict[str, Any]]:
         return [{"name": name, "code": describe(code)} for name, code in self.agents.items()]
+
+    def makers(self, label: str) -> list[Callable[[], Any]]:
+        """What makes an agent, for each set of settings that it plays with."""
+        return [self.agents[label]]
+
+    def made_agents(self) -> dict[str, Any]:
+        """What users' own agents hold once they are made, such as weights read from a file."""
+        return {
+            label: [described_agent(label, make) for make in self.makers(label)]
+            for label, factory in self.agents.items()
+            if not is_ours(factory)
+        }
 
 
 def described_data(people: Population) -> dict[str, Any]:
@@ -107,7 +127,7 @@ def check_request(
     for name in keywords:
         if name not in known and not any(_takes(agent, name, known) for agent in agents.values()):
             raise untaken(name, known)
-    check_episodes(episodes * len(agents), remedy)
+    _check_episodes(episodes * len(agents), remedy)
 
 
 def _takes(factory: Factory, name: str, known: Sequence[str]) -> bool:
@@ -118,7 +138,7 @@ def _takes(factory: Factory, name: str, known: Sequence[str]) -> bool:
     return not misspelt and name in settings_of(factory, {name: None})
 
 
-def check_episodes(episodes: int, remedy: str) -> None:
+def _check_episodes(episodes: int, remedy: str) -> None:
     if episodes > MAX_EPISODES:
         raise GeoMarketError(
             f"that is {episodes:,} episodes and the limit is {MAX_EPISODES:,}; use {remedy}"

@@ -73,12 +73,12 @@ def load_results(folder: str | os.PathLike[str], partial: bool = False) -> Resul
         raise GeoMarketError(f"{folder} is damaged: {type(error).__name__}: {error}") from None
 
 
-def resume(folder: Path, description: dict[str, Any]) -> dict[int, Records]:
+def resume(folder: Path, description: dict[str, Any], facts: dict[str, Any]) -> dict[int, Records]:
     """Claim a folder for an experiment, and return the units that it already holds."""
     code = code_digest()
     if (folder / MANIFEST).exists():
         _check_maker(folder, folders.read_manifest(folder / MANIFEST, FORMAT), code)
-    folders.claim(folder / MANIFEST, FORMAT, description | {"code": code})
+    folders.claim(folder / MANIFEST, FORMAT, description | {"code": code}, facts)
     return read_parts(folder, description["tasks"])
 
 

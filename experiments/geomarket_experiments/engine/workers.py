@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
@@ -36,22 +37,25 @@ def run_units(
     experiment: Experiment, units: list[Unit], jobs: int, scheduler: str | None
 ) -> Finished:
     """Yield each unit with its rows, as it finishes."""
-    jobs = min(jobs, len(units))
+    jobs, batches = min(jobs, len(units)), experiment.batches(units)
+    units = [unit for batch in batches for unit in batch]
     if not units or (scheduler is None and jobs == 1):
         yield from zip(units, map(Worker(experiment).run, units), strict=True)
     elif scheduler:
         yield from run_on_cluster(experiment, units, scheduler)
     else:
-        yield from _run_on_cores(experiment, units, jobs)
+        yield from _run_on_cores(experiment, [deque(batch) for batch in batches], jobs)
 
 
-def _run_on_cores(experiment: Experiment, units: list[Unit], jobs: int) -> Finished:
+def _run_on_cores(experiment: Experiment, batches: list[deque[Unit]], jobs: int) -> Finished:
     """Each process has a pool of its own and one unit at a time, so a crash shows whose it was."""
-    parcel, waiting, running = pack(experiment), iter(units), {}
+    parcel, waiting, running = pack(experiment), iter(batches), {}
 
-    def feed(pool: Any) -> None:
-        if unit := next(waiting, None):
-            running[pool.submit(run_packed, parcel, unit)] = pool, unit
+    def feed(pool: Any, begun: deque[Unit] | None = None) -> None:
+        """A process finishes its batch, then begins another, and at the end helps the others."""
+        if batch := begun or next(waiting, None) or max(batches, key=len):
+            unit = batch.popleft()
+            running[pool.submit(run_packed, parcel, unit)] = pool, unit, batch
 
     with ExitStack() as pools:
         # New processes for every run: old ones would go on running a module that has since changed.
@@ -65,10 +69,10 @@ def _run_on_cores(experiment: Experiment, units: list[Unit], jobs: int) -> Finis
         while running:
             done = concurrent.futures.wait(running, return_when="FIRST_COMPLETED").done
             for future in done:
-                pool, unit = running.pop(future)
+                pool, unit, batch = running.pop(future)
                 try:
                     rows = future.result()
-                    feed(pool)
+                    feed(pool, batch)
                 except loky.BrokenProcessPool as error:
                     status = re.search(r"exit codes of the workers are \{(.+)\}", str(error))
                     raise died_in(experiment, unit, status[1] if status else "") from None
