@@ -92,7 +92,7 @@ def paper_table(people: Any) -> str:
     def cell(row: Any) -> str:
         return f"{row.arp:,.1f} ± {row.arp_high - row.arp:,.1f} ({row.share_of_oracle:,.1%})"
 
-    ranked = columns[0]["arp"].sort_values(ascending=False).index
+    ranked = columns[0]["arp"].sort_values(ascending=False, kind="stable").index
     rows = [[f"`{agent}`", *(cell(column.loc[agent]) for column in columns)] for agent in ranked]
     return markdown(["Agent", *MARKETS], rows)
 

@@ -36,20 +36,21 @@ def expected_count(users: int, a: float, b: float, bought: int, found: int) -> f
 
 
 @compiled
-def _solve(costs: Floats, users: int, a: float, b: float, threshold: float) -> tuple[Bools, float]:
+def best_stopping(
+    costs: Floats, users: int, a: float, b: float, threshold: float
+) -> tuple[Bools, float]:
     """Whether to buy on, by users bought and found inside, and the value at the start.
 
     The costs and the value are in margins.
     """
-    buy_on, values = np.zeros((len(costs) + 1, len(costs) + 1), np.bool_), np.zeros(len(costs) + 1)
+    buy_on, values = np.zeros((len(costs) + 1, len(costs) + 1), np.bool_), np.zeros(len(costs) + 2)
     for bought in range(len(costs), -1, -1):
+        cost = costs[bought] if bought < len(costs) else np.inf
         for found in range(bought + 1):
             value = max(expected_count(users, a, b, bought, found) - threshold, 0.0)
-            if bought < len(costs):
-                inside = (a + found) / (a + b + bought)
-                onward = inside * values[found + 1] + (1 - inside) * values[found] - costs[bought]
-                buy_on[bought, found], value = onward > value, max(onward, value)
-            values[found] = value
+            inside = (a + found) / (a + b + bought)
+            onward = inside * values[found + 1] + (1 - inside) * values[found] - cost
+            buy_on[bought, found], values[found] = onward > value, max(onward, value)
     return buy_on, values[0]
 
 
@@ -75,7 +76,7 @@ class Optimal(BatchAgent):
         costs = terms.valuations[order] + terms.fee
         costs = costs[costs.cumsum() <= terms.budget]
         a, b = terms.prior.beta(users)
-        buy_on, value = _solve(costs / terms.margin, users, a, b, terms.threshold)
+        buy_on, value = best_stopping(costs / terms.margin, users, a, b, terms.threshold)
         self.value = terms.margin * value
         while buy_on[self.bought, self.found]:
             user = order[self.bought : self.bought + 1]

@@ -21,6 +21,7 @@ def benchmark(
     tasks: str | Iterable[str] | None = None,
     episodes: int | None = None,
     *,
+    suite: str | None = None,
     split: str | None = None,
     fresh: bool = False,
     out: str | os.PathLike[str] | None = None,
@@ -35,6 +36,7 @@ def benchmark(
         agents: Names, classes or instances, or a dict of them by label.
         tasks: By default, those of the suite.
         episodes: Of each task.
+        suite: "v1", or "sites-v1" for choosers of sites. By default that of the tasks, or "v1".
         split: "test" (the default), "validation", or the name of a fresh split to replay.
         fresh: Draw a new split from the system's entropy, or resume the one begun in `out`.
         reading: `data` and its options, to draw users and regions from real places.
@@ -47,14 +49,15 @@ def benchmark(
         raise GeoMarketError("fresh and split both choose the episodes; give one of them")
     with held(folder):
         split = _fresh_split(folder) if fresh else "test" if split is None else split
-        experiment = Benchmark.of(agents, tasks, episodes, split, reading)
+        experiment = Benchmark.of(suite, agents, tasks, episodes, split, reading)
         if progress:
             for note in experiment.places.notes if experiment.places else ():
                 tell(note)
             if fresh:
                 tell(f"To replay these episodes, give --split {split}")
-        scores = Scores.of(run_experiment(experiment, folder, jobs, scheduler, progress))
-        if folder:
+        results = run_experiment(experiment, folder, jobs, scheduler, progress)
+        scores = Scores.of(results)
+        if folder and not results.stored_by:
             from geomarket_experiments.benchmarking.report import write_report  # Loads matplotlib.
 
             write_report(scores, folder)

@@ -1,6 +1,5 @@
 """A benchmark: which agents play which episodes of which tasks."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,29 +7,24 @@ from typing import Any, Self
 import numpy as np
 
 from geomarket_agents.baselines.optimal import Optimal, check_solvable
-from geomarket_agents.drivers import play
 from geomarket_agents.registry import Factory
 from geomarket_env.envs.keywords import DATA_NAMES, places_of
-from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.populations.population import Population
-from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Records
-from geomarket_env.support.errors import GeoMarketError, check_number, unknown
-from geomarket_env.tasks.catalogue import SUITE, SUITE_NAME
+from geomarket_env.support.errors import check_number, unknown
 from geomarket_env.tasks.splits import stream_of
-from geomarket_experiments.engine.entrants import Agents, blaming, factories, listed, try_agent
+from geomarket_experiments.benchmarking import ceilings, suites
+from geomarket_experiments.benchmarking.stage import Stage
+from geomarket_experiments.engine.entrants import Agents, blaming, factories, try_agent
 from geomarket_experiments.engine.experiment import (
     ENDING,
     Experiment,
     Unit,
-    check_episodes,
+    check_request,
     described_data,
     ending_of,
 )
 
-DEFAULT_AGENTS = ("bayes", "voi")
-DEFAULT_EPISODES = 4000
-EPISODES_PER_UNIT = 250
 SOLVED = "exact"  # The task whose best policy is known.
 
 ROW = np.dtype(
@@ -43,6 +37,7 @@ ROW = np.dtype(
 class Benchmark(Experiment):
     """Every agent on episodes 0 to `episodes` − 1 of each task's split."""
 
+    suite: suites.Suite
     agents: dict[str, Factory]
     tasks: list[str]
     episodes: int
@@ -52,6 +47,7 @@ class Benchmark(Experiment):
     @classmethod
     def of(
         cls,
+        suite_name: str | None,
         agents: Agents | None,
         tasks: str | Iterable[str] | None,
         episodes: int | None,
@@ -61,29 +57,33 @@ class Benchmark(Experiment):
         """Check all that a user asked for, before any work is done."""
         for name in reading.keys() - set(DATA_NAMES):
             raise unknown("data option", name, DATA_NAMES)
-        episodes = DEFAULT_EPISODES if episodes is None else episodes
+        suite, names = suites.chosen(suite_name, tasks)
+        episodes = suite.episodes if episodes is None else episodes
         check_number("episodes", episodes, at_least=1, whole=True)
-        names = list(SUITE) if tasks is None else listed(tasks)
-        if not names or len(set(map(str, names))) < len(names):
-            raise GeoMarketError(f"tasks must be one or more different names, not {tasks!r}")
-        entrants = factories(DEFAULT_AGENTS if agents is None else agents)
-        check_episodes(episodes * len(names) * len(entrants), "fewer episodes, tasks or agents")
-        benchmark = cls(entrants, names, int(episodes), split, places_of(**reading))
+        entrants = factories(suite.agents if agents is None else agents, suite.named)
+        check_request(entrants, int(episodes) * len(names), "fewer episodes, tasks or agents")
+        benchmark = cls(suite, entrants, names, int(episodes), split, places_of(**reading))
         benchmark._check()
         return benchmark
 
     def units(self) -> list[Unit]:
-        numbers = range(self.episodes)
+        numbers, size = range(self.episodes), self.suite.per_unit
         return [
-            Unit(task, agent, 0, numbers[first : first + EPISODES_PER_UNIT])
+            Unit(task, agent, 0, numbers[first : first + size])
             for task in range(len(self.tasks))
             for agent in range(len(self.agents))
-            for first in numbers[::EPISODES_PER_UNIT]
+            for first in numbers[::size]
         ]
+
+    def batches(self, units: list[Unit]) -> list[list[Unit]]:
+        sharing: dict[tuple[int, int], list[Unit]] = {}
+        for unit in units:
+            sharing.setdefault((unit.variant, unit.episodes.start), []).append(unit)
+        return [sharing[key] for key in sorted(sharing)]
 
     def description(self) -> dict[str, Any]:
         return {
-            "suite": SUITE_NAME if set(self.tasks) <= SUITE.keys() else None,
+            "suite": self.suite.name if set(self.tasks) <= set(self.suite.tasks) else None,
             "split": self.split,
             "episodes": self.episodes,
             "variants": [{"task": task} for task in self.tasks],
@@ -91,26 +91,39 @@ class Benchmark(Experiment):
             "data": self.places and described_data(self.places),
         }
 
-    def env(self, variant: int) -> GeoMarketEnv:
-        return GeoMarketEnv(task=self.tasks[variant], data=self.places)
+    def facts(self) -> dict[str, Any]:
+        return {"ceilings": {task: self._ceiling(k) for k, task in enumerate(self.tasks)}}
 
-    def play(self, unit: Unit, env: GeoMarketEnv) -> Records:
+    def env(self, variant: int) -> Stage:
+        env = self.suite.env(task=self.tasks[variant], data=self.places)
+        return Stage(env, self.split, self.suite.per_unit if len(self.agents) > 1 else 1)
+
+    def play(self, unit: Unit, env: Stage) -> Records:
         label, factory = list(self.agents.items())[unit.agent]
-        task, rows = self.tasks[unit.variant], []
-        for number in unit.episodes:
-            best = math.nan
-            if task == SOLVED:
-                best = play(Optimal(), env, number, split=self.split).profit
+        task, rows = self.tasks[unit.variant], np.empty(len(unit.episodes), ROW)
+        for k, number in enumerate(unit.episodes):
             with blaming(label, f"episode {number} of task {task!r}, split {self.split}"):
-                outcome = play(factory(), env, number, split=self.split)
-            ending = ending_of(env.market, outcome)
-            rows.append((*unit[:2], number, env.market.settings.threshold, *ending, best))
-        return np.array(rows, ROW)
+                outcome = env.play(factory(), number)
+            market = env.env.market
+            ending = ending_of(market, outcome)
+            best = env.profit_of(Optimal, number) if task == SOLVED else np.nan
+            rows[k] = (*unit[:2], number, market.settings.threshold, *ending, best)
+            if self.suite.oracle:
+                rows["oracle_profit"][k] = env.profit_of(self.suite.oracle, number)
+        return rows
+
+    def _ceiling(self, variant: int) -> float | None:
+        stage = self.env(variant)
+        if not ceilings.has_ceiling(market := stage.env.market):
+            return None
+        numbers = range(self.episodes)[: ceilings.markets_needed(market.users)]
+        return ceilings.ceiling(map(stage.episode, numbers), self.episodes)
 
     def _check(self) -> None:
         for variant, task in enumerate(self.tasks):
-            env = self.env(variant)
+            stage = self.env(variant)
             stream_of(task, self.split)
             for label, factory in self.agents.items():
-                if isinstance(try_agent(label, factory, {}, env.market.users), Optimal):
-                    check_solvable(Terms.from_info(env.reset(seed=0)[1]))
+                if isinstance(try_agent(label, factory, {}, stage.env.market.users), Optimal):
+                    market, region, seed = stage.episode(0)
+                    check_solvable(market.begin(seed, region))

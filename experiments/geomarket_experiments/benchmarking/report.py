@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from geomarket_env.rendering.looks import looks
@@ -20,6 +21,10 @@ METHOD = (
     f"confidence intervals (CI) come from {RESAMPLES:,} resamples of each task's episodes, shared "
     "by all agents."
 )
+CEILINGS = (
+    " A ceiling is a score that no policy can pass on average, since data is not free. It may lie "
+    "well above the best policy's, and a lucky sample of episodes can pass it."
+)
 LOWEST_DRAWN = -0.25
 
 
@@ -29,7 +34,7 @@ def write_report(scores: Scores, folder: Path) -> None:
     write_csv(folder / "summary.csv", scores.table.reset_index())
     write_atomically(folder / "scores.json", tables.as_json(scores) + "\n")
     page = Page(folder, "GeoMarket: benchmark of buyers", tables.headline(scores))
-    page.section("Task by task", METHOD)
+    page.section("Task by task", METHOD + (CEILINGS if any(scores.ceilings.values()) else ""))
     caption = "Scores with their 95% intervals. One below the axis is drawn hollow at its foot."
     page.figure("scores", _chart(scores), caption)
     for title, table in tables.all_tables(scores).items():
@@ -41,7 +46,8 @@ def write_report(scores: Scores, folder: Path) -> None:
 def _chart(scores: Scores) -> Figure:
     tasks, agents = [OVERALL, *tables.tasks_of(scores)], looks(scores.table.index.unique("agent"))
     figure = new_figure(min(3.5 + 0.75 * len(tasks), 10), 3.6)
-    axes, keys = figure.subplots(), []
+    axes = figure.subplots()
+    keys: list[Artist] = []
     for place, (agent, look) in enumerate(agents.items()):
         score, low, high = scores.table.loc[agent].loc[tasks, ["score", "low", "high"]].to_numpy().T
         x = np.arange(len(tasks)) + 0.7 * ((place + 0.5) / len(agents) - 0.5)
@@ -50,6 +56,11 @@ def _chart(scores: Scores) -> Figure:
         axes.vlines(x[shown], low[shown], high[shown], color=look.color)
         foot = np.full(np.sum(score < LOWEST_DRAWN), LOWEST_DRAWN)
         axes.plot(x[score < LOWEST_DRAWN], foot, ls="", ms=5, fillstyle="none", **look._asdict())
+    labels = [short(agent) for agent in agents]
+    if capped := {tasks.index(task): top for task, top in scores.ceilings.items() if top}:
+        places = np.array(list(capped))
+        keys.append(axes.hlines(list(capped.values()), places - 0.42, places + 0.42, "0.3", "--"))
+        labels.append("Ceiling")
     axes.axhline(0, color="black", linewidth=0.8)
     axes.set_xticks(range(len(tasks)), tasks)
     axes.set_xticks(np.arange(len(tasks) - 1) + 0.5, minor=True)
@@ -58,5 +69,5 @@ def _chart(scores: Scores) -> Figure:
     axes.grid(axis="y", alpha=0.25)
     axes.set(ylabel="Share of the Oracle's profit", ylim=(LOWEST_DRAWN - 0.04, 1.03))
     axes.set(xlim=(-0.5, len(tasks) - 0.5))
-    figure.legend(keys, map(short, agents), loc="outside right center")
+    figure.legend(keys, labels, loc="outside right center")
     return figure

@@ -38,11 +38,18 @@ class Scores:
     episodes: pd.DataFrame
     manifest: dict[str, Any]
 
+    @property
+    def ceilings(self) -> dict[str, float | None]:
+        """By task, a score that no policy can pass on average, or None where none is known."""
+        known = self.manifest.get("ceilings", {})
+        return {task: known.get(task) for task in self.episodes["task"].unique()}
+
     @classmethod
     def of(cls, results: Results) -> Self:
         """Score a benchmark's results, such as those that `load_results` reads."""
         if "split" not in results.manifest:
             raise GeoMarketError("these results are not a benchmark's, so they have no scores")
+        _check_finished(results)
         episodes, rng = results.episodes, np.random.default_rng(0)
         agents = [agent["name"] for agent in results.manifest["agents"]]
         draws, best = {}, {}
@@ -76,6 +83,18 @@ class Scores:
         return cls(table, differences, episodes, results.manifest)
 
 
+def _check_finished(results: Results) -> None:
+    """The tasks and episodes that happen to be done would make another score."""
+    manifest, rows = results.manifest, results.episodes
+    tasks = len(manifest.get("variants", ())) or rows["task"].nunique()
+    wanted = tasks * len(manifest["agents"]) * manifest.get("episodes", rows["episode"].nunique())
+    if len(rows) < wanted:
+        raise GeoMarketError(
+            f"the benchmark is unfinished, with {len(rows):,} of its {wanted:,} rows, so it has no "
+            "scores: run the same command again"
+        )
+
+
 def _resampled(rows: pd.DataFrame, agents: list[str], rng: np.random.Generator) -> Floats:
     """(1 + RESAMPLES, agents + 1) one task's scores, then those of each resample of its episodes.
 
@@ -83,8 +102,6 @@ def _resampled(rows: pd.DataFrame, agents: list[str], rng: np.random.Generator) 
     """
     profits = rows.pivot(index="episode", columns="agent", values="profit")
     profits = profits.reindex(columns=agents)
-    if profits.isna().any(axis=None):
-        raise GeoMarketError("the benchmark is unfinished: run the same command again")
     references = rows.groupby("episode")[["optimal_profit", "oracle_profit"]].first()
     columns, count = np.column_stack([profits, references]), len(profits)
     picks = (rng.integers(count, size=count) for _ in range(RESAMPLES))

@@ -1,14 +1,15 @@
 """Scores as people and programs read them."""
 
 import json
+import math
 from typing import Any
 
 import pandas as pd
 
 from geomarket_env.support.words import counted
-from geomarket_env.tasks.catalogue import SUITE
 from geomarket_experiments.benchmarking.experiment import SOLVED
 from geomarket_experiments.benchmarking.scores import OVERALL, Scores
+from geomarket_experiments.benchmarking.suites import SUITES
 from geomarket_experiments.reports.cells import Table, interval, number, records
 
 SCORE = "z.3f"
@@ -20,7 +21,7 @@ def tasks_of(scores: Scores) -> list[str]:
 
 def headline(scores: Scores) -> str:
     manifest, tasks = scores.manifest, tasks_of(scores)
-    whole = set(tasks) == SUITE.keys()
+    whole = any(set(tasks) == set(suite.tasks) for suite in SUITES.values())
     what = (
         f"Suite {manifest['suite']}" if whole else f"{counted(len(tasks), 'task')}, not the suite"
     )
@@ -32,24 +33,7 @@ def headline(scores: Scores) -> str:
 def all_tables(scores: Scores) -> dict[str, Table]:
     """Each table of text by its title, with its header first."""
     rows = scores.table.reset_index()
-    by_task = [row for task in [OVERALL, *tasks_of(scores)] for row in _of_task(rows, task)]
-    tables = {
-        "Scores, as shares of the Oracle's profit": [
-            ["Task", "Agent", "Score", "95% CI", "Regret ($)", "Spend ($)"],
-            *(
-                [
-                    *(
-                        row.task,
-                        row.agent,
-                        number(row.score, SCORE),
-                        interval(row.low, row.high, SCORE),
-                    ),
-                    *(number(row.regret), number(row.mean_spend)),
-                ]
-                for row in by_task
-            ),
-        ]
-    }
+    tables = {"Scores, as shares of the Oracle's profit": _score_table(scores, rows)}
     if len(scores.differences):
         tables["Paired differences"] = [["Task", "Agent", "Against", "Lead", "95% CI"]] + [
             [task, better, worse, number(lead, SCORE), interval(low, high, SCORE)]
@@ -61,6 +45,19 @@ def all_tables(scores: Scores) -> dict[str, Table]:
             for row in _of_task(rows, SOLVED)
         ]
     return tables
+
+
+def _score_table(scores: Scores, rows: pd.DataFrame) -> Table:
+    """It has a column of ceilings if any task has one."""
+    ceilings = scores.ceilings
+    table = [["Task", "Agent", "Score", "95% CI", "Ceiling", "Regret ($)", "Spend ($)"]]
+    for task in [OVERALL, *tasks_of(scores)]:
+        ceiling = number(ceilings.get(task) or math.nan, SCORE)
+        for row in _of_task(rows, task):
+            score = number(row.score, SCORE), interval(row.low, row.high, SCORE)
+            costs = number(row.regret), number(row.mean_spend)
+            table.append([task, row.agent, *score, ceiling, *costs])
+    return table if any(ceilings.values()) else [[*row[:4], *row[5:]] for row in table]
 
 
 def _of_task(rows: pd.DataFrame, task: str) -> list[Any]:
@@ -85,5 +82,5 @@ def as_json(scores: Scores) -> str:
     manifest = scores.manifest
     document = {name: manifest[name] for name in ("suite", "split", "episodes")}
     document["data"] = manifest["data"] and manifest["data"]["name"]
-    document |= {"agents": agents, "differences": differences}
+    document |= {"ceilings": scores.ceilings, "agents": agents, "differences": differences}
     return json.dumps(document, indent=1, allow_nan=False)

@@ -18,10 +18,16 @@ from geomarket_experiments.cli.market_flags import AgentNames, Jobs, Json, Sched
 def benchmark(
     reading: DataFlags,
     agents: AgentNames = None,
-    tasks: Annotated[
-        str | None, Option(metavar="T,U,...", help="Tasks.  [default: the seven of suite v1]")
+    suite: Annotated[
+        str | None, Option(help="v1, or sites-v1 for choosers of sites.  [default: v1]")
     ] = None,
-    episodes: Annotated[int | None, Option(metavar="N", help="Episodes of each task.")] = None,
+    tasks: Annotated[
+        str | None, Option(metavar="T,U,...", help="Tasks.  [default: those of the suite]")
+    ] = None,
+    episodes: Annotated[
+        int | None,
+        Option(metavar="N", help="Episodes of each task.  [default: 4000; among sites, 800]"),
+    ] = None,
     split: Annotated[
         str | None,
         Option(help="test, validation, or the name of a fresh split to replay.  [default: test]"),
@@ -45,6 +51,7 @@ def benchmark(
             agents,
             tasks,
             episodes,
+            suite=suite,
             split=split,
             fresh=fresh,
             data=data,

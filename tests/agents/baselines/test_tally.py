@@ -20,6 +20,8 @@ MARKETS = {
     "nothing for sale": {"pricing": lambda valuation, price: math.inf},
     "free": {"valuation_model": lambda points, _: np.zeros(len(points))},
     "rising prices": {"reaction": 3},
+    "capped": {"max_epsilon": 0.3},
+    "capped, and exact only": {"max_epsilon": 1, "reserve": 1, "fee": 1},
     "no threshold": {"threshold": 0},
 }
 

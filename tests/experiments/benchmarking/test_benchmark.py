@@ -4,13 +4,23 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geomarket_agents import Agent, make_agent, play
+from geomarket_agents import Agent, OneShot, make_agent, play
 from geomarket_env import CANCEL, OPEN, GeoMarketEnv, GeoMarketError, buy, synthetic_city
-from geomarket_env.tasks.catalogue import SUITE
+from geomarket_env.envs.sites import SitesEnv
+from geomarket_env.tasks.catalogue import SITES_SUITE, SUITE
+from geomarket_env.tasks.cities import CityTask
 from geomarket_experiments import Scores, benchmark, compare, load_results
 from geomarket_experiments.engine.results import Results
 
 EXACT = {"tasks": "exact", "split": "validation", "jobs": 1}
+FIRST_SITE = """
+from geomarket_agents import Agent
+from geomarket_env import open_sites
+
+class First(Agent):
+    def act(self, obs):
+        return open_sites([0])
+"""
 
 
 def score(scores, agent, task="overall"):
@@ -146,6 +156,10 @@ def test_data_gives_other_episodes():
     [
         ({"tasks": "dear,dear"}, "different names"),
         ({"tasks": "deer"}, "unknown task"),
+        ({"suite": "sites"}, "unknown suite 'sites'"),
+        ({"tasks": "dear,pick"}, "'pick' is of suite sites-v1"),
+        ({"suite": "sites-v1", "tasks": "dear"}, "'dear' is of suite v1"),
+        ({"suite": "sites-v1", "agents": "bayes"}, "unknown agent for sites"),
         ({"episodes": 0}, "episodes must be"),
         ({"episodes": 10**8}, "episodes and the limit"),
         ({"split": "tset"}, "unknown split"),
@@ -168,3 +182,55 @@ def test_a_failing_agent_is_named_with_its_episode():
 def test_a_comparison_has_no_scores(town):
     with pytest.raises(GeoMarketError, match="not a benchmark's"):
         Scores.of(Results(compare("oracle", 1, jobs=1, **town), {}))
+
+
+def test_the_gap_to_optimal_is_paired():
+    oracle = np.tile([0.0, 10, 30], 100)
+    best = oracle * np.random.default_rng(0).uniform(-1, 1, 300)
+    columns = {"task": "exact", "agent": "a", "episode": range(300), "spend": 0}
+    rows = pd.DataFrame(columns).assign(
+        oracle_profit=oracle, optimal_profit=best, profit=best - oracle / 10
+    )
+    row = Scores.of(Results(rows, {"split": "test", "agents": [{"name": "a"}]})).table.iloc[1]
+    assert row["high"] - row["low"] > 0.1
+    assert row[["gap", "gap_low", "gap_high"]].tolist() == pytest.approx([0.1] * 3)
+
+
+@pytest.mark.parametrize("done", ["task == 'exact'", "episode < 2", "agent == 'oracle'"])
+def test_a_half_finished_benchmark_has_no_scores(done):
+    whole = benchmark("oracle,always-open", "exact,village-easy", 3, jobs=1)
+    with pytest.raises(GeoMarketError, match="unfinished"):
+        Scores.of(Results(whole.episodes.query(done), whole.manifest))
+
+
+@pytest.mark.slow
+def test_agents_share_each_draw_and_leave_no_trace_in_it(monkeypatch):
+    def rows(agents, jobs=1):
+        episodes = benchmark(agents, "private", 260, split="validation", jobs=jobs).episodes
+        return episodes[episodes["agent"] == "fixed-sample"].reset_index(drop=True)
+
+    alone, keys, draw = rows("fixed-sample"), [], CityTask.draw
+    monkeypatch.setattr(CityTask, "draw", lambda task, key: keys.append(key) or draw(task, key))
+    pd.testing.assert_frame_equal(rows("escalating,fixed-sample"), alone)
+    assert len(keys) < 270
+    pd.testing.assert_frame_equal(rows("escalating,fixed-sample,always-open", jobs=2), alone)
+
+
+@pytest.mark.slow
+def test_the_suite_among_sites_has_the_same_json_folder_and_replay(geomarket, tmp_path):
+    (tmp_path / "own.py").write_text(FIRST_SITE)
+    agents = f"oracle,one-shot,{tmp_path / 'own.py'}:First"
+    flags = ["--suite", "sites-v1", "--agents", agents, "--episodes", 3, "--fresh", "--jobs", 1]
+    printed = geomarket("benchmark", *flags, "--json", "--out", tmp_path / "out").stdout
+    document, rows = json.loads(printed), load_results(tmp_path / "out").episodes
+    assert (document["suite"], document["ceilings"]) == ("sites-v1", dict.fromkeys(SITES_SUITE))
+    assert document["agents"]["oracle"]["score"] == 1
+    assert (rows["profit"] <= rows["oracle_profit"]).all()
+    row = rows.query("task == 'cover' and agent == 'one-shot'").iloc[2]
+    outcome = play(OneShot(), SitesEnv(task="cover"), 2, split=document["split"])
+    assert row[list(outcome._fields)].tolist() == list(outcome)
+
+
+@pytest.mark.slow
+def test_a_task_brings_its_own_suite():
+    assert benchmark("oracle", "pick", 1, jobs=1).manifest["suite"] == "sites-v1"

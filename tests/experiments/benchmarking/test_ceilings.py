@@ -1,0 +1,82 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+from scipy import special
+
+from geomarket_agents import Optimal, play
+from geomarket_env import GeoMarketEnv, Population, Prior, Region, Settings, synthetic_city
+from geomarket_env.market.market import Market
+from geomarket_experiments import Scores, benchmark, load_results
+from geomarket_experiments.benchmarking.ceilings import most_profit
+
+VALUATIONS, APART = np.array([30.0, 50.0]), np.array([400.0, 900.0])
+WORLDS = np.array(list(itertools.product((0, 1), repeat=2)))
+CHANCES = special.beta(1 + WORLDS.sum(1), 3 - WORLDS.sum(1))  # A share inside that is uniform.
+CUTS = np.array([-np.inf, -1, 0, 0.25, 0.5, 0.75, 1, 2, np.inf])  # From outside, 0, to inside, 1.
+
+
+def best_by_brute_force(terms, weights, spent=0.0, purchases=3):
+    """The best of all policies of three purchases at four prices, for each row of `weights`."""
+    best = np.maximum(weights @ (terms.margin * (WORLDS.sum(1) - terms.threshold)), 0)
+    for user, share in itertools.product(range(2), (0.03, 0.06, 0.12, 0.24) if purchases else ()):
+        price = max(share, terms.reserve) * VALUATIONS[user]
+        if spent + (cost := price + terms.fee) <= terms.budget:
+            sigma = terms.pricing(VALUATIONS[user], price) / APART[user]
+            seen = np.diff(special.ndtr((CUTS[:, None] - WORLDS[:, user]) / sigma), axis=0)
+            onward = best_by_brute_force(
+                terms, weights[..., None, :] * seen, spent + cost, purchases - 1
+            )
+            best = np.maximum(best, onward.sum(-1) - cost * weights.sum(-1))
+    return best
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"margin": 12}, {"threshold": 0.6}, {"fee": 1}, {"reserve": 0.2}, {"budget": 0.95}],
+)
+def test_no_policy_passes_it_in_a_tiny_noisy_market(changes):
+    settings = Settings(**{"margin": 60, "threshold": 1, **changes})
+    people = Population(np.zeros((2, 2)), (0, 0, 1, 1), valuations=VALUATIONS)
+    terms = Market(people, settings, Prior.of(2, 1, 2)).begin(0, Region(0, 0, 1, 1))
+    best, oracle = (
+        best_by_brute_force(terms, CHANCES),
+        most_profit(terms._replace(valuations=0 * VALUATIONS, fee=0), APART),
+    )
+    ceiling = most_profit(terms, APART)
+    assert 0 < best <= ceiling < oracle
+    assert ceiling - best < 0.75 * (oracle - best)  # It says more than the Oracle does.
+
+
+def test_on_exact_it_is_what_optimal_expects():
+    env, agent, values, oracles = GeoMarketEnv(task="exact"), Optimal(), [], []
+    for number in range(30):
+        play(agent, env, number, split="validation")
+        terms = agent.terms
+        surpluses = np.maximum(np.arange(61) - terms.threshold, 0)
+        values.append(agent.value)
+        oracles.append(terms.margin * terms.prior.counts(60) @ surpluses)
+    scores = benchmark("always-open", "exact", 30, split="validation", jobs=1)
+    assert 0 <= scores.ceilings["exact"] - sum(values) / sum(oracles) < 1e-4
+
+
+def test_it_follows_the_data_and_is_withheld_where_prices_are_evidence():
+    def ceilings(side):
+        places = synthetic_city(1, 600, side, side)
+        return benchmark("always-open", "dear,tied,private", 4, data=places, jobs=1).ceilings
+
+    small, large = ceilings(20_000), ceilings(200_000)
+    assert small["dear"] < large["dear"] - 0.01  # Far-off users are cheap to rule out.
+    assert small["tied"] is small["private"] is None
+
+
+@pytest.mark.slow
+def test_it_is_in_the_table_the_json_and_the_report(geomarket, tmp_path):
+    flags = ["--agents", "tally", "--tasks", "dear,tied", "--episodes", 9, "--jobs", 1]
+    printed = geomarket("benchmark", *flags, "--out", tmp_path).stdout
+    ceilings = json.loads((tmp_path / "scores.json").read_text())["ceilings"]
+    assert ceilings == Scores.of(load_results(tmp_path)).ceilings
+    assert ceilings == {"dear": pytest.approx(0.965, abs=0.01), "tied": None}
+    for text in printed, (tmp_path / "report.html").read_text(encoding="utf-8"):
+        assert "Ceiling" in text and f"{ceilings['dear']:.3f}" in text
