@@ -16,8 +16,8 @@ class Fullest(SiteAgent):
         sales = yield buy_many(range(len(valuations)), valuations / 20)
         chances = site_chances(self.sites, sales["point"], sales["sigma"])
         chosen = []
-        while len(chosen) < self.max_sites and chances.sum(0).max() > self.terms.threshold:
-            chosen.append(chances.sum(0).argmax())
+        while len(chosen) < self.max_sites and any(chances.sum(0) > self.thresholds):
+            chosen.append((chances.sum(0) - self.thresholds).argmax())
             chances = (chances - chances[:, chosen[-1:]]).clip(0)  # A user counts once.
         return open_sites(chosen)
 
@@ -25,5 +25,5 @@ class Fullest(SiteAgent):
 if __name__ == "__main__":
     found = choose_sites([Fullest, "oracle", "scout", "one-shot"], seeds=2, max_sites=3, jobs=1)
     print(found.summary[["profit", "regret", "mean_spend", "mean_covered"]].round())
-    columns = ["name", "true_count", "estimate:scout", "low:scout", "high:scout", "chance:scout"]
-    print(found.candidates.loc[found.candidates["chosen:scout"], columns].round(2))
+    # The answer is that of the first agent listed, unless that is the Oracle.
+    print(found.candidates.loc[found.answer.sites, ["name", "true_count", "adds", "adds_profit"]])

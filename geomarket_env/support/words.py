@@ -1,12 +1,14 @@
 """Numbers and names as they read in a sentence."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TextIO
 
 # Control characters, and marks of line and direction.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _PLAIN = {"–": "-", "−": "-", "±": "+/-", "×": "x", "…": "...", "°": "", "σ": "sigma", "Σ": "sum "}
+_LAST_LABELS = ("Against", "Agent", "Decision")
 
 
 def for_stream(text: str, stream: TextIO) -> str:
@@ -42,11 +44,18 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def dollars(amount: float) -> str:
-    return f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
+def listing(names: Sequence[str], most: int = 6) -> str:
+    """Names in a sentence: A, B and C. Past `most`, the last ones are only counted."""
+    *first, last = (
+        names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    )
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def dollars(amount: float, decimals: int = 2) -> str:
+    return f"{'-' if amount < 0 else ''}${abs(amount):,.{decimals}f}"
 
 
 def labels_in(table: list[list[str]]) -> int:
     """How many of the first columns hold names, not numbers."""
-    header = table[0]
-    return header.index("Against" if "Against" in header else "Agent") + 1
+    return next(table[0].index(name) for name in _LAST_LABELS if name in table[0]) + 1

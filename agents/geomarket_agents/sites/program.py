@@ -9,6 +9,7 @@ import pickle
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 from typing import Any
 
 from geomarket_env.support.errors import GeoMarketError
@@ -25,10 +26,8 @@ def milp_until(deadline: float, **program: Any) -> Any:
 
     Its `constraints` are one sparse `LinearConstraint`.
     """
-    from scipy.optimize import OptimizeResult  # Slow to import.
-
     seconds = deadline - time.time()
-    result = OptimizeResult(status=OUT_OF_TIME, x=None, mip_dual_bound=None)
+    result = SimpleNamespace(status=OUT_OF_TIME, x=None, mip_dual_bound=None)
     if program["constraints"].A.nnz <= SMALL:
         result = _milp(program, min(seconds, QUICK))
         if result.status != OUT_OF_TIME or seconds <= QUICK:
@@ -50,7 +49,7 @@ def milp_until(deadline: float, **program: Any) -> Any:
 
 
 def _milp(program: dict[str, Any], seconds: float) -> Any:
-    from scipy.optimize import milp
+    from scipy.optimize import milp  # Slow to import.
 
     return milp(**program, options={"time_limit": max(seconds, 0.0), "mip_rel_gap": 0})
 

@@ -1,6 +1,7 @@
 """`geomarket sites`."""
 
 import sys
+import textwrap
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,8 @@ from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.experiments import OUT
 from geomarket_experiments.cli.flags import Flags, name_and_value, with_flags
 from geomarket_experiments.cli.market_flags import Jobs, Json, MarketFlags, Number, Scheduler, Seeds
+
+WIDTH = 100
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,14 @@ class SiteFlags(Flags):
             help="How to read the sites' file: name_column, or a data flag like crs. Repeatable.",
         ),
     ] = None
+    existing: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Stores that are open. Their users earn a new site nothing."),
+    ] = None
+    existing_option: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="As --site-option, for the file of existing stores."),
+    ] = None
     agents: Annotated[
         str | None,
         Option(metavar="A,B,...", help="oracle, scout, one-shot, file.py:Class or module:Class."),
@@ -54,9 +65,11 @@ class SiteFlags(Flags):
     scheduler: Scheduler = None
 
     def keywords(self) -> dict[str, Any]:
-        keywords, usage = super().keywords(), "--site-option takes NAME=VALUE"
-        options = dict(name_and_value(item, usage) for item in keywords.pop("site_option", ()))
-        return keywords | {"site_options": options}
+        keywords = super().keywords()
+        for name in ("site", "existing"):
+            usage, items = f"--{name}-option takes NAME=VALUE", keywords.pop(f"{name}_option", ())
+            keywords[f"{name}_options"] = dict(name_and_value(item, usage) for item in items)
+        return keywords
 
 
 @with_flags
@@ -68,7 +81,7 @@ def sites(
     out: Annotated[Path | None, OUT] = None,
 ) -> None:
     """Choose the best of many candidate sites, with one round of buying for them all."""
-    from geomarket_experiments.siting import api, tables
+    from geomarket_experiments.siting import api, tables, wording
 
     keywords = choice.keywords() | market.keywords() | reading.keywords()
     with redirect_stdout(sys.stderr):  # Whatever a user's agent prints is not the result.
@@ -76,11 +89,13 @@ def sites(
     if as_json:
         print(tables.as_json(findings))
         return
+    for text in (wording.verdict(findings), wording.assumptions(findings)):
+        print(textwrap.fill(printable(text), WIDTH), end="\n\n")
     print(printable(tables.headline(findings)))
+    table = tables.sites(findings, (tables.REACH, tables.ADDED, tables.PROFIT, *tables.BELIEVED))
+    show("Chosen sites and runners-up", table)
+    print(textwrap.fill(tables.key_to(table[0]), WIDTH))
     unproven = ", against a choice not proven best" * (not findings.optimal)
     show(f"Means over the seeds{unproven}", tables.agents(findings))
-    if len(table := tables.choices(findings)) > 1:
-        show("The leading sites", table)
-        print(tables.sites_note(findings))
-    if out:
+    if out and (out / "report.html").exists():
         print(f"\nReport: {out / 'report.html'}\nFor a GIS: {out / 'sites.geojson'}")

@@ -13,6 +13,7 @@ Table = list[list[str]]
 
 MISSING = "–"
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+_NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
 def number(value: float, style: str = ",.2f") -> str:
@@ -40,4 +41,5 @@ def write_csv(path: Path, table: pd.DataFrame, float_format: str | None = None) 
 
 def inert(cell: Any) -> Any:
     """A spreadsheet may start a cell after any separator, so each such start is made plain text."""
-    return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell
+    harmless = not isinstance(cell, str) or _NEGATIVE.fullmatch(cell)
+    return cell if harmless else _FORMULA.sub(r"\1'", cell)

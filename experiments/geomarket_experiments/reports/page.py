@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,20 +24,32 @@ class Page:
     def section(self, heading: str, text: str = "") -> None:
         self.blocks.append({"heading": heading, "text": text})
 
+    def paragraph(self, text: str, warning: bool = False) -> None:
+        self.blocks.append({"text": text, "warning": warning})
+
+    def bullets(self, items: Iterable[str]) -> None:
+        self.blocks.append({"bullets": list(items)})
+
     def table(
         self,
         rows: list[list[str]],
         labels: int = 1,
         marked: Collection[tuple[int, int]] = (),
         caption: str = "",
+        **look: Any,
     ) -> None:
-        """The first row is the header, and the first `labels` columns are names, not numbers."""
-        self.blocks.append({"rows": rows, "labels": labels, "marked": marked, "caption": caption})
+        """The first row is the header, and the first `labels` columns are names, not numbers.
 
-    def settings(self, facts: Mapping[str, Any]) -> None:
+        `look` may give `groups`, the headings over the header with the columns that each spans;
+        `total`, the number of the row that sums those above; and `folded`, a title to click on.
+        """
+        block = {"rows": rows, "labels": labels, "marked": marked, "caption": caption}
+        self.blocks.append(block | look)
+
+    def settings(self, facts: Mapping[str, Any], folded: str = "") -> None:
         """A table of those that have a value."""
         rows = [[name, str(value)] for name, value in facts.items() if value is not None]
-        self.table([["Setting", "Value"], *rows], labels=2)
+        self.table([["Setting", "Value"], *rows], labels=2, folded=folded)
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         png, pdf = io.BytesIO(), io.BytesIO()

@@ -29,23 +29,24 @@ def choose_sites(
 
     Args:
         agents: Names, classes or instances, or a dict of them by label. By default they are
-            `oracle`, `scout` and `one-shot`.
+            `oracle`, `scout` and `one-shot`. The `answer` is that of the first who is not the
+            Oracle, with the first seed.
         time_limit: For each exact solve, in seconds.
-        keywords: Those of `GeoMarketSites-v0`, such as `sites`, `radius` and `max_sites`, and
-            settings for the agents that take them.
+        keywords: Those of `GeoMarketSites-v0`, such as `sites`, `radius`, `max_sites` and
+            `existing`, and settings for the agents that take them.
 
     `seeds`, `out`, `jobs`, `scheduler` and `progress` are those of `compare`.
     """
     experiment = SiteChoice.of(agents, seeds, time_limit, keywords)
-    for note in (*experiment.population.notes, *experiment.sites.notes) if progress else ():
+    for note in experiment.notes if progress else ():
         tell(note)
     folder = Path(out) if out else None
     with held(folder):
         results = run_experiment(experiment, folder, jobs, scheduler, progress)
-        findings = Findings.of(experiment, results)
+        findings = Findings.of(experiment, results, folder)
         for warning in findings.warnings:
             tell(warning)
-        if folder:
+        if folder and not results.stored_by:
             from geomarket_experiments.siting.report import write_report  # Loads matplotlib.
 
             write_report(experiment, findings, folder)

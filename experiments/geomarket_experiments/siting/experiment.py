@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -17,14 +18,15 @@ from geomarket_env.market.settings import SETTING_NAMES, Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.rules.sites import Patches, Sites
 from geomarket_env.rules.terms import Outcome
-from geomarket_env.support.arrays import Records
+from geomarket_env.support.arrays import Floats, Records
 from geomarket_env.support.fingerprints import describe
-from geomarket_experiments.engine.entrants import Agents, blaming, factories, try_agent, untaken
+from geomarket_experiments.engine.entrants import Agents, blaming, factories, try_agent
 from geomarket_experiments.engine.experiment import (
     DEFAULT_SEEDS,
     ENDING,
     Experiment,
     Unit,
+    check_request,
     described_data,
     seed_list,
 )
@@ -39,7 +41,6 @@ class SiteChoice(Experiment):
     Attributes:
         agent_settings: The keywords that are not the market's, for the agents that take them.
         patches: The truth, which only the report and the Oracle see.
-        best: The Oracle's solution. No seed changes it, so it is found once.
     """
 
     population: Population
@@ -52,7 +53,6 @@ class SiteChoice(Experiment):
     seeds: list[int]
     patches: Patches
     time_limit: float
-    best: Solution
 
     @classmethod
     def of(
@@ -62,17 +62,15 @@ class SiteChoice(Experiment):
         time_limit: float,
         keywords: Mapping[str, Any],
     ) -> Self:
-        """Check all that a user asked for, and solve for the best choice."""
+        """Check all that a user asked for, before any work is done."""
         chosen = factories(list(SITE_AGENTS) if agents is None else agents, site_agent_factory)
         seeds = seed_list(DEFAULT_SEEDS if seeds is None else seeds)
+        check_request(chosen, len(seeds), "fewer seeds or agents", keywords, MARKET_NAMES)
         others = {name: value for name, value in keywords.items() if name not in MARKET_NAMES}
-        for name in others.keys() - {k for f in chosen.values() for k in settings_of(f, others)}:
-            raise untaken(name, MARKET_NAMES)
         market = site_market(**{name: keywords[name] for name in keywords.keys() - others})
         others["time_limit"] = check_time_limit(time_limit)
         for label, factory in chosen.items():
             try_agent(label, factory, settings_of(factory, others), market.users)
-        best = solve(market.patches, market.settings.threshold, market.max_sites, time_limit)
         return cls(
             population=market.population,
             sites=market.sites,
@@ -84,8 +82,24 @@ class SiteChoice(Experiment):
             seeds=seeds,
             patches=market.patches,
             time_limit=time_limit,
-            best=best,
         )
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        """(sites,) the users at which each breaks even."""
+        return self.sites.thresholds(self.settings.margin, self.settings.threshold)
+
+    @cached_property
+    def best(self) -> Solution:
+        """The Oracle's solution. No seed changes it, so it is found once."""
+        return solve(self.patches, self.thresholds, self.max_sites, self.time_limit)
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.population.notes, *self.sites.notes]
+
+    def prepare(self) -> None:
+        _ = self.best  # Here, so that no worker has to.
 
     def units(self) -> list[Unit]:
         agents = range(len(self.agents))

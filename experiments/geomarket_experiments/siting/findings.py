@@ -1,16 +1,21 @@
-"""From episodes to what a user wants to know: how each agent did, and which sites to open."""
+"""From episodes to what a user wants to know: which sites to open, and how each agent did."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_agents.sites.scout import SiteEstimate
 from geomarket_env.support.words import counted, dollars
 from geomarket_experiments.comparison.metrics import half_width
 from geomarket_experiments.engine.entrants import blaming
 from geomarket_experiments.engine.results import Results
+from geomarket_experiments.reports.geojson import DECIMALS
+from geomarket_experiments.siting.answer import Answer, answer_of, numbers_in
 from geomarket_experiments.siting.experiment import SiteChoice
 
 EXPLAINED = ("estimate", "low", "high", "chance")
@@ -21,13 +26,25 @@ class Findings:
     """What `choose_sites` returns.
 
     Attributes:
+        answer: The choice of the first agent that is not the Oracle, with the first seed.
         episodes: A row per agent and seed. `true_count` is the users covered, and `chosen` holds
             the numbers of the sites opened, with spaces between.
         summary: A row per agent, best first, of means over the seeds.
-        candidates: A row per site, with its `name`, `true_count` and the `x` and `y` of its middle.
-            For each agent, `opened:AGENT` is the share of seeds that opened it. `chosen:AGENT` is
-            of the first seed, as are the `estimate`, `low`, `high` and `chance`, if it has any.
+        candidates: A row per site.
+
+            - Its `name`, `fixed_cost` and `true_count`, and the `radius` of a circle. Its middle is
+              at `x` and `y`, and at `latitude` and `longitude` if the data has a place on Earth.
+            - For each agent, `opened:AGENT` is the share of seeds that opened it. `chosen:AGENT` is
+              of the first seed, as are the `estimate`, `low`, `high` and `chance`, if it has any.
+            - `adds` and `adds_profit` are what it adds to the answer's sites, or if it is one of
+              them, to those before it. `adds_low` and `adds_high` are the agent's 90% interval.
+            - `swap_for` is the answer's site that it would best replace, for `swap_profit` more.
+            - Last come the other columns of the sites' file, as text. One whose name is taken
+              starts with `input:`.
         warnings: What limits the figures, one sentence each.
+        notes: What was assumed or left out while reading the files.
+        existing: How many stores are open already.
+        served: The users whom they cover. No other count includes these.
     """
 
     episodes: pd.DataFrame
@@ -35,12 +52,49 @@ class Findings:
     candidates: pd.DataFrame
     warnings: list[str]
     manifest: dict[str, Any]
+    answer: Answer
+    notes: list[str]
+    existing: int
+    served: int
 
     @classmethod
-    def of(cls, experiment: SiteChoice, results: Results) -> Self:
-        episodes = results.episodes
-        candidates, warnings = _candidates(experiment, episodes), _warnings(experiment, episodes)
-        return cls(episodes, _summary(episodes), candidates, warnings, results.manifest)
+    def of(cls, experiment: SiteChoice, results: Results, folder: Path | None) -> Self:
+        episodes, columns = results.episodes, _facts(experiment)
+        by_agent = {label: episodes[episodes["agent"] == label] for label in experiment.agents}
+        warnings, players = _warnings(experiment, episodes), {}
+        for label, own in by_agent.items():
+            columns |= _decisions(experiment, label, own)
+            if not hasattr(experiment.agent(label), "explain"):
+                continue
+            if folder and results.stored_by:
+                columns |= _stored_estimates(folder, label)
+            elif agent := _replayed(experiment, label, own):
+                players[label] = agent
+                columns |= _estimates(experiment, label, agent)
+            else:
+                warnings.append(
+                    f"{label} did not repeat its first episode, so it has no estimates."
+                )
+                columns |= {f"{name}:{label}": np.nan for name in EXPLAINED}
+        lead = min(by_agent, key=lambda label: isinstance(experiment.agent(label), SiteOracle))
+        answer, gains = answer_of(experiment, by_agent[lead], players.get(lead))
+        columns |= gains
+        for header, cells in experiment.sites.columns.items():
+            while header in columns:
+                header = f"input:{header}"
+            columns[header] = cells
+        stores, points = experiment.sites.existing, experiment.population.points
+        return cls(
+            episodes=episodes,
+            summary=_summary(episodes),
+            candidates=pd.DataFrame(columns),
+            warnings=warnings,
+            manifest=results.manifest,
+            answer=answer,
+            notes=experiment.notes,
+            existing=len(stores or ()),
+            served=round(stores.patches(points).covered(range(len(stores)))) if stores else 0,
+        )
 
     @property
     def optimal(self) -> bool:
@@ -72,37 +126,56 @@ def _summary(episodes: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(summary).sort_values("profit", ascending=False, kind="stable")
 
 
-def _candidates(experiment: SiteChoice, episodes: pd.DataFrame) -> pd.DataFrame:
-    sites = experiment.sites
-    bounds = np.sort(sites.records, order="number")
-    columns: dict[str, Any] = {
+def _facts(experiment: SiteChoice) -> dict[str, Any]:
+    sites, projection = experiment.sites, experiment.population.projection
+    shapes = np.sort(sites.records, order="number", kind="stable")
+    x, y = (shapes["x0"] + shapes["x1"]) / 2, (shapes["y0"] + shapes["y1"]) / 2
+    middles = np.column_stack([x, y])
+    degrees = projection.to_degrees(middles).round(DECIMALS) if projection else middles * np.nan
+    return {
         "site": range(len(sites)),
         "name": sites.names,
-        "x": (bounds["x0"] + bounds["x1"]) / 2,
-        "y": (bounds["y0"] + bounds["y1"]) / 2,
+        "x": x,
+        "y": y,
         "true_count": experiment.patches.counts().round().astype(int),
+        "latitude": degrees[:, 1],
+        "longitude": degrees[:, 0],
+        "radius": np.where(shapes["radius"] > 0, shapes["radius"], np.nan),
+        "fixed_cost": sites.fixed_costs(experiment.settings.fixed_cost),
     }
-    for label in experiment.agents:
-        choices = episodes["chosen"][episodes["agent"] == label]
-        opened = np.zeros((len(choices), len(sites)), bool)
-        for row, chosen in zip(opened, choices, strict=True):
-            row[list(map(int, chosen.split()))] = True
-        columns |= {f"chosen:{label}": opened[0], f"opened:{label}": opened.mean(axis=0)}
-        columns |= {f"{name}:{label}": to for name, to in _explained(experiment, label).items()}
-    return pd.DataFrame(columns)
 
 
-def _explained(experiment: SiteChoice, label: str) -> dict[str, Any]:
-    """An agent's estimates, if it gives any. They are not stored, so its first seed is replayed."""
-    if not hasattr(experiment.agent(label), "explain"):
-        return {}
-    agent, _ = experiment.episode(label, experiment.seeds[0], experiment.env(0))
+def _decisions(experiment: SiteChoice, label: str, episodes: pd.DataFrame) -> dict[str, Any]:
+    choices, sites = episodes["chosen"].map(numbers_in), len(experiment.sites)
+    times = np.bincount([site for choice in choices for site in choice], minlength=sites)
+    return {
+        f"chosen:{label}": np.isin(np.arange(sites), choices.iloc[0]),
+        f"opened:{label}": times / len(choices),
+    }
+
+
+def _replayed(experiment: SiteChoice, label: str, episodes: pd.DataFrame) -> Any:
+    """The agent after its first episode, as beliefs are not stored. None if it went otherwise."""
+    agent, outcome = experiment.episode(label, experiment.seeds[0], experiment.env(0))
+    return agent if np.isclose(outcome.profit, episodes["profit"].iloc[0], 1e-9) else None
+
+
+def _estimates(experiment: SiteChoice, label: str, agent: Any) -> dict[str, Any]:
     with blaming(label, "explain()"):
         estimates = agent.explain()
     if not isinstance(estimates, list) or not all(isinstance(e, SiteEstimate) for e in estimates):
         return {}
     table = pd.DataFrame(estimates, columns=SiteEstimate._fields).set_index("site")
-    return {name: table[name].reindex(range(len(experiment.sites))) for name in EXPLAINED}
+    table = table.reindex(range(len(experiment.sites)))
+    return {f"{name}:{label}": table[name] for name in EXPLAINED}
+
+
+def _stored_estimates(folder: Path, label: str) -> dict[str, Any]:
+    """Those that another release wrote down. Today's agent might not buy as that one did."""
+    with suppress(OSError, ValueError, KeyError):
+        table = pd.read_csv(folder / "sites.csv", float_precision="round_trip")
+        return {f"{name}:{label}": table[f"{name}:{label}"] for name in EXPLAINED}
+    return {}
 
 
 def _warnings(experiment: SiteChoice, episodes: pd.DataFrame) -> list[str]:
@@ -118,10 +191,13 @@ def _warnings(experiment: SiteChoice, episodes: pd.DataFrame) -> list[str]:
             warnings.append(f"{label} hit its time limit in {counted(count, 'episode')}.")
     if truncated := episodes["truncated"].sum():
         warnings.append(f"{counted(truncated, 'episode')} hit the step cap, and opened nothing.")
-    if (fullest := experiment.patches.counts().max()) <= settings.threshold:
+    counts, thresholds = experiment.patches.counts(), experiment.thresholds
+    if (counts <= thresholds).all():
+        nearest = (counts - thresholds).argmax()
         warnings.append(
-            f"No site can pass the threshold of {settings.threshold:g} users: the fullest holds "
-            f"{fullest:,.0f}. Try a lower --threshold or larger catchments. If a row of the data "
-            "stands for many users, give --weight-column."
+            f"No site can pass the threshold at which it breaks even: the nearest covers "
+            f"{counts[nearest]:,.0f} users, and needs {thresholds[nearest]:,g}. Check --margin, "
+            "--threshold and the catchments. If a row of the data stands for many users, give "
+            "--weight-column."
         )
     return warnings

@@ -4,27 +4,39 @@ import json
 from pathlib import Path
 from typing import Any
 
+import shapely
+
 from geomarket_env.populations.projection import Projection
 from geomarket_env.rules.catchments import Catchment, outline_of
-from geomarket_env.support.errors import require
 from geomarket_env.support.folders import write_atomically
 from geomarket_experiments.comparison.tables import leads
 from geomarket_experiments.reports.cells import records, write_csv
 from geomarket_experiments.reports.geojson import geometry_of
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
-from geomarket_experiments.siting import tables
+from geomarket_experiments.siting import tables, wording
+from geomarket_experiments.siting.curve import coverage
 from geomarket_experiments.siting.experiment import SiteChoice
 from geomarket_experiments.siting.findings import Findings
 from geomarket_experiments.siting.site_map import site_map
 
 NOWHERE = Projection(0, 0, "stereographic")
-METHOD = (
-    "Profit is the margin for each user in at least one open site, less the fixed cost of each "
-    "site and all that was spent on data. Regret is the Oracle's profit less the agent's. Figures "
-    "are means over the seeds, with their 95% confidence intervals (CI)."
+EVERY_SITE = " sites.csv has every candidate."
+MAP = (
+    "People are drawn at their true locations, and a larger dot holds more of them. A crowded map "
+    "leaves out some names and outlying candidates. sites.geojson has them all, for a GIS."
 )
 NO_PLACE = " This data has no place on the Earth, so there it lies around 0° N, 0° E, to scale."
+CURVE = (
+    "On the true locations, before the cost of data. The chosen sites come first, as in the table, "
+    "and then whichever adds most profit. None is swapped out, so another set of the same size "
+    "may do better."
+)
+METHOD = (
+    "An agent is a way to buy data and choose, and a seed is one run. The Oracle is told the true "
+    "locations for free, and regret is its profit less the agent's. Figures are means over the "
+    "seeds, with their 95% confidence intervals (CI)."
+)
 
 
 @style
@@ -43,24 +55,40 @@ def write_report(experiment: SiteChoice, findings: Findings, folder: Path) -> No
     ]
     document = {"type": "FeatureCollection", "features": features}
     write_atomically(folder / "sites.geojson", json.dumps(document, allow_nan=False))
+    _page(experiment, findings, folder).write()
 
-    page = Page(folder, "GeoMarket: choice of sites", tables.headline(findings))
-    if findings.warnings:
-        page.section("Take note", " ".join(findings.warnings))
-    page.section("Agents", METHOD)
+
+def _page(experiment: SiteChoice, findings: Findings, folder: Path) -> Page:
+    page = Page(folder, "Which sites to open", wording.verdict(findings))
+    page.paragraph(wording.assumptions(findings))
+    for warning in findings.warnings:
+        page.paragraph(warning, warning=True)
+
+    page.section("Chosen sites and runners-up")
+    header, *rows = table = tables.sites(findings)
+    believed = sum(name in tables.BELIEVED for name in header)
+    groups = [("", 2), ("On the true locations", len(header) - 2 - believed)]
+    groups += [("What the buyer believed", believed)] * bool(believed)
+    total = 1 + [row[:2] for row in rows].index(["Total", ""])
+    page.table(table, 2, caption=tables.key_to(header) + EVERY_SITE, groups=groups, total=total)
+
+    page.section("Map")
+    people = experiment.population
+    figure = site_map(findings, experiment.sites, people)
+    page.figure("sites", figure, MAP + NO_PLACE * (not people.projection))
+    page.section("How many sites pay", wording.where_it_stops(findings))
+    page.figure("coverage", coverage(findings.answer), CURVE)
+    page.section("How sure this is")
+    page.bullets(wording.certainty(findings))
+
+    page.section("The data", tables.headline(findings) + ".")
+    page.bullets(findings.notes)
+    page.settings(findings.manifest["settings"], folded="All settings")
+    page.section("Comparing agents", METHOD)
     page.table(tables.agents(findings))
     if len(findings.summary) > 1:
         page.table(leads(findings.episodes, "Lead, seed by seed ($)"), labels=2)
-    page.section(
-        "Map", "sites.geojson has the sites for a GIS." + NO_PLACE * (not people.projection)
-    )
-    caption = f"The candidates, and those opened with seed {experiment.seeds[0]}."
-    page.figure("sites", site_map(findings, sites, people), caption)
-    page.section("Sites", tables.sites_note(findings))
-    page.table(tables.sites(findings))
-    page.section("Settings", " ".join([*people.notes, *sites.notes]))
-    page.settings(findings.manifest["settings"])
-    page.write()
+    return page
 
 
 def _geometry(catchment: Catchment, projection: Projection) -> dict[str, Any]:
@@ -68,7 +96,6 @@ def _geometry(catchment: Catchment, projection: Projection) -> dict[str, Any]:
     if len(parts) == len(parts[0]) == 1:
         return parts[0][0]
     # Rings may have been cut at the 180th meridian, so holes are taken out afterwards.
-    shapely = require("shapely", "geo")
     shapes = [[shapely.make_valid(shapely.geometry.shape(ring)) for ring in part] for part in parts]
     whole = shapely.union_all([shell - shapely.union_all(holes) for shell, *holes in shapes])
     polygons = [

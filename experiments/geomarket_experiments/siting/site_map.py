@@ -1,10 +1,10 @@
-"""The map of the candidates and of each agent's choice."""
+"""The map of the candidates and of the answer."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgba
@@ -12,81 +12,120 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter
 
 from geomarket_env.populations.population import Population
+from geomarket_env.populations.projection import Projection, wrapped
 from geomarket_env.rules.catchments import Catchment, outline_of
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.sites import Sites
-from geomarket_experiments.reports.style import map_axes, new_figure, short
+from geomarket_env.support.arrays import Floats
+from geomarket_experiments.reports.labels import Label, place_labels
+from geomarket_experiments.reports.style import map_axes, new_figure
 from geomarket_experiments.siting.findings import Findings
+from geomarket_experiments.siting.wording import names
 
-USERS, CANDIDATE, OPENED, OTHER_SEED = "#332288", "#888888", "#D55E00", "#E69F00"
+PEOPLE, CHOSEN, RUNNER_UP, OTHER, STORE = "#332288", "#C44E00", "#0072B2", "#777777", "#007A5A"
+LOOKS: dict[str, dict[str, Any]] = {  # In the order of their claim to a label.
+    "Chosen": {"edgecolor": CHOSEN, "facecolor": to_rgba(CHOSEN, 0.2), "linewidth": 1.4},
+    "Runner-up": {"edgecolor": RUNNER_UP, "facecolor": "none", "linewidth": 1, "linestyle": "--"},
+    "Existing store": {"edgecolor": STORE, "facecolor": to_rgba(STORE, 0.15), "linewidth": 0.8},
+    "Other candidate": {"edgecolor": OTHER, "facecolor": "none", "linewidth": 0.4, "alpha": 0.5},
+}
 MAX_DOTS = 20_000
-MAX_LABELS = 25
-LONGEST_NAME = 12
-SHADE = 0.25
+MAX_LABELS = 40  # Of one kind. Only the chosen sites are named if there are more.
+POLAR = 85  # Past this latitude a map in degrees is out of all shape.
+
+Drawn = Callable[[Floats], Floats]
+"""From (n, 2) metres to the map's coordinates."""
 
 
 def site_map(findings: Findings, sites: Sites, people: Population) -> Figure:
-    agents, bounds = findings.summary.index, sites.bounds
-    view = bounds.grown(max(bounds.width, bounds.height) / 20)
-    columns = min(len(agents), 3)
-    rows, width = math.ceil(len(agents) / columns), 3.0 if columns > 1 else 5.0
-    tallness = min(max(view.height / view.width, 0.4), 1.8)
-    figure = new_figure(0.6 + width * columns, 0.8 + rows * (0.5 + 0.88 * width * tallness))
-    shapes = [_path(catchment) for catchment in sites.catchments]
-    dots = _dots(people, view)
-    for place, agent in enumerate(agents):
-        axes = figure.add_subplot(rows, columns, place + 1)
-        axes.scatter(**dots, color=USERS, alpha=0.45, linewidths=0, rasterized=True)
-        _choice(axes, findings, agent, shapes)
-        map_axes(axes, view, labelled=False)
-        axes.locator_params(nbins=5)
-        axes.set_title(short(agent))
-    figure.supxlabel("East (km)", fontsize=9)
-    figure.supylabel("North (km)", fontsize=9)
-    keys = {
-        "Users": Line2D([], [], ls="", marker="o", ms=3, color=USERS),
-        "Candidate": Patch(facecolor="none", edgecolor=CANDIDATE),
-        "Opened": Patch(facecolor=to_rgba(OPENED, SHADE), edgecolor=OPENED),
-        "With another seed": Patch(facecolor="none", edgecolor=OTHER_SEED, ls="--"),
-    }
-    figure.legend(keys.values(), keys, loc="outside upper center", ncols=4, columnspacing=1)
-    return figure
+    view = _view(findings, sites)
+    tallness = min(max(view.height / view.width, 0.3), 1.4)
+    width = min(8.6, 7.4 / tallness)
+    figure = new_figure(max(width + 0.8, 7), width * tallness + 0.8)
+    axes = figure.subplots()
+    drawn = _frame(axes, view, people.projection)
 
-
-def _path(catchment: Catchment) -> Path:
-    rings = (ring for part in outline_of(catchment) for ring in part)
-    return Path.make_compound_path(*(Path(ring / 1e3, closed=True) for ring in rings))
-
-
-def _dots(people: Population, view: Region) -> dict[str, Any]:
-    """One dot for each place in view, larger where more users share it."""
     points = people.points[view.contains(people.points)]
     shown = np.random.default_rng(0).permutation(len(points))[:MAX_DOTS]
     places, users = np.unique(points[shown], axis=0, return_counts=True)
-    return {"x": places[:, 0] / 1e3, "y": places[:, 1] / 1e3, "s": 1.2 * np.sqrt(users)}
+    dots: dict[str, Any] = {"color": PEOPLE, "alpha": 0.4, "linewidths": 0, "rasterized": True}
+    x, y = drawn(places).T
+    axes.scatter(x, y, s=1.8 * np.sqrt(users), **dots)
+
+    kinds = _kinds(findings, sites)
+    paths = {kind: [_path(shape, drawn) for _, shape in kinds[kind]] for kind in kinds}
+    for kind in reversed(kinds):
+        axes.add_collection(PathCollection(paths[kind], **LOOKS[kind]), autolim=False)
+    keys = [Patch(label=kind, **LOOKS[kind]) for kind in kinds]
+    person = Line2D([], [], ls="", marker="o", ms=3, color=PEOPLE, label="People")
+    figure.legend(handles=[*keys, person], loc="outside upper center", ncols=5, columnspacing=1)
+
+    labels = [
+        Label(name, path, LOOKS[kind]["edgecolor"], bold=kind == "Chosen")
+        for kind, members in kinds.items()
+        if kind == "Chosen" or len(members) <= MAX_LABELS
+        for (name, _), path in zip(members[:MAX_LABELS], paths[kind], strict=False)
+    ]
+    place_labels(axes, labels)
+    return figure
 
 
-def _choice(axes: Axes, findings: Findings, agent: str, shapes: list[Path]) -> None:
-    table = findings.candidates
-    chosen, ever = table[f"chosen:{agent}"], table[f"opened:{agent}"] > 0
-    for group, face, edge, width, line in (
-        (~ever, "none", CANDIDATE, 0.5, "-"),
-        (ever & ~chosen, "none", OTHER_SEED, 1.1, "--"),
-        (chosen, to_rgba(OPENED, SHADE), OPENED, 1.3, "-"),
-    ):
-        paths = [shapes[site] for site in table["site"][group]]
-        look: dict[str, Any] = {
-            "facecolor": face,
-            "edgecolor": edge,
-            "linewidth": width,
-            "linestyle": line,
-        }
-        axes.add_collection(PathCollection(paths, **look), autolim=False)
-    halo = [patheffects.withStroke(linewidth=2, foreground="white")]
-    look = {"ha": "center", "va": "center", "size": 7, "path_effects": halo, "clip_on": True}
-    labelled = table[chosen & (chosen.sum() <= MAX_LABELS)]
-    for site, name, x, y in labelled[["site", "name", "x", "y"]].to_numpy():
-        label = name if len(name) <= LONGEST_NAME and name.isprintable() else f"No. {site}"
-        axes.text(x / 1e3, y / 1e3, label, **look)
+def _view(findings: Findings, sites: Sites) -> Region:
+    """All the candidates or, if they are many, those in the table."""
+    shown = findings.answer.sites + findings.answer.runners_up
+    if shown and len(sites) > MAX_LABELS:
+        sites = Sites(sites.catchments[site] for site in shown)
+    return sites.bounds.grown(max(sites.bounds.width, sites.bounds.height) / 8)
+
+
+def _kinds(findings: Findings, sites: Sites) -> dict[str, list[tuple[str, Catchment]]]:
+    """The names and catchments of each kind that there is."""
+    answer, stores = findings.answer, sites.existing
+    candidates = dict(enumerate(zip(names(findings), sites.catchments, strict=True)))
+    members = (
+        [candidates.pop(site) for site in answer.sites],
+        [candidates.pop(site) for site in answer.runners_up],
+        list(zip(stores.names, stores.catchments, strict=True)) if stores else [],
+        list(candidates.values()),
+    )
+    return {kind: group for kind, group in zip(LOOKS, members, strict=True) if group}
+
+
+def _frame(axes: Axes, view: Region, projection: Projection | None) -> Drawn:
+    """Show `view` in degrees, or in kilometres where there are none to be had."""
+    corners = np.reshape(view, (2, 2))
+    if not projection or np.abs(projection.to_degrees(corners)[:, 1]).max() > POLAR:
+        map_axes(axes, view)
+        return lambda points: points / 1e3
+
+    def drawn(points: Floats) -> Floats:
+        """Longitudes run on across the 180th meridian."""
+        lon, lat = projection.to_degrees(points).T
+        return np.column_stack([projection.lon + wrapped(lon - projection.lon), lat])
+
+    (west, south), (east, north) = drawn(corners)
+    squeeze = math.cos(math.radians((south + north) / 2))
+    axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / squeeze)
+    axes.spines[:].set_visible(True)
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda lon, _: _angle(wrapped(lon), "EW")))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda lat, _: _angle(lat, "NS")))
+    metres = float(f"{view.width / 6:.1g}")
+    start, end = 0.03, 0.03 + metres / view.width  # As shares of the map's width.
+    axes.plot([start, end], [0.02, 0.02], "|-k", lw=1, transform=axes.transAxes)
+    axes.text(
+        (start + end) / 2, 0.03, f"{metres / 1e3:g} km", ha="center", transform=axes.transAxes
+    )
+    return drawn
+
+
+def _angle(degrees: Any, hemispheres: str) -> str:
+    return f"{abs(round(float(degrees), 7)):.10g}° {hemispheres[int(degrees < 0)]}"
+
+
+def _path(catchment: Catchment, drawn: Drawn) -> Path:
+    rings = (ring for part in outline_of(catchment) for ring in part)
+    return Path.make_compound_path(*(Path(drawn(ring), closed=True) for ring in rings))

@@ -1,4 +1,4 @@
-"""Findings as people and programs read them."""
+"""Findings as tables, and as JSON."""
 
 import json
 from typing import Any
@@ -6,10 +6,15 @@ from typing import Any
 import pandas as pd
 
 from geomarket_env.support.words import counted
-from geomarket_experiments.reports.cells import MISSING, Table, number, records
-from geomarket_experiments.siting.findings import EXPLAINED, Findings
+from geomarket_experiments.reports.cells import MISSING, Table, interval, number, records
+from geomarket_experiments.siting.findings import Findings
+from geomarket_experiments.siting.wording import names, verdict
 
-CONTENDER = 0.05  # The chance of being among the best from which a site is worth a row.
+MOST_ROWS = 30  # Of chosen sites.
+WHOLE = ",.0f"
+TRUE = REACH, ADDED, COST, PROFIT = "In reach", "People added", "Fixed cost ($)", "Profit added ($)"
+SWAP = REPLACED, CHANGE = "If swapped for", "Profit changes ($)"
+BELIEVED = RANGE, CHANCE = "Added, 90% range", "Among best"
 
 
 def headline(findings: Findings) -> str:
@@ -37,48 +42,58 @@ def agents(findings: Findings) -> Table:
     ]
 
 
-def choices(findings: Findings) -> Table:
-    """A row for each site that an agent opened or found promising."""
-    table = [["Site", "Agent", "Users", "Opened", "Estimate", "90% interval", "Among best"]]
-    for row in _fullest_first(findings):
-        name, users = row["name"], f"{row['true_count']:,}"
-        for agent in findings.summary.index:
-            if row[f"opened:{agent}"] or row.get(f"chance:{agent}", 0) >= CONTENDER:
-                beliefs = _beliefs(row, agent) if agent in findings.explaining else [""] * 3
-                table.append([name, agent, users, f"{row[f'opened:{agent}']:.0%}", *beliefs])
-                name = users = ""
-    return table
+def sites(findings: Findings, columns: tuple[str, ...] = TRUE + SWAP + BELIEVED) -> Table:
+    """The chosen sites, their total and the runners-up. A column with nothing in it is left out."""
+    answer, table, called = findings.answer, findings.candidates, names(findings)
+
+    def sums(name: str, decision: str, sites: list[int]) -> dict[str, str]:
+        totals = table.loc[sites, ["adds", "fixed_cost", "adds_profit"]].sum()
+        cells = (number(round(total), WHOLE) for total in totals)
+        return {
+            "Site": name,
+            "Decision": decision,
+            **dict(zip((ADDED, COST, PROFIT), cells, strict=True)),
+        }
+
+    def row(site: int, decision: str) -> dict[str, str]:
+        facts: Any = table.loc[site]
+        cells = sums(called[site], decision, [site]) | {REACH: f"{facts['true_count']:,}"}
+        if pd.notna(facts["swap_for"]):
+            cells[REPLACED] = called[facts["swap_for"]]
+            cells[CHANGE] = number(round(facts["swap_profit"]), "+,.0f")
+        if pd.notna(facts["adds_low"]):
+            cells[RANGE] = interval(facts["adds_low"], facts["adds_high"], WHOLE)
+        if pd.notna(chance := facts.get(f"chance:{answer.agent}")):
+            cells[CHANCE] = "<1%" if chance < 0.01 else ">99%" if chance > 0.99 else f"{chance:.0%}"
+        return cells
+
+    rows = [row(site, "Open") for site in answer.sites[:MOST_ROWS]]
+    if rest := answer.sites[MOST_ROWS:]:
+        rows.append(sums(f"{len(rest):,} more, in sites.csv", "Open", rest))
+    if answer.spend:
+        rows.append(
+            {"Site": "Data", "Decision": "Bought", PROFIT: number(round(-answer.spend), WHOLE)}
+        )
+    rows.append(sums("Total", "", answer.sites) | {PROFIT: number(round(answer.profit), WHOLE)})
+    if answer.believed:
+        rows[-1][RANGE] = interval(answer.believed[0], answer.believed[1], WHOLE)
+    rows += [row(site, "Runner-up") for site in answer.runners_up]
+    header = ["Site", "Decision", *columns]
+    header = [name for name in header if any(name in cells for cells in rows)]
+    return [header, *([cells.get(name, "") for name in header] for cells in rows)]
 
 
-def sites(findings: Findings) -> Table:
-    """A row for every site."""
-    labels = findings.summary.index
-    header = ["Site", "No.", "Users", *labels]
-    for agent in findings.explaining:
-        header += [f"Estimate: {agent}", "90% interval", "Among best"]
-    return [header] + [
-        [
-            *(row["name"], str(row["site"]), f"{row['true_count']:,}"),
-            *(f"{row[f'opened:{agent}']:.0%}" for agent in labels),
-            *(cell for agent in findings.explaining for cell in _beliefs(row, agent)),
-        ]
-        for row in _fullest_first(findings)
-    ]
-
-
-def _fullest_first(findings: Findings) -> list[Any]:
-    rows = findings.candidates.sort_values("true_count", ascending=False, kind="stable")
-    return rows.to_dict("records")
-
-
-def _beliefs(row: Any, agent: str) -> list[str]:
-    estimate, low, high = (number(row[f"{name}:{agent}"], ",.0f") for name in EXPLAINED[:3])
-    return [estimate, f"{low} to {high}", number(row[f"chance:{agent}"], ".0%")]
-
-
-def sites_note(findings: Findings) -> str:
-    first = f" Estimates are of seed {findings.manifest['seeds'][0]}." * bool(findings.explaining)
-    return f"Users is the true count. Each agent opened a site in the share of seeds shown.{first}"
+def key_to(header: list[str]) -> str:
+    """What the columns of `sites` mean."""
+    meanings = {
+        REACH: "In reach is the people that a site would cover alone.",
+        ADDED: "People added leaves out those whom the open sites above it cover.",
+        REPLACED: "A swap opens a runner-up in place of one chosen site.",
+        RANGE: "The buyer's range for the people added comes from the blurred data that it bought.",
+        CHANCE: "Among best is the buyer's chance that a site belongs to the best choice, which is "
+        "low where a neighbour would do as well.",
+    }
+    return " ".join(meaning for name, meaning in meanings.items() if name in header)
 
 
 def as_json(findings: Findings) -> str:
@@ -97,6 +112,9 @@ def as_json(findings: Findings) -> str:
         "settings": manifest["settings"],
         "oracle_optimal": findings.optimal,
         "warnings": findings.warnings,
+        "notes": findings.notes,
+        "existing": {"stores": findings.existing, "covered": findings.served},
+        "answer": {"text": verdict(findings), **vars(findings.answer)},
         "agents": by_agent,
         "candidates": records(findings.candidates),
     }

@@ -1,9 +1,13 @@
 import json
 
+import filelock
 import pandas as pd
 import pytest
+import shapely
 
 from geomarket_experiments import load_results
+from geomarket_experiments.engine import experiment as engine
+from geomarket_experiments.siting import experiment
 from geomarket_experiments.siting.api import choose_sites
 
 OWN = """
@@ -37,7 +41,6 @@ def test_the_command_runs_with_no_files_and_with_an_own_agent(geomarket, tmp_pat
 
 @pytest.mark.slow
 def test_the_folder_holds_a_report_and_geojson_and_resumes(tmp_path):
-    shapely = pytest.importorskip("shapely")
     ring = shapely.box(2.30, 48.80, 2.40, 48.90) - shapely.box(2.34, 48.84, 2.36, 48.86)
     names = ["=1+1", "<script>$x$"]
     sites = pd.DataFrame({"name": names, "wkt": [ring.wkt, "POINT (2.35 48.85)"]})
@@ -45,6 +48,7 @@ def test_the_folder_holds_a_report_and_geojson_and_resumes(tmp_path):
     keywords = {"data": users, "weight_column": "people", "sites": sites, "radius": 300}
     keywords |= {"threshold": 40, "seeds": 2, "jobs": 1, "out": tmp_path}
     found = choose_sites(**keywords)
+    assert found.explaining == ["scout"]
     first, second = json.loads((tmp_path / "sites.geojson").read_text())["features"]
     assert shapely.geometry.shape(first["geometry"]).hausdorff_distance(ring) < 1e-5
     facts = first["properties"]
@@ -72,6 +76,40 @@ def test_a_solve_cut_short_is_never_called_optimal(geomarket):
     result = json.loads(done.stdout)
     assert (result["oracle_optimal"], result["agents"]["oracle"]["timed_out"]) == (False, 1)
     assert "a better one may exist" in done.stderr
+
+
+def test_a_folder_that_cannot_be_used_is_refused_before_any_solve(town, tmp_path, monkeypatch):
+    monkeypatch.setattr(experiment, "solve", lambda *_: pytest.fail("it solved"))
+    with filelock.FileLock(tmp_path / ".geomarket.lock"), pytest.raises(ValueError, match="in use"):
+        choose_sites("oracle", 1, out=tmp_path, **town)
+    (tmp_path / "letter.txt").touch()
+    with pytest.raises(ValueError, match="already holds other files"):
+        choose_sites("oracle", 1, out=tmp_path, **town)
+
+
+def test_a_misspelt_setting_and_too_many_episodes_are_refused_as_in_compare(town, monkeypatch):
+    with pytest.raises(ValueError, match="max_sites"):
+        choose_sites({"any": lambda **settings: None}, 1, max_site=2, **town)
+    monkeypatch.setattr(engine, "MAX_EPISODES", 5)
+    with pytest.raises(ValueError, match="6 episodes and the limit is 5"):
+        choose_sites(seeds=2, **town)
+
+
+@pytest.mark.slow
+def test_existing_stores_come_from_a_file_with_options_of_its_own(geomarket, tmp_path):
+    (tmp_path / "users.csv").write_text("lat,lon\n" + "48.85,2.35\n" * 3 + "48.85,2.45\n" * 2)
+    (tmp_path / "sites.csv").write_text("name,lat,lon\nWest,48.85,2.35\nEast,48.85,2.45\n")
+    (tmp_path / "stores.csv").write_text("a,b\n2.35,48.851\n")
+    done = geomarket(
+        *("sites", "--data", tmp_path / "users.csv", "--sites", tmp_path / "sites.csv"),
+        *("--existing", tmp_path / "stores.csv", "--radius", 500, "--threshold", 1),
+        *("--existing-option", "lon_column=a", "--existing-option", "lat_column=b"),
+        *("--agents", "oracle", "--seeds", 1, "--json"),
+    )
+    result = json.loads(done.stdout)
+    assert result["existing"] == {"stores": 1, "covered": 3}
+    assert result["answer"]["text"].startswith("Open East: it covers 2 more of the 5 people")
+    assert any("stores.csv" in note and note in done.stderr for note in result["notes"])
 
 
 def test_a_threshold_out_of_reach_earns_a_warning(town):

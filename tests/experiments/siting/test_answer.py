@@ -1,0 +1,149 @@
+"""The answer and its report, in a street whose figures can be checked by hand."""
+
+import html
+import itertools
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from geomarket_agents import Scout, SiteAgent
+from geomarket_env import Population, Sites, buy_many, open_sites
+from geomarket_env.populations.projection import Projection
+from geomarket_env.rules.catchments import Circle
+from geomarket_experiments import choose_sites
+from geomarket_experiments.reports.style import style
+from geomarket_experiments.siting import tables, wording
+from geomarket_experiments.siting.site_map import site_map
+
+HOMES = {0: 50, 1000: 30, 2000: 20, 5000: 25, 8000: 40}
+SHOPS = {"Mill": 500, "Quay": 1500, "Park": 5000, "Hill": 8000}
+
+
+def street(projection=None, **more):
+    """Mill reaches 80 people and Quay 50, of whom they share 30. Park has 25, and Hill 40."""
+    homes = np.repeat([(x, 0) for x in HOMES], list(HOMES.values()), axis=0)
+    people = Population(homes, (-1000, -1000, 9000, 1000), "street", projection=projection)
+    shops = [Circle(x, 0, 600) for x in SHOPS.values()]
+    sites = Sites(shops, more.pop("names", SHOPS), ["A note."], [100, 250, None, 50], **more)
+    return {"data": people, "sites": sites, "margin": 10, "threshold": 15, "jobs": 1}
+
+
+def opening(*sites):
+    class Fixed(SiteAgent):
+        def strategy(self):
+            yield buy_many([0, 1], [2.0, 2.0])
+            return open_sites(sites)
+
+    return Fixed
+
+
+def test_the_oracle_heeds_costs_and_stores_and_the_answer_adds_up():
+    found = choose_sites("oracle", 1, **street(), existing=Sites([Circle(8000, 0, 100)]))
+    assert wording.verdict(found) == (
+        "Open Mill and Park: they cover 105 more of the 165 people, for a profit of $800 with no "
+        "data bought. On the true locations no other choice earns more."
+    )
+    assumed = wording.assumptions(found)
+    assert "margin of $10 for each person covered and a fixed cost of $50 to $250" in assumed
+    assert "The 40 people covered by 1 existing store" in assumed
+    assert tables.sites(found)[1:] == [
+        ["Mill", "Open", "80", "80", "100", "700", "", ""],
+        ["Park", "Open", "25", "25", "150", "100", "", ""],
+        ["Total", "", "", "105", "250", "800", "", ""],
+        ["Quay", "Runner-up", "50", "20", "250", "-50", "Park", "-150"],
+        ["Hill", "Runner-up", "0", "0", "50", "-50", "Park", "-150"],
+    ]
+    assert found.answer.curve == [80, 105, 125, 125]
+    assert found.answer.curve_profit == [700, 800, 750, 700]
+    assert "peaks at 2 sites" in wording.where_it_stops(found)
+
+
+def test_the_answer_is_the_first_buyers_and_a_better_choice_is_owned_up_to():
+    agents = {"oracle": "oracle", "poor": opening(1, 3), "good": opening(0, 3)}
+    found = choose_sites(agents, 3, **street(), max_sites=2)
+    assert wording.verdict(found) == (
+        "On the data bought, open Hill and Quay: they cover 90 of the 165 people, for a profit of "
+        "$596 after $4 spent on data. On the true locations the best choice, with Mill in place of "
+        "Quay, earns $450 more; 2 of 2 repeats of the simulated purchase gave the same answer."
+    )
+    assert "from 2 to 4, past the cap, would cover 75 more" in wording.where_it_stops(found)
+    assert "break even at a margin of $3.38" in wording.certainty(found)[-1]
+    answer = json.loads(tables.as_json(found))["answer"]
+    assert (answer["sites"], answer["best_sites"], answer["believed"]) == ([3, 1], [0, 3], None)
+
+
+def test_sites_that_share_a_name_or_have_none_are_told_apart():
+    found = choose_sites("oracle", 1, **street(names=["Deli", "Deli", "7", " "]))
+    assert wording.names(found) == ["Deli #0", "Deli #1", "Site 7", "Site"]
+
+
+@pytest.mark.slow
+def test_what_the_buyer_believed_is_its_own_and_not_the_truth():
+    class Hopeful(Scout):
+        def worlds(self):
+            patches = self.sites.patches([(1000, 0), (8000, 0)])
+            return patches.cover, np.outer(np.arange(101), patches.users)
+
+        def strategy(self):
+            yield from super().strategy()
+            return open_sites([0, 1])
+
+    found = choose_sites([Hopeful], 1, **street())
+    assert (found.answer.covered, found.answer.believed) == (100, pytest.approx([5, 95], abs=1))
+    assert found.candidates["adds_high"].tolist() == pytest.approx([95, 0, 0, 95], abs=1)
+    assert "The true 100 lies outside" in " ".join(wording.certainty(found))
+
+
+@pytest.mark.slow
+def test_an_agent_that_does_not_repeat_itself_is_given_no_estimates():
+    turns = itertools.count()
+
+    class Fickle(Scout):
+        def strategy(self):
+            yield from super().strategy()
+            return open_sites([next(turns)])
+
+    found = choose_sites([Fickle], 1, **street())
+    assert found.candidates["estimate:Fickle"].isna().all()
+    assert found.answer.believed is None
+    assert "did not repeat its first episode" in found.warnings[0]
+
+
+@pytest.mark.slow
+def test_the_folder_has_degrees_the_inputs_columns_as_text_and_the_answer_first(tmp_path):
+    columns = {"zip": ["007", "", "-5", "NA"], "name": ["=1+1", "b", "c", "d"], "@x": "abcd"}
+    choose_sites("oracle", 1, **street(Projection(10, 60), columns=columns), out=tmp_path)
+    table = pd.read_csv(tmp_path / "sites.csv", dtype=str, keep_default_na=False)
+    assert table.columns[:5].tolist() == ["site", "name", "x", "y", "true_count"]
+    hill = table.loc[3, ["latitude", "longitude", "radius", "fixed_cost"]].astype(float)
+    assert hill.tolist() == pytest.approx([60, 10.14389, 600, 50])
+    assert table["zip"].tolist() == columns["zip"]
+    assert table.loc[0, ["name", "input:name", "'@x"]].tolist() == ["Mill", "'=1+1", "a"]
+    page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert page.index("Open Mill, Hill and Park") < page.index("<h2>") < page.index("A note.")
+    assert re.findall("<h2>(.*)</h2>", page)[-1] == "Comparing agents"
+
+
+@pytest.mark.slow
+def test_a_choice_of_nothing_is_reported_too(tmp_path):
+    found = choose_sites([opening()], 1, **street(), out=tmp_path)
+    assert "open no site, after $4 spent on data" in (tmp_path / "report.html").read_text("utf-8")
+    assert "adding Mill, Park and Hill, earns $1,150 more" in wording.verdict(found)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("place", "units"),
+    [(None, set()), ((179.97, -17), {"E", "W"}), ((0, 90, "stereographic"), set())],
+)
+def test_the_map_is_in_degrees_where_it_can_be_and_names_the_sites(place, units):
+    market = street(place and Projection(*place), names=["Mill Road Retail Park", *"BCD"])
+    found = choose_sites("oracle", 1, **market)
+    (axes,) = style(site_map)(found, market["sites"], market["data"]).axes
+    ticks = [tick.get_text() for tick in axes.get_xticklabels()]
+    assert {tick[-1] for tick in ticks if "°" in tick} == units
+    assert np.ptp(axes.get_xlim()) < (1 if units else 20)
+    assert {text.get_text() for text in axes.texts} >= {"Mill Road Retail\nPark", *"BCD"}
