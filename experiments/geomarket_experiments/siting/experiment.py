@@ -1,8 +1,8 @@
 """A choice of sites: which agents choose among which candidates, and with which seeds."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -121,10 +121,13 @@ class SiteChoice(Experiment):
         market = {"sites": self.sites, "max_sites": self.max_sites, **vars(self.settings)}
         return SitesEnv(data=self.population, **market)
 
+    def makers(self, label: str) -> list[Callable[[], Any]]:
+        factory = self.agents[label]
+        return [partial(factory, **settings_of(factory, self.agent_settings))]
+
     def agent(self, label: str) -> Any:
         """A new one, which carries nothing over from another episode."""
-        factory = self.agents[label]
-        agent = factory(**settings_of(factory, self.agent_settings))
+        agent = self.makers(label)[0]()
         if isinstance(agent, SiteOracle) and agent.time_limit == self.time_limit:
             agent.known = self.best
         return agent

@@ -1,4 +1,6 @@
 import json
+import shutil
+from pathlib import Path
 
 import filelock
 import pandas as pd
@@ -10,6 +12,7 @@ from geomarket_experiments.engine import experiment as engine
 from geomarket_experiments.siting import experiment
 from geomarket_experiments.siting.api import choose_sites
 
+STORED = Path(__file__).parents[2] / "project" / "stored" / "results-1-sites"
 OWN = """
 from geomarket_env.rules.choices import open_sites
 
@@ -93,6 +96,25 @@ def test_a_misspelt_setting_and_too_many_episodes_are_refused_as_in_compare(town
     monkeypatch.setattr(engine, "MAX_EPISODES", 5)
     with pytest.raises(ValueError, match="6 episodes and the limit is 5"):
         choose_sites(seeds=2, **town)
+
+
+@pytest.mark.slow
+def test_a_run_that_a_release_stored_is_reported(geomarket, tmp_path):
+    out = shutil.copytree(STORED, tmp_path / "out")
+    flags = "--agents", "oracle,one-shot", "--max-sites", 2, "--seeds", 2, "--out", out
+    said = " ".join(geomarket("sites", *flags).stdout.split())
+    assert "they cover 1,749 of the 5,827 people, for a profit of $94,485 after $415" in said
+
+
+@pytest.mark.slow
+def test_a_releases_estimates_are_read_and_not_made_anew(town, tmp_path):
+    keywords = {"agents": "scout", "seeds": 1, "jobs": 1, "out": tmp_path, **town}
+    choose_sites(**keywords)
+    manifest = json.loads((tmp_path / "experiment.json").read_text())
+    (tmp_path / "experiment.json").write_text(json.dumps(manifest | {"package_version": "0.1.0"}))
+    table = pd.read_csv(tmp_path / "sites.csv").assign(**{"estimate:scout": 7.5})
+    table.to_csv(tmp_path / "sites.csv", index=False)
+    assert (choose_sites(**keywords).candidates["estimate:scout"] == 7.5).all()
 
 
 @pytest.mark.slow
