@@ -1,6 +1,6 @@
 """A comparison: which agents play a city's grid, under which settings and with which seeds."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self
@@ -16,6 +16,7 @@ from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.market.settings import SETTING_NAMES, Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.rules.regions import Grid, Region
+from geomarket_env.rules.terms import Outcome
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.fingerprints import describe
@@ -130,14 +131,21 @@ class Comparison(Experiment):
             "data": described_data(self.population),
         }
 
-    def play(self, unit: Unit, env: GeoMarketEnv) -> Records:
+    def outcomes(self, unit: Unit, env: GeoMarketEnv) -> Iterator[tuple[int, Outcome]]:
+        """Play a unit's cells. At each yield, the market holds that cell's episode."""
         label, factory = list(self.agents.items())[unit.agent]
-        settings, market, rows = self.agent_settings(unit.variant, label), env.market, []
+        settings = self.agent_settings(unit.variant, label)
         for cell in unit.episodes:
-            region = market.grid[cell]
+            region = env.market.grid[cell]
             with blaming(label, f"{region_name(region, cell)} with seed {unit.seed}"):
                 # A new agent each time, so that it carries no points from one region to the next.
                 outcome = play(factory(**settings), env, unit.seed, region)
+            yield cell, outcome
+
+    def play(self, unit: Unit, env: GeoMarketEnv) -> Records:
+        market, rows = env.market, []
+        for cell, outcome in self.outcomes(unit, env):
+            region = market.grid[cell]
             rows.append((*unit[:3], cell, *region, *ending_of(market, outcome), market.fees))
         # Only an experiment with fees has a column for them.
         names = list(EPISODE.names or ())[: None if self._has_fees else -1]

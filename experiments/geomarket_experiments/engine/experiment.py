@@ -42,6 +42,7 @@ class Experiment(ABC):
     """Everything that fixes a table of episodes. It is pickled and sent to the workers."""
 
     agents: dict[str, Factory]
+    row_name = "episodes"  # What the progress bar counts.
 
     @abstractmethod
     def units(self) -> list[Unit]:

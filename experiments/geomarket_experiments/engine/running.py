@@ -37,7 +37,7 @@ def run_experiment(
         total = sum(len(unit.episodes) for unit in numbers)
         done = sum(map(len, parts.values()))
         with (
-            progress_bar("episodes", total, done, progress) as advance,
+            progress_bar(experiment.row_name, total, done, progress) as advance,
             closing(run_units(experiment, waiting, jobs, scheduler)) as finished,
         ):
             for unit, rows in finished:
