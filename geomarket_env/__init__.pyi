@@ -1,7 +1,6 @@
 from .belief.belief import Belief
 from .belief.sites import site_chances
-from .data.advice import threshold_advice
-from .data.inspection import inspect_data
+from .data.inspection import inspect_data, threshold_advice
 from .data.loading import load_population
 from .envs.raw import GeoMarketEnv
 from .market.settings import SCENARIOS, Settings

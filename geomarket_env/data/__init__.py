@@ -1,1 +1,11 @@
-"""From users' files to a `Population`: readers, areas, inspection and downloads."""
+"""From a name to a `Population` or to `Sites`, through four stages.
+
+    files/     a name to bytes and text
+    formats/   bytes to a `Table`
+    columns/   a `Table` to `Rows`
+    places/    `Rows` to a `Population` or to `Sites`
+
+A stage imports only from those before it, and from what they all share: `options`, `doubts`,
+`headings`, `globe` and `crs`. One that cannot go on raises a `Doubt`. Above the stages, `advice`
+tries the options that might settle it, and `loading` and `inspection` are the ways in.
+"""

@@ -8,23 +8,25 @@ from geomarket_env.data.globe import Box
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, require
 
+Crs = str | int | None
+
 _WGS84 = re.compile(r"((urn:ogc:def:crs:)?(epsg|ogc):([\d.]*:)?)?(4326|crs84|wgs ?84)", re.I)
 # Degrees. Whole countries use one zone of a system that is meant for a part of them.
 _MARGIN = 6
 
 
-def to_degrees(x: Floats, y: Floats, crs: str | int | None) -> tuple[Floats, Floats]:
+def to_degrees(x: Floats, y: Floats, crs: Crs) -> tuple[Floats, Floats]:
     """WGS 84 longitudes and latitudes. They are infinite where the system has no such place."""
     return _transformed(x, y, crs, "forward")
 
 
-def mirrored(lon: Floats, lat: Floats, crs: str | int | None) -> tuple[Floats, Floats]:
+def mirrored(lon: Floats, lat: Floats, crs: Crs) -> tuple[Floats, Floats]:
     """Where places would lie if their two coordinates in this system were swapped."""
     x, y = _transformed(lon, lat, crs, "inverse")
     return to_degrees(y, x, crs)
 
 
-def is_meant_for(crs: str | int | None, lon: float, lat: float) -> bool:
+def is_meant_for(crs: Crs, lon: float, lat: float) -> bool:
     """Whether a place is in or near the part of the Earth that a system serves."""
     transformer = _transformer(crs)
     served = transformer and transformer.source_crs.area_of_use
@@ -37,13 +39,13 @@ def is_meant_for(crs: str | int | None, lon: float, lat: float) -> bool:
     )
 
 
-def is_projected(crs: str | int | None) -> bool:
+def is_projected(crs: Crs) -> bool:
     """Whether coordinates in this system are lengths, as opposed to degrees."""
     transformer = _transformer(crs)
     return transformer is not None and bool(transformer.source_crs.is_projected)
 
 
-def crs_note(crs: str | int | None) -> list[str]:
+def crs_note(crs: Crs) -> list[str]:
     """The sentence that reports a conversion, if the system needs one."""
     transformer = _transformer(crs)
     if transformer is None:
@@ -51,7 +53,7 @@ def crs_note(crs: str | int | None) -> list[str]:
     return [f"Converted the coordinates from {transformer.source_crs.name}."]
 
 
-def _transformed(x: Floats, y: Floats, crs: str | int | None, way: str) -> tuple[Floats, Floats]:
+def _transformed(x: Floats, y: Floats, crs: Crs, way: str) -> tuple[Floats, Floats]:
     transformer = _transformer(crs)
     if transformer is None:
         return x, y
@@ -62,7 +64,7 @@ def _transformed(x: Floats, y: Floats, crs: str | int | None, way: str) -> tuple
 
 
 @functools.lru_cache(maxsize=8)
-def _transformer(crs: str | int | None) -> Any:
+def _transformer(crs: Crs) -> Any:
     if crs is None or _WGS84.fullmatch(str(crs).strip()):
         return None
     pyproj = require("pyproj", "geo")

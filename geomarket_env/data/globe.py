@@ -1,14 +1,17 @@
-"""Places and boxes in degrees."""
+"""Places and boxes in degrees, and the flat maps of boxes."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from geomarket_env.populations.projection import EARTH_RADIUS, Projection, wrapped
+from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Bools, Floats
 from geomarket_env.support.errors import GeoMarketError
 
 CITY_DEGREES = 5
+KILOMETRE = 1000.0
+MAX_BOX_SIDE = 1000 * KILOMETRE
 
 
 class Box(NamedTuple):
@@ -54,11 +57,46 @@ class Box(NamedTuple):
         """Which places lie inside."""
         return ((lon - self.west) % 360 <= self.width) & (self.south <= lat) & (lat <= self.north)
 
-    def outline(self, projection: Projection) -> Floats:
-        """(n, 2) metres along the edges, which a projection bends, and across the inside."""
-        lon = self.west + np.linspace(0, self.width, 101)
-        lon, lat = np.meshgrid(lon, np.linspace(self.south, self.north, 101))
-        return projection.to_metres(lon.ravel(), lat.ravel())
+
+class Locale(NamedTuple):
+    """A part of the Earth: who belongs to it, how it is flattened, and its study area."""
+
+    box: Box
+    projection: Projection
+    area: Region
+
+
+_LOS_ANGELES = Box(-118.684687, 33.699675, -118.144458, 34.342324)
+NAMED_AREAS = {
+    "los-angeles": Locale(
+        _LOS_ANGELES, Projection(*_LOS_ANGELES.middle), Region(-25e3, -35e3, 25e3, 35e3)
+    )
+}
+
+
+def area_around(points: Floats) -> Region:
+    """The smallest area that holds the points and has its edges on whole kilometres.
+
+    The area is public, so an edge must not sit on the outermost user.
+    """
+    low, high = np.floor(points.min(axis=0) / KILOMETRE), np.floor(points.max(axis=0) / KILOMETRE)
+    return Region.of(KILOMETRE * np.concatenate([low, high + 1]), "area")
+
+
+def locale_of(box: Box) -> Locale:
+    """The locale that a user's `bbox` marks out."""
+    projection = Projection(*box.middle, "stereographic")
+    # A projection bends the edges, so the corners alone do not bound them.
+    lon = box.west + np.linspace(0, box.width, 101)
+    lon, lat = np.meshgrid(lon, np.linspace(box.south, box.north, 101))
+    area = area_around(projection.to_metres(lon.ravel(), lat.ravel())) if box.width < 180 else None
+    if area is None or max(area.width, area.height) > MAX_BOX_SIDE:
+        hint = "; west is east of east, so it circles the globe" if box.west > box.east else ""
+        raise GeoMarketError(
+            f"bbox {box} is more than {MAX_BOX_SIDE / KILOMETRE:,.0f} km across, the limit for "
+            f"one flat map{hint}. Give W,S,E,N around one city"
+        )
+    return Locale(box, projection, area)
 
 
 def median_place(lon: Floats, lat: Floats) -> tuple[float, float]:

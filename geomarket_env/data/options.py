@@ -1,17 +1,18 @@
-"""How to turn data into a population."""
+"""What the user says about how to read some data."""
 
 import dataclasses
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
-from geomarket_env.data.areas import NAMED_AREAS, Locale, locale_of
-from geomarket_env.data.globe import Box
+from geomarket_env.data.crs import is_projected
+from geomarket_env.data.globe import NAMED_AREAS, Box, Locale, locale_of
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.errors import GeoMarketError, check_flag, check_number, unknown
 
 COLUMN_OPTIONS = ("lat_column", "lon_column", "user_column", "valuation_column", "weight_column")
 NO_COLUMN = "none"
+_NAMES = ("sheet", "encoding", "member", "layer")
 _CHOICES = {"user_per": ("file", "folder"), "o_means": ("west", "east")}
 
 
@@ -63,10 +64,12 @@ class DataOptions:
 
     def __post_init__(self) -> None:
         check_number("data_seed", self.data_seed, at_least=0, whole=True)
-        for name in (*COLUMN_OPTIONS, "crs"):
-            self._check_type(name, (str, Integral), "a name or a whole number")
-        for name in ("sheet", "encoding", "member", "layer"):
-            self._check_type(name, (str,), "a name")
+        for name, value in vars(self).items():
+            numbered = name.endswith(("_column", "crs"))
+            number = numbered and isinstance(value, Integral) and not isinstance(value, bool)
+            if (numbered or name in _NAMES) and not (number or isinstance(value, str | None)):
+                wanted = "a name or a whole number" if numbered else "a name"
+                raise GeoMarketError(f"{name} must be {wanted}, not {value!r}")
         for name in ("swap_axes", "to_points"):
             check_flag(name, getattr(self, name))
         for name, choices in _CHOICES.items():
@@ -91,7 +94,7 @@ class DataOptions:
             raise GeoMarketError("an area in metres is for data without a crs; give bbox instead")
 
     @classmethod
-    def of(cls, keywords: dict[str, Any]) -> "DataOptions":
+    def of(cls, keywords: dict[str, Any]) -> Self:
         """The options that a user's keywords give, with a hint for a misspelt one."""
         names = [field.name for field in dataclasses.fields(cls)]
         for name in keywords:
@@ -124,10 +127,14 @@ class DataOptions:
             return Region.of(self.area.split(","), "area") if "," in self.area else None
         return None if self.area is None else Region.of(self.area, "area")
 
+    def wants_lengths(self) -> bool:
+        """Whether the options say that the coordinates are metres or feet."""
+        return self.plane() is not None or is_projected(self.crs)
+
     def refuse(self, what: str, *names: str) -> None:
         """Raise if any of the named options was given, since it means nothing for `what`."""
         for name in names:
-            if getattr(self, name) is not getattr(DataOptions, name):
+            if getattr(self, name) is not getattr(type(self), name):
                 raise GeoMarketError(f"{name} does not apply to {what}")
 
     def allow_only(self, what: str, *names: str) -> None:
@@ -135,7 +142,13 @@ class DataOptions:
         spared = (*names, "data_seed", "shuffle")
         self.refuse(what, *(name for name in vars(self) if name not in spared))
 
-    def _check_type(self, name: str, types: tuple[type, ...], wanted: str) -> None:
-        value = getattr(self, name)
-        if value is not None and (isinstance(value, bool) or not isinstance(value, types)):
-            raise GeoMarketError(f"{name} must be {wanted}, not {value!r}")
+
+@dataclasses.dataclass(frozen=True)
+class SiteOptions(DataOptions):
+    """How to read sites. Their rows keep their shapes and all their cells.
+
+    Attributes:
+        name_column: The column of the sites' names.
+    """
+
+    name_column: str | int | None = None

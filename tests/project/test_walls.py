@@ -19,6 +19,18 @@ MAY_IMPORT = {
     "data": TRUTH,
     "envs": TRUTH | BUYER | {"rendering", "tasks", "data"},
 }
+# Within data/, a module imports only from its own row and the rows before it.
+DATA_ORDER = [
+    {"options", "doubts", "headings", "globe", "crs"},
+    {"files"},
+    {"formats"},
+    {"columns"},
+    {"places"},
+    {"advice"},
+    {"loading"},
+    {"inspection"},
+]
+STAGE = {name: stage for stage, names in enumerate(DATA_ORDER) for name in names}
 
 
 def imports(path):
@@ -31,6 +43,8 @@ def imports(path):
 
 def allowed(importer, imported):
     (package, room, *_), (other_package, other_room, *_) = importer, [*imported, ""]
+    if tuple(importer[:2]) == tuple(imported[:2]) == ("geomarket_env", "data"):
+        return STAGE[imported[2]] <= STAGE[importer[2]]
     if other_package not in PACKAGES or (package, room) == (other_package, other_room):
         return True
     if other_package == "geomarket_env":

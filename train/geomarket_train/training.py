@@ -15,7 +15,7 @@ from geomarket_agents import make_agent
 from geomarket_agents.learned import policy
 from geomarket_agents.registry import SHIPPED
 from geomarket_env.belief.views import view_named
-from geomarket_env.data.advice import tell_of
+from geomarket_env.data.inspection import tell_of
 from geomarket_env.support import folders
 from geomarket_env.support.errors import GeoMarketError, require
 from geomarket_env.support.fingerprints import describe

@@ -46,10 +46,10 @@ def inspect(
 @app.command()
 def fetch(name: Annotated[str, Argument(help="gowalla-la, gowalla or brightkite.")]) -> None:
     """Download a data set into the cache, and print its path and its credit."""
-    from geomarket_env.data import datasets
+    from geomarket_env.data.files import downloads
 
-    print(datasets.fetch(name))
-    print(datasets.DATASETS[name].credit)
+    print(downloads.fetch(name))
+    print(downloads.DATASETS[name].credit)
 
 
 def _report(figures: dict[str, Any]) -> str:

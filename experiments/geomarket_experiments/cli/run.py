@@ -37,7 +37,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Play one region, and say what was decided, why, and how it turned out."""
-    from geomarket_env.data.advice import tell_of
+    from geomarket_env.data.inspection import tell_of
     from geomarket_env.support.words import dollars, printable
     from geomarket_experiments import watching
     from geomarket_experiments.comparison.experiment import Comparison

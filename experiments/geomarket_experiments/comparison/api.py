@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from geomarket_env.data.advice import tell_of
+from geomarket_env.data.inspection import tell_of
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.fingerprints import describe
 from geomarket_env.support.folders import held

@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from geomarket_env.data.areas import KILOMETRE
-from geomarket_env.data.globe import median_place, place_name
+from geomarket_env.data.columns.rows import Rows
+from geomarket_env.data.globe import KILOMETRE, median_place, place_name
 from geomarket_env.data.inspection import Inspection
-from geomarket_env.data.rows import Rows
 from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.rules.regions import Grid

@@ -6,8 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 
+from geomarket_env.data.advice import read_rows
 from geomarket_env.data.loading import load_population
+from geomarket_env.data.options import SiteOptions
 
 
 @pytest.fixture
@@ -30,6 +33,22 @@ def places():
         population = load_population(data, shuffle=False, **options)
         degrees = population.projection.to_degrees(population.points)
         return [(lat, lon) for lon, lat in np.round(degrees, 6).tolist()]
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def shapes():
+    """The geometry of every usable row of sites, by the cell in its column of names."""
+
+    def read(data, label="name", **options):
+        rows = read_rows(data, SiteOptions(user_column="none", **options))
+        found, table = rows.usable, rows.whole
+        names = table.column([name.lower() for name in table.names].index(label))
+        drawn = shapely.points(found.x, found.y)
+        if found.shapes is not None:
+            drawn = np.where(shapely.is_missing(found.shapes), drawn, found.shapes)
+        return dict(zip(names[found.numbers].fillna(""), drawn, strict=True))
 
     return read
 

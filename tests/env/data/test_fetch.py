@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from geomarket_env.data.datasets import DATASETS, fetch
+from geomarket_env.data.files.downloads import DATASETS, fetch
 from geomarket_env.data.loading import load_population
 from geomarket_env.support.errors import GeoMarketError
 

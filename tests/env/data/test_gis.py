@@ -12,8 +12,6 @@ import pytest
 import shapely
 
 from geomarket_env import GeoMarketError, inspect_data, load_population
-from geomarket_env.data.options import DataOptions
-from geomarket_env.data.shapes import read_shapes
 
 PLACES = [(49.27, -123.11), (49.28, -123.12)]
 POINTS = shapely.points([place[::-1] for place in PLACES])
@@ -25,7 +23,7 @@ MARK = "<Placemark><Point><coordinates>-123.11,49.27</coordinates></Point></Plac
 
 
 @pytest.mark.parametrize("suffix", DRIVERS)
-def test_each_form_with_its_system_fields_and_shapes(tmp_path, places, suffix):
+def test_each_form_with_its_system_fields_and_shapes(tmp_path, places, shapes, suffix):
     path = tmp_path / f"a!b.{suffix}"
     UTM.to_file(tmp_path / f"a.{suffix}", DRIVERS[suffix])
     for file in tmp_path.glob("a.*"):
@@ -34,8 +32,7 @@ def test_each_form_with_its_system_fields_and_shapes(tmp_path, places, suffix):
     assert sorted(load_population(path).ids) == [5, 6]
     UTM.set_geometry(UTM.buffer(50)).to_file(path := tmp_path / f"round.{suffix}", DRIVERS[suffix])
     assert sorted(places(path, to_points=True)) == PLACES
-    shapes = read_shapes(path, DataOptions())
-    circle = shapely.geometry.shape(shapes.geometries[shapes.names.index("Zoë")])
+    circle = shapes(path)["Zoë"]
     assert circle.contains(POINTS[0]) and not circle.contains(POINTS[1])
 
 
@@ -88,10 +85,10 @@ def test_esri_json(write, samples, places, monkeypatch):
     assert inspect_data(samples / "esri-json-wkid.json")["columns"]["user"] == "user_id"
 
 
-def test_advice_that_needs_the_extra_says_so(samples, monkeypatch):
-    monkeypatch.setitem(sys.modules, "shapely", None)
-    with pytest.raises(GeoMarketError, match=r"not points; this needs shapely: .*\[geo\]'$"):
-        load_population(samples / "geojson-polygons.geojson")
+def test_advice_that_needs_the_extra_says_so(pack, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    with pytest.raises(GeoMarketError, match=r"2 files .*this needs pyarrow.*\[geo\]'$"):
+        load_population(pack({"a": "PAR1", "b": "PAR1"}))
 
 
 def test_a_geodataframe(places):

@@ -8,11 +8,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from geomarket_env.data import rows
+from geomarket_env.data.files import limits
+from geomarket_env.data.formats.table import SAMPLE_ROWS
 from geomarket_env.data.inspection import inspect_data
 from geomarket_env.data.loading import load_population
-from geomarket_env.data.readers import limits
-from geomarket_env.data.readers.table import SAMPLE_ROWS
 from geomarket_env.populations import population
 from geomarket_env.support.errors import GeoMarketError
 
@@ -72,7 +71,7 @@ def test_rows_and_users(write, monkeypatch):
     monkeypatch.setattr(population, "MAX_USERS", 100)
     with pytest.raises(GeoMarketError, match="2,001 users and the limit is 100"):
         load_population(write(TABLE))
-    monkeypatch.setattr(rows, "MAX_ROWS", 100)
+    monkeypatch.setattr(limits, "MAX_ROWS", 100)
     with pytest.raises(GeoMarketError, match="limit is 100 rows"):
         load_population(write(TABLE))
 

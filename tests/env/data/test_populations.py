@@ -12,8 +12,7 @@ import pandas as pd
 import pyproj
 import pytest
 
-from geomarket_env.data.advice import threshold_advice
-from geomarket_env.data.inspection import inspect_data
+from geomarket_env.data.inspection import inspect_data, threshold_advice
 from geomarket_env.data.loading import load_population
 from geomarket_env.populations.population import Population
 from geomarket_env.populations.projection import Projection, wrapped

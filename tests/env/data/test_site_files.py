@@ -1,10 +1,9 @@
 import json
-import sys
 
 import pandas as pd
 import pytest
 
-from geomarket_env.data import sites as site_files
+from geomarket_env.data.places import stores as site_files
 from geomarket_env.envs.sites import site_market
 
 
@@ -59,7 +58,7 @@ def test_points_holes_and_parts_with_their_names(market, lon):
             ("Polygon", [[[2.3, 48.8], [2.4, 48.9], [2.4, 48.8], [2.3, 48.9], [2.3, 48.8]]]),
             "is not a valid polygon: Self-intersection",
         ),
-        (("Polygon", [[[2.3, 48.8], [2.4, 48.9]]]), "is not a valid polygon"),
+        (("Polygon", [[[2.3, 48.8], [2.4, 48.9]]]), "has no usable coordinates"),
         (("LineString", [[2.3, 48.8], [2.4, 48.9]]), "has a LineString"),
         ((None, None), "has no usable coordinates"),
     ],
@@ -73,13 +72,6 @@ def test_too_many_vertices_are_refused(market, monkeypatch):
     monkeypatch.setattr(site_files, "MAX_VERTICES", 9)
     with pytest.raises(ValueError, match="with site 'b' the sites pass the limit of 9"):
         market(dict.fromkeys("ab", ("Polygon", [square(2.35, 48.85, 0.01)])))
-
-
-def test_only_polygons_need_shapely(market, monkeypatch):
-    monkeypatch.setitem(sys.modules, "shapely", None)
-    assert market({"a": ("Point", [2.35, 48.85])}, radius=500).patches.counts().tolist() == [1]
-    with pytest.raises(ValueError, match=r"geomarket-env\[geo\]"):
-        market({"a": ("Polygon", [square(2.35, 48.85, 0.01)])})
 
 
 def test_a_city_on_a_plane_takes_sites_in_metres_only():

@@ -7,10 +7,10 @@ import zipfile
 import pytest
 import shapely
 
+from geomarket_env.data.formats import delimited
+from geomarket_env.data.formats.table import SAMPLE_ROWS
 from geomarket_env.data.inspection import inspect_data
 from geomarket_env.data.loading import load_population
-from geomarket_env.data.readers import delimited
-from geomarket_env.data.readers.table import SAMPLE_ROWS
 from geomarket_env.support.errors import GeoMarketError
 
 PLACES = [(48.85, 2.35), (48.86, 2.34)]

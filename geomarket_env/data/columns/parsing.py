@@ -1,0 +1,163 @@
+"""From the cells of the chosen columns to numbers: places, users' keys and amounts."""
+
+import hashlib
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geomarket_env.data import headings
+from geomarket_env.data.columns.roles import Columns
+from geomarket_env.data.columns.rows import NO_USER, Batch, moved
+from geomarket_env.data.formats.cells.numbers import (
+    AMBIGUOUS_O,
+    COMPASS,
+    SPACE,
+    WHOLE,
+    is_missing,
+    numbers,
+    ungrouped,
+)
+from geomarket_env.data.formats.cells.shapes import points, shapes
+from geomarket_env.data.formats.table import Table
+from geomarket_env.data.options import DataOptions, SiteOptions
+from geomarket_env.support.arrays import Floats, Ints
+
+_REMEMBERED = 1_000_000
+# Until the user says what O means, its rows cannot be read.
+_EAST_WEST = {"e": 1, "w": -1, "o": np.inf}
+_NORTH_SOUTH = {"n": 1.0, "s": -1.0}
+_SIGNS = _EAST_WEST | _NORTH_SOUTH
+# A street's direction holds the same letters, so the name must say what the column is.
+_NAME = re.compile(
+    r"(lat|lon|lng)\w*(ref|dir|sign|ns|ew|eo|ow)|hemi|^(ns|ew|eo|ow|northsouth|eastwest)"
+)
+
+
+class UserKeys(dict[str, int]):
+    """Each user's key: a whole number as it is, a name as a negative hash, or NO_USER."""
+
+    def __init__(self, decimal: str) -> None:
+        self._decimal = decimal
+
+    def of(self, column: "pd.Series[Any]") -> Ints:
+        """The key of every cell."""
+        if column.dtype == np.int64 and (column >= 0).all():
+            return column.to_numpy(dtype=np.int64)
+        if len(self) > _REMEMBERED:
+            self.clear()
+        keys = np.fromiter(map(self.__getitem__, map(str, column.tolist())), dtype=np.int64)
+        return np.where(column.isna(), NO_USER, keys)
+
+    def __missing__(self, text: str) -> int:
+        name = unicodedata.normalize("NFKC", text).strip()
+        whole = WHOLE.fullmatch(ungrouped(SPACE.sub("", name), self._decimal))
+        if whole and int(whole[1]) < 2**63:
+            key = int(whole[1])
+        elif is_missing(name):
+            key = NO_USER
+        else:
+            digest = hashlib.blake2b(name.encode(errors="surrogatepass"), digest_size=8).digest()
+            key = NO_USER - 1 - (int.from_bytes(digest) >> 2)
+        self[text] = key
+        return key
+
+
+def batch_of(
+    chunk: pd.DataFrame, columns: Columns, options: DataOptions, lengths: bool, users: UserKeys
+) -> Batch:
+    """All the numbers of some rows."""
+    valuations, weights = (
+        None if at is None else numbers(chunk[at], columns.decimal)
+        for at in (columns.valuation, columns.weight)
+    )
+    keys = None if columns.user is None else users.of(chunk[columns.user])
+    batch = Batch(*places(chunk, columns, options, lengths), keys, valuations, weights)
+    if columns.x != columns.y or not isinstance(options, SiteOptions):
+        return batch
+    drawn = shapes(chunk[columns.x].tolist())
+    return batch._replace(shapes=moved(drawn, lambda x, y: _oriented(x, y, columns, options)))
+
+
+def places(
+    chunk: pd.DataFrame, columns: Columns, options: DataOptions, lengths: bool
+) -> tuple[Floats, Floats]:
+    """The x and y of some rows, in the data's own reference system."""
+    if options.o_means is not None:
+        chunk = _without_o(chunk, columns, options.o_means)
+    if columns.x == columns.y:
+        x, y = points(chunk[columns.x], options.to_points or isinstance(options, SiteOptions)).T
+    else:
+        decimal = columns.decimal if lengths else None
+        x, y = numbers(chunk[columns.x], decimal), numbers(chunk[columns.y], decimal)
+    for spare in columns.spares:
+        empty = np.isnan(x)
+        x, y = (np.where(empty, numbers(chunk[i]), v) for i, v in zip(spare, (x, y), strict=True))
+    first, second = columns.hemispheres[:: -1 if columns.swapped else 1]
+    return _oriented(_signed(x, chunk, first), _signed(y, chunk, second), columns, options)
+
+
+def _oriented(
+    x: Floats, y: Floats, columns: Columns, options: DataOptions
+) -> tuple[Floats, Floats]:
+    if columns.scale != 1:
+        x, y = x / columns.scale, y / columns.scale
+    return (y, x) if columns.swapped != options.swap_axes else (x, y)
+
+
+def find_hemispheres(table: Table, columns: Columns) -> tuple[int | None, int | None]:
+    """The positions of the E/W column and the N/S column, where the table has them."""
+
+    def beside(degrees: int, words: dict[str, float]) -> int | None:
+        if table.names is None:
+            places = [degrees + 1] if degrees + 1 < table.width else []
+        else:
+            places = [i for i, name in enumerate(table.names) if _NAME.search(headings.plain(name))]
+        for place in places:
+            said = {_word(cell) for cell in table.column(place) if not is_missing(cell)}
+            if said and said <= words.keys():
+                return place
+        return None
+
+    return beside(columns.x, _EAST_WEST), beside(columns.y, _NORTH_SOUTH)
+
+
+def _signed(degrees: Floats, chunk: pd.DataFrame, hemisphere: int | None) -> Floats:
+    """The degrees, negative in the south and the west, and NaN where the hemisphere is blank."""
+    if hemisphere is None:
+        return degrees
+    signs = np.array([_SIGNS.get(_word(cell), np.nan) for cell in chunk[hemisphere]])
+    with np.errstate(invalid="ignore"):
+        return np.where((degrees < 0) & np.isfinite(signs), degrees, signs * degrees)
+
+
+def says_o(chunk: pd.DataFrame, columns: Columns) -> bool:
+    """Whether any of these rows has the letter O for a hemisphere."""
+    return any(_has_o(cell) for i in _lettered(columns) for cell in chunk[i].tolist())
+
+
+def _without_o(chunk: pd.DataFrame, columns: Columns, meaning: str) -> pd.DataFrame:
+    """The rows with W or E in place of O."""
+
+    def mended(cell: Any) -> Any:
+        return AMBIGUOUS_O.sub(meaning[0].upper(), cell.upper()) if _has_o(cell) else cell
+
+    chunk = chunk.copy()
+    for position in _lettered(columns):
+        chunk[position] = chunk[position].map(mended)
+    return chunk
+
+
+def _lettered(columns: Columns) -> set[int]:
+    return {i for i in (columns.x, columns.y, columns.hemispheres[0]) if i is not None}
+
+
+def _has_o(cell: Any) -> bool:
+    return isinstance(cell, str) and len(cell) < 100 and bool(AMBIGUOUS_O.search(cell.upper()))
+
+
+def _word(cell: Any) -> str:
+    word = str(cell).strip().lower()
+    return COMPASS.get(word, word)

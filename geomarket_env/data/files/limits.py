@@ -1,0 +1,31 @@
+"""How much a file may ask of the reader. Each limit lies well above real use."""
+
+from geomarket_env.support.errors import GeoMarketError
+
+MEGABYTE = 1 << 20
+
+MAX_UNPACKED_BYTES = 8192 * MEGABYTE
+# Real tables pack 3 to 30 times. Small files may do better, and cost nothing.
+MAX_PACKING_RATIO = 200
+ANY_RATIO_BYTES = 64 * MEGABYTE
+MAX_PACKING_LAYERS = 3
+# JSON, XML, and a workbook or Parquet file inside an archive, must be held in memory whole.
+MAX_WHOLE_BYTES = 512 * MEGABYTE
+MAX_LINE_LENGTH = 8_000_000
+MAX_ROWS = 50_000_000
+MAX_COLUMNS = 20_000
+MAX_SPARE_CELLS = 300
+MAX_JSON_DEPTH = 100
+MAX_FILES = 200_000
+
+
+def check_columns(columns: int) -> None:
+    """Refuse a table that is wider than any real one."""
+    if columns > MAX_COLUMNS:
+        raise GeoMarketError(f"the limit is {MAX_COLUMNS:,} columns")
+
+
+def check_rows(rows: int) -> None:
+    """Refuse more rows than are ever read."""
+    if rows > MAX_ROWS:
+        raise GeoMarketError(f"the limit is {MAX_ROWS:,} rows; cut the data down first")

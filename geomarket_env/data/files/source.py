@@ -1,0 +1,131 @@
+"""A file's content, metered on its way out of the packing."""
+
+import io
+import lzma
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from geomarket_env.data.doubts import Doubt
+from geomarket_env.data.files import limits
+from geomarket_env.data.files.limits import MEGABYTE
+from geomarket_env.support.errors import GeoMarketError
+
+# zipfile takes a damaged header for a version that it does not implement.
+_ARCHIVE_DAMAGE = (zipfile.BadZipFile, NotImplementedError, tarfile.TarError)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, *_ARCHIVE_DAMAGE)
+HEAD_BYTES = MEGABYTE
+
+Layer = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or a folder, and the layers of packing to open on the way to its content.
+
+    Attributes:
+        origin: The archive that it lies in and its name there, if it lies in one.
+        content: The file's bytes, if they have been taken out of an archive already.
+        brief: Whether it is one of many alike, so that a glance at its layout is enough.
+    """
+
+    path: Path
+    layers: tuple[Layer, ...] = ()
+    notes: tuple[str, ...] = ()
+    origin: "tuple[Source, str] | None" = None
+    content: bytes | None = None
+    brief: bool = False
+
+    @property
+    def is_folder(self) -> bool:
+        return self.content is None and self.path.is_dir()
+
+    @contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        """The content, from its start."""
+        with ExitStack() as stack:
+            file: BinaryIO
+            file = self.path.open("rb") if self.content is None else io.BytesIO(self.content)
+            stream = stack.enter_context(file)
+            for layer in self.layers:
+                stream = stack.enter_context(layer(stream))
+            yield io.BufferedReader(_Metered(stream, file)) if self.layers else file
+
+    @contextmanager
+    def open_seekable(self) -> Iterator[BinaryIO]:
+        """The content, for a reader that jumps about in it."""
+        with io.BytesIO(self.whole()) if self.layers else self.open() as stream:
+            yield stream
+
+    def head(self) -> bytes:
+        """The first bytes of the content."""
+        with self.open() as stream:
+            return stream.read(HEAD_BYTES)
+
+    def whole(self) -> bytes:
+        """All of the content. It is measured first, so that a refusal costs no memory."""
+        size = 0
+        with self.open() as stream:
+            while block := stream.read(MEGABYTE):
+                size += len(block)
+                check_whole(size)
+        with self.open() as stream:
+            return stream.read(size)
+
+    def check_size(self, unpacked: int) -> None:
+        """Refuse the size that the file declares for its content, if that is past a limit."""
+        packed = unpacked if self.is_folder else self.path.stat().st_size
+        _check_size(unpacked, packed, limits.MAX_UNPACKED_BYTES)
+
+
+class _Metered(io.RawIOBase):
+    """Unpacked bytes, which stop as soon as they outgrow the part of the file read so far."""
+
+    def __init__(self, content: Any, file: BinaryIO) -> None:
+        self._content, self._file, self._size = content, file, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any, /) -> int:
+        block = self._content.read(len(buffer))
+        self._size += len(block)
+        _check_size(self._size, self._file.tell(), limits.MAX_UNPACKED_BYTES)
+        buffer[: len(block)] = block
+        return len(block)
+
+
+@contextmanager
+def blaming(name: object) -> Iterator[None]:
+    """Put a file's name before whatever goes wrong in reading it."""
+    try:
+        yield
+    except Doubt as doubt:
+        raise type(doubt)(f"{name}: {doubt.cause}", doubt.remedies, doubt.sure) from None
+    except GeoMarketError as error:
+        raise GeoMarketError(f"{name}: {error}") from error.__cause__
+    except _DAMAGE as error:
+        cause = getattr(error, "strerror", None) or f"it is damaged or cut off ({error})"
+        raise GeoMarketError(f"{name}: cannot be read: {cause}") from error
+
+
+def check_whole(size: int) -> None:
+    """Refuse more bytes than are ever held in memory at once."""
+    _check_size(size, size, limits.MAX_WHOLE_BYTES)
+
+
+def _check_size(unpacked: int, packed: int, limit: int) -> None:
+    if unpacked > limit:
+        raise GeoMarketError(
+            f"its unpacked size is past the limit of {limit / MEGABYTE:,.0f} MB for its form"
+        )
+    if unpacked > max(limits.ANY_RATIO_BYTES, limits.MAX_PACKING_RATIO * packed):
+        raise GeoMarketError(
+            f"its unpacked size is past the limit of {limits.MAX_PACKING_RATIO} times the "
+            "size of the file; unpack it yourself if it is sound"
+        )

@@ -1,0 +1,115 @@
+"""Bytes to text, in whatever encoding and with whatever line ends."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+import charset_normalizer
+
+from geomarket_env.data.doubts import Doubt, NoCoordinatesError, Remedy
+from geomarket_env.data.files.source import HEAD_BYTES, Source
+from geomarket_env.data.headings import LATITUDE, LONGITUDE
+from geomarket_env.data.options import COLUMN_OPTIONS, DataOptions
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "cp950", "cp850"]
+_ERRORS = "geomarket-stray-byte"
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+def _stray_byte(error: UnicodeError) -> tuple[str, int]:
+    """Read a byte that does not decode as the Western letter that it most likely is."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_ERRORS, _stray_byte)
+
+
+@dataclass(frozen=True)
+class Text:
+    """A text file. `sample` is its start."""
+
+    source: Source
+    encoding: str
+    sample: str
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, source: Source, options: DataOptions) -> "Text":
+        """Work out the encoding, and refuse what is not text."""
+        head = source.head()
+        encoding, notes = _unicode_form(head) if options.encoding is None else options.encoding, []
+        if encoding is None:
+            encoding = _code_page(head, options)
+            notes.append(f"The text is not UTF-8, so it was read as {encoding} (see --encoding).")
+        try:
+            sample = io.TextIOWrapper(io.BytesIO(head), encoding, _ERRORS).read().lstrip("\ufeff")
+        except UnicodeError as error:
+            guess = {"encoding": _unicode_form(head) or _code_page(head, options)}
+            raise Doubt(f"it is not {encoding} ({error})", [Remedy("instead", guess)]) from None
+        if not sample.strip() and len(head) < HEAD_BYTES:
+            raise NoCoordinatesError("the file is empty")
+        if len(_CONTROL.findall(sample)) > max(8, len(sample) / 20):
+            raise NoCoordinatesError("this is not delimited text, nor any other form that is read")
+        return cls(source, encoding, sample, tuple(notes))
+
+    @contextmanager
+    def open(self) -> Iterator[io.TextIOWrapper]:
+        """The text from its start, with every kind of line end as a newline."""
+        with self.source.open() as stream:
+            yield io.TextIOWrapper(stream, self.encoding, _ERRORS)
+
+    def whole(self) -> str:
+        """All of the text."""
+        return self.source.whole().decode(self.encoding, _ERRORS).lstrip("\ufeff")
+
+
+def _unicode_form(head: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    # A stray byte among sound accented letters does not make a file a legacy one.
+    broken = text.count("\ufffd")
+    accented = len(text) - len(text.encode("ascii", "ignore")) - broken
+    return "utf-8" if 2 * broken <= accented else None
+
+
+def _code_page(head: bytes, options: DataOptions) -> str:
+    """The code page that XML declares or that spells a column's name, or else the likeliest."""
+    if declared := re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", head, re.I):
+        with suppress(LookupError):
+            "a".encode(declared[1].decode())
+            return declared[1].decode()
+    given = [str(getattr(options, name)) for name in COLUMN_OPTIONS]
+    words = [word.casefold() for word in (*given, *LATITUDE, *LONGITUDE) if not word.isascii()]
+    for page in _CODE_PAGES:
+        top = head[:4096].decode(page, "replace").casefold()
+        if any(word in top for word in words):
+            return page
+    telling = b"\n".join(line for line in head.splitlines()[:5000] if not line.isascii())
+    matches = charset_normalizer.from_bytes(telling, cp_isolation=_CODE_PAGES)
+    best = matches.best()
+    # Western text fits several pages equally well, and the commonest is the best bet.
+    fitting = {
+        page
+        for match in matches
+        if best is not None and match.chaos <= best.chaos
+        for page in match.could_be_from_charset
+    }
+    return _CODE_PAGES[0] if best is None or _CODE_PAGES[0] in fitting else best.encoding

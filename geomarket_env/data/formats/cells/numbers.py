@@ -1,0 +1,125 @@
+"""Numbers, as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geomarket_env.support.arrays import Floats
+
+MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "<na>"])
+
+_DASHES = str.maketrans("−–‐′″’º", "---'\"'°")
+_CURRENCY = re.compile(r"[$€£¥]|\b(usd|eur|gbp)\b|(?<=\d) ?(m|ft|deg)$")
+_SEXAGESIMAL = re.compile(r"([\d.,]+)°(?:([\d.,]+)'(?:([\d.,]+)(?:\"|'')?)?)?")
+# Degrees and minutes parted by a space. Thousands parted by one have three digits.
+_SPACED_ANGLE = re.compile(r"^([-+nsew]? ?\d{1,3})°? +(\d\d?(?:[.,]\d+)?)(?![\d.,])'?")
+_SIGNED = re.compile(r"\((?P<owed>.+)\)|(?P<before>[-+nsew]?)(?P<body>.+?)(?P<after>[-nsew]?)")
+# By decimal mark: a number whose thousands are parted by the other mark.
+_GROUPED = {
+    ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+COMPASS = {
+    **dict.fromkeys(["north", "nord", "norte"], "n"),
+    **dict.fromkeys(["south", "sud", "süd", "sur", "sul"], "s"),
+    **dict.fromkeys(["east", "est", "este", "leste", "ost"], "e"),
+    **dict.fromkeys(["west", "oeste", "ouest", "ovest"], "w"),
+}
+_DECIMAL_COMMA = re.compile(r"-?[0-9]+,[0-9]+")
+WHOLE = re.compile(r"(0|[1-9][0-9]{0,18})(?:[.,]0+)?")
+_DIGIT = re.compile(r"\d")
+_WORD = re.compile(r"[^\W\d]{3,}")
+# A hemisphere that is west in some languages, and east in others.
+AMBIGUOUS_O = re.compile(r"(?<![^\W\d_º])O(?![^\W\d_]|(?<=\dO)\d)")
+SPACE = re.compile(r"[\s\x00\u200b\ufeff]")
+_OTHER_MARK = {".": ",", ",": "."}
+_LONGEST_NUMBER, _LONGEST_CELL = 64, 1000
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether a cell is empty, or says that it has no value."""
+    if isinstance(cell, str):
+        return len(cell) < _LONGEST_CELL and cell.strip().lower() in MISSING
+    return cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell))
+
+
+def number(cell: Any, decimal: str | None = None) -> float:
+    """A cell's value: NaN if it is empty, and infinity if it is not a number.
+
+    Args:
+        decimal: The table's decimal mark, which tells 1,234 from 1.234. Degrees have no
+            thousands, so they need none.
+    """
+    if isinstance(cell, str) and len(cell) > _LONGEST_CELL:
+        return math.inf
+    if decimal != "," or not isinstance(cell, str):
+        try:
+            return float(cell)
+        except (TypeError, ValueError, OverflowError):
+            pass
+    if is_missing(cell):
+        return math.nan
+    if decimal != "." and isinstance(cell, str) and _DECIMAL_COMMA.fullmatch(cell):
+        return float(cell.replace(",", "."))
+    if not isinstance(cell, str) or len(cell.strip()) > _LONGEST_NUMBER or not _DIGIT.search(cell):
+        return math.inf
+    try:
+        return _spelled(cell, decimal)
+    except ValueError:
+        return math.inf
+
+
+def numbers(column: "pd.Series[Any]", decimal: str | None = None) -> Floats:
+    """The `number` of every cell."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.array([number(cell, decimal) for cell in column.tolist()], dtype=np.float64)
+
+
+def decimal_mark(cells: Iterable[Any]) -> str:
+    """The decimal mark that most of these numbers use."""
+    votes = {".": 0, ",": 0}
+    for cell in cells:
+        marks = re.findall(r"[.,]", str(cell))
+        if marks:
+            # A mark that repeats parts thousands, so the decimal mark is the other one.
+            last = marks[-1]
+            repeats = marks.count(last) > 1
+            votes[_OTHER_MARK[last] if repeats else last] += 2 if repeats else 1
+    return max(votes, key=votes.__getitem__)
+
+
+def _spelled(cell: str, decimal: str | None) -> float:
+    text = unicodedata.normalize("NFKC", cell.translate(_DASHES)).strip().lower()
+    text = _WORD.sub(lambda word: COMPASS.get(word[0], word[0]), text)
+    text = _SPACED_ANGLE.sub(r"\1°\2'", re.sub(r" ?deg(?= ?\d)", "°", text))
+    signed = _SIGNED.fullmatch(SPACE.sub("", _CURRENCY.sub("", text)).lstrip("'"))
+    if signed is None:
+        raise ValueError(cell)
+    body = signed["owed"] or signed["body"]
+    if angle := _SEXAGESIMAL.fullmatch(body):
+        parts = (_unsigned(part, None) for part in angle.groups("0"))
+        value = sum(part / 60.0**place for place, part in enumerate(parts))
+    else:
+        value = _unsigned(body.replace("'", ""), decimal)
+    negative = signed["owed"] or {signed["before"], signed["after"]} & {"-", "s", "w"}
+    return -value if negative else value
+
+
+def _unsigned(text: str, decimal: str | None) -> float:
+    if "," in text and "." in text:
+        decimal = max(".,", key=text.rfind)
+    elif decimal is None:
+        decimal = next((_OTHER_MARK[mark] for mark in ".," if text.count(mark) > 1), None)
+    return float((text if decimal is None else ungrouped(text, decimal)).replace(",", "."))
+
+
+def ungrouped(text: str, decimal: str) -> str:
+    """A number without the marks between its thousands."""
+    grouped = _GROUPED[decimal].fullmatch(text)
+    return text.replace(_OTHER_MARK[decimal], "") if grouped else text

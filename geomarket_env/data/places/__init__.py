@@ -1,0 +1,1 @@
+"""Stage 4, `Rows` to a `Population` (`people`) or to `Sites` (`sites`)."""

@@ -1,0 +1,62 @@
+"""Candidate sites that need no table, and the check that any site reaches the study area."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from geomarket_env.populations.population import Population
+from geomarket_env.rules.catchments import Catchment, Circle, Polygon
+from geomarket_env.rules.regions import Grid, Region
+from geomarket_env.rules.sites import MAX_SITES, Sites
+from geomarket_env.support.errors import GeoMarketError
+
+
+def grid_sites(grid: Grid) -> Sites:
+    if len(grid) > MAX_SITES:
+        raise GeoMarketError(
+            f"the grid has {len(grid):,} cells and the limit is {MAX_SITES:,} sites; "
+            "choose a larger region_size"
+        )
+    return Sites(grid, (f"Cell {cell}" for cell in range(len(grid))))
+
+
+def circle(name: str, centre: Any, radius: float | None) -> Circle:
+    if radius is None:
+        raise GeoMarketError(
+            f"site {name!r} is a point, so its catchment needs a radius: give --radius METRES"
+        )
+    return Circle(centre[0], centre[1], radius)
+
+
+def off_the_plane(name: str, people: Population) -> GeoMarketError:
+    return GeoMarketError(
+        f"the sites of {name} seem to be in degrees, but {people.name} lies on a plane of metres; "
+        "give --data with a place on the Earth, or the sites as x and y in those metres"
+    )
+
+
+def check_within(sites: Sites, area: Region) -> None:
+    outside = [
+        name
+        for name, catchment in zip(sites.names, sites.catchments, strict=True)
+        if not reaches(catchment, area)
+    ]
+    if outside:
+        others = f", as {'does' if len(outside) == 2 else 'do'} {len(outside) - 1:,} more"
+        raise GeoMarketError(
+            f"site {outside[0]!r} lies outside the study area{others * (len(outside) > 1)}: no "
+            "part of its catchment reaches it. Check its coordinates, or widen the area with --bbox"
+        )
+
+
+def reaches(shape: Catchment, area: Region) -> bool:
+    """Whether any part of a catchment lies in the area."""
+    if isinstance(shape, Polygon):
+        import shapely
+
+        box = shapely.box(*area)
+        return any(box.intersects(shapely.Polygon(shell, holes)) for shell, *holes in shape.parts)
+    if isinstance(shape, Circle):
+        return not math.dist(shape[:2], np.clip(shape[:2], area[:2], area[2:])) >= shape.radius
+    return shape.x0 < area.x1 and area.x0 < shape.x1 and shape.y0 < area.y1 and area.y0 < shape.y1
