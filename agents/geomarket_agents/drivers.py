@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.batch import BatchAgent, checked
 from geomarket_agents.sip.prefetch import prefetch
@@ -11,14 +13,17 @@ from geomarket_agents.sip.sip import SIP, Search, learn, next_move
 from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.envs.sites import SitesEnv
-from geomarket_env.market.ledger import sell
-from geomarket_env.rules.actions import BUYING, OPEN, OPENING
+from geomarket_env.market.ledger import sell, write_sale
+from geomarket_env.market.market import Market
+from geomarket_env.rules.actions import BUYING, CANCELLING, OPEN, OPENING
 from geomarket_env.rules.choices import Choice
-from geomarket_env.rules.observations import Observation
+from geomarket_env.rules.observations import SALES, Observation
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Outcome, Terms
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.compiled import compiled
+
+RECEIPTS = 4096  # A compiled loop hands over this many at a time.
 
 
 def play(
@@ -49,7 +54,7 @@ def play(
             return market.close(decision == OPEN)[1]
         info = bare.step(decision)[-1]
     elif act is SIP.act and not market.has_own_rules and not among_sites:
-        return market.close(_search(agent.search, market.sellers, market.books))[1]
+        return market.close(_run_sip(agent.search, market))[1]
     else:
         ((_, info),) = deque(steps(agent, bare, obs), maxlen=1)
     return Outcome._make(info[name] for name in Outcome._fields)
@@ -78,18 +83,36 @@ def steps(
         yield obs, info
 
 
-@compiled
-def _search(search: Search, sellers: Records, books: Records) -> bool:
+def _run_sip(search: Search, market: Market) -> bool:
     """Run SIP, and say whether it opens."""
+    kind = BUYING
+    while kind == BUYING:
+        receipts = np.empty(0 if market.receipts is None else RECEIPTS, SALES)
+        kind, written = _search(search, market.sellers, market.books, receipts)
+        if market.receipts is not None:
+            market.receipts.append(receipts[:written])
+    return kind == OPENING
+
+
+@compiled
+def _search(search: Search, sellers: Records, books: Records, receipts: Records) -> tuple[int, int]:
+    """Buy until SIP decides, or any `receipts` are full. Returns its move, and those written."""
+    written = 0
     while books[0].steps_left > 0:
+        if 0 < written == len(receipts):
+            return BUYING, written
         kind, user, price = next_move(search)
         if kind != BUYING:
-            return kind == OPENING
+            return kind, written
         if search.plans[0].queued:  # The new head of the queue is most often bought next.
             head = search.queue[0].user
             prefetch(search.next_prices, head)
             for end in (head, head + 1):  # A record may lie across two cache lines.
                 prefetch(sellers, end)
                 prefetch(search.points, end)
-        learn(search, user, sell(sellers, books, user, price), None)
-    return False
+        sale = sell(sellers, books, user, price)
+        if len(receipts):
+            write_sale(receipts[written], user, sale)
+            written += 1
+        learn(search, user, sale, None)
+    return CANCELLING, written

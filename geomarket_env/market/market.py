@@ -32,6 +32,7 @@ class Market:
 
     Attributes:
         markups: The multiple of their true valuation that users declare: one for all, or (users,).
+        receipts: The episode's offers, as arrays of `SALES`. They are kept once this is a list.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Market:
         self.pricing = Pricing(settings.noise_scale, settings.pricing)
         self.has_own_rules = settings.pricing is not None or callable(settings.noise)
         self.markups: float | Floats = settings.markup
+        self.receipts: list[Records] | None = None
         self.sellers = np.zeros(self.users, ledger.SELLER)
         self.books = np.zeros(1, ledger.BOOK)
         self.region = self.grid[0]
@@ -70,6 +72,8 @@ class Market:
             *(settings.private, key_for(seed, NOISE), self._mechanism, 0, steps),
         )
         self.region, self.running = region, True
+        if self.receipts:
+            self.receipts = []
         return Terms(
             valuations=np.full(self.users, typical) if settings.private else asked,
             region=Region(*region),
@@ -108,8 +112,15 @@ class Market:
 
     def buy(self, user: int, price: float) -> Sale:
         """Make one purchase, which `parse_action` has checked."""
-        if not self.has_own_rules:
-            return ledger.sell(self.sellers, self.books, user, price)
+        if self.has_own_rules:
+            sale = self._sell_by_own_rules(user, price)
+        else:
+            sale = ledger.sell(self.sellers, self.books, user, price)
+        if self.receipts is not None:
+            self.receipts.append(np.array([(user, *sale[:2], sale[2:4], *sale[4:])], SALES))
+        return sale
+
+    def _sell_by_own_rules(self, user: int, price: float) -> Sale:
         seller, book = self.sellers[user], self.books[0]
         sigma = self.pricing(float(seller["valuation"]), price)
         point = None
@@ -128,9 +139,11 @@ class Market:
         sales = np.empty(min(len(users), self.steps_left), SALES)
         if self.has_own_rules:
             for row, user, price in zip(sales, users.tolist(), prices.tolist(), strict=False):
-                ledger.write_sale(row, user, self.buy(user, price))
+                ledger.write_sale(row, user, self._sell_by_own_rules(user, price))
         else:
             ledger.sell_many(self.sellers, self.books, users, prices, sales)
+        if self.receipts is not None:
+            self.receipts.append(sales.copy())  # The buyer may write on its own.
         return sales
 
     def fill(self, orders: Generator[Order, Records, Result]) -> Result | None:
@@ -165,6 +178,10 @@ class Market:
         """Hidden state: the users inside the episode's region."""
         return int(np.count_nonzero(self.region.contains(self.population.points)))
 
+    def true_valuations(self) -> Floats:
+        """Hidden state: (users,) what each would have declared at first, with no markup."""
+        return self._valuations(1.0)
+
     def surplus(self) -> Floats:
         """Hidden state: (users,) what each was paid, less what their sales cost them.
 
@@ -173,7 +190,7 @@ class Market:
         surplus: Floats = self.sellers["paid"].copy()
         (sold,) = self.sellers["sales"].nonzero()
         sigmas = 1 / np.sqrt(self.sellers["precision"][sold])
-        surplus[sold] -= self.pricing.price_of(self._valuations(markups=1.0)[sold], sigmas)
+        surplus[sold] -= self.pricing.price_of(self.true_valuations()[sold], sigmas)
         return surplus
 
     def _valuations(self, markups: float | Floats) -> Floats:

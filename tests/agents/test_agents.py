@@ -53,6 +53,21 @@ def test_both_drivers_make_the_same_purchases(name, market, town, step_loop):
         assert market == "step cap" or stepped.actions[-1] in (OPEN, CANCEL)
 
 
+@pytest.mark.parametrize("market", ["paper", "step cap", "refusals", "own noise"])
+@pytest.mark.parametrize("name", ["sip-t", "voi"])
+def test_every_driver_leaves_a_receipt_of_each_offer(name, market, town, step_loop, monkeypatch):
+    monkeypatch.setattr(drivers, "RECEIPTS", 7)
+    env = GeoMarketEnv(**town, **MARKETS[market])
+    env.market.receipts = []
+    seen = step_loop(make_agent(name), env, 7, region=busiest(env, 4)).seen
+    stepped = np.concatenate(env.market.receipts)
+    points = [obs["point"] for obs in seen if obs["user"] >= 0]
+    assert len(points) > 7
+    assert np.array_equal(stepped["point"], points)
+    play(make_agent(name), env, 7, busiest(env, 4))
+    assert np.array_equal(np.concatenate(env.market.receipts), stepped)
+
+
 def test_sip_with_the_papers_rule_in_plain_python_is_unchanged(town):
     own = GeoMarketEnv(**town, pricing=lambda v, q: 20 * v / q if q < v else 0)
     region = busiest(own, 3)
@@ -100,7 +115,8 @@ def test_only_the_oracle_is_told_the_truth(town):
     env, nosy = GeoMarketEnv(**town), Nosy()
     play(nosy, env, 0)
     public = {"valuations", "region", "area", "margin", "fixed_cost", "threshold", "pricing"}
-    assert nosy.keys == public | {"budget", "replicate", "fee", "reserve", "private", "prior"}
+    rules = {"budget", "replicate", "fee", "reserve", "private", "max_epsilon", "noise"}
+    assert nosy.keys == public | rules | {"prior"}
     with pytest.raises(GeoMarketError, match="reveal_truth"):
         make_agent("oracle").reset(env.reset()[1])
 
