@@ -1,6 +1,7 @@
 """What there is to show of an episode, kept in bounded memory."""
 
 import math
+from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -100,7 +101,13 @@ class Scene(NamedTuple):
 
 
 class Watcher:
-    """Follows an episode from the buyer's side, and makes a `Scene` of it when asked."""
+    """Follows an episode from the buyer's side, and makes a `Scene` of it when asked.
+
+    Attributes:
+        own_estimate: Gives an agent's own estimate of the count, if it has one, to draw instead.
+    """
+
+    own_estimate: Callable[[], float | None] | None = None
 
     def __init__(self, terms: Terms, belief: Belief, truth: Floats, show_truth: bool) -> None:
         self.terms, self.belief = terms, belief
@@ -114,6 +121,8 @@ class Watcher:
         """Note a step, once the belief has taken it in."""
         if self._history.due():
             self._history.add(self._now)
+        if self.own_estimate and (own := self.own_estimate()) is not None:
+            estimate = own
         spend = self.belief.spend if outcome is None else outcome.spend
         self._now, self.outcome = Moment(self._now.step + 1, estimate, spend), outcome
 

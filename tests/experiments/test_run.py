@@ -1,11 +1,18 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
+
+from geomarket_env import Outcome
+from geomarket_experiments import benchmark
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+POLLSTER, FULLEST = f"{EXAMPLES}/own_agent.py:Pollster", f"{EXAMPLES}/choose_sites.py:Fullest"
 
 
 def test_it_tells_the_decision_the_reason_and_the_truth(geomarket):
@@ -37,6 +44,52 @@ def test_agents_are_drawn_side_by_side_around_a_place(geomarket, tmp_path):
         assert picture.size == (1024, 480)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("task", "split", "agents"),
+    [
+        ("exact", "test", "optimal,fixed-sample"),
+        ("village-easy", "validation", "recurrent-ppo,voi"),
+        ("private", "fresh-" + "5a" * 16, f"bayes,ppo,random,{POLLSTER}"),
+        ("close", "train", "sip,oracle"),
+        ("cover", "validation", f"scout,{FULLEST}"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_a_task_shows_the_row_of_its_benchmark(geomarket, task, split, agents):
+    rows = benchmark(agents, task, 3, split=split, jobs=1).episodes.query("episode == 2")
+    episode = ["--task", task, "--split", split, "--seed", 2]
+    shown = json.loads(geomarket("run", "--agent", agents, *episode, "--json").stdout)
+    assert list(rows["agent"]) == list(shown["agents"]) == agents.split(",")
+    for row, seen in zip(rows.to_dict("records"), shown["agents"].values(), strict=True):
+        assert [seen[name] for name in Outcome._fields] == [row[name] for name in Outcome._fields]
+        assert shown["oracle_profit"] == row["oracle_profit"]
+
+
+def test_the_split_is_the_benchmarks_default_and_data_gives_the_places(geomarket, tmp_path):
+    places = np.random.default_rng(0).normal((48.86, 2.34), 0.05, (600, 2))
+    pd.DataFrame(places, columns=["lat", "lon"]).to_csv(file := tmp_path / "city.csv", index=False)
+    row = benchmark("tally", "dear", 1, data=file, jobs=1).episodes.iloc[0]
+    done = geomarket("run", "--agent", "tally", "--task", "dear", "--data", file, "--json")
+    assert json.loads(done.stdout)["agents"]["tally"]["spend"] == row["spend"] > 0
+
+
+def test_a_changed_task_is_not_passed_off_as_a_row(geomarket):
+    arguments = ["run", "--agent", "oracle", "--task", "exact"]
+    assert geomarket(*arguments).stdout.startswith("Task exact, split test, episode 0\n")
+    assert "margin changed: not a row" in geomarket(*arguments, "--margin", 3).stdout
+
+
+@pytest.mark.slow
+def test_among_sites_it_names_those_opened_and_draws_them(geomarket, tmp_path):
+    arguments = ["run", "--agent", "oracle", "--task", "cover", "--split", "train"]
+    chosen = json.loads(geomarket(*arguments, "--json").stdout)["agents"]["oracle"]["chosen"]
+    text = geomarket(*arguments, "--render", tmp_path / "sites.png").stdout
+    assert f"open sites {', '.join(map(str, chosen))}\n" in text
+    with Image.open(tmp_path / "sites.png") as picture:
+        assert picture.size == (512, 480)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -44,6 +97,14 @@ def test_agents_are_drawn_side_by_side_around_a_place(geomarket, tmp_path):
         (["run", "--region", "34,-118"], "has no latitudes"),
         (["run", "--render", "film.mp4"], ".png or a .gif"),
         (["run", "--seed", "-1"], "seed"),
+        (["run", "--split", "test"], "give --task"),
+        (["run", "--task", "deer"], "did you mean 'dear'"),
+        (["run", "--task", "exact", "--split", "tset"], "unknown split 'tset'"),
+        (["run", "--task", "exact", "--region", "3"], "draws its own region"),
+        (["run", "--task", "exact", "--threshold", "3"], "decides threshold itself"),
+        (["run", "--task", "exact", "--seed", "-1"], "seed must be"),
+        (["run", "--task", "exact", "--start-price", "1"], "no chosen agent takes"),
+        (["run", "--task", "pick", "--agent", "voi"], "unknown agent for sites"),
         (["compare", "--margin", "0"], "margin must be"),
         (["compare", "--data", "nowhere.csv"], "nowhere.csv"),
         (["train", "--out", "x", "--algo", "td3"], "unknown algo 'td3'"),

@@ -1,4 +1,4 @@
-"""`geomarket run`: one region, watched."""
+"""`geomarket run`: one episode, watched."""
 
 import csv
 import json
@@ -10,11 +10,20 @@ from typing import Annotated, Any
 from typer import Option
 
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.words import dollars, printable
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.flags import with_flags
 from geomarket_experiments.cli.market_flags import AgentFlags, Json, MarketFlags
 
-REGION = "A grid cell, a square around a place, or corners in metres.  [default: the fullest cell]"
+AGENT = "One agent, or several to see side by side.  [default: voi; with --task, bayes or scout]"
+TASK = "Play a row of a benchmark: this task's episode number --seed."
+SPLIT = "With --task: test, validation, train, or the name of a fresh split.  [default: test]"
+REGION = (
+    "A grid cell, numbered row by row from the south-west; a square around a place; or corners "
+    "in metres.  [default: the fullest cell]"
+)
+RENDER = "Write a PNG of the end, or a GIF of at most 49 frames."
+TRACE = "Write every offer as CSV: agent, step, user, status, price, x, y, sigma, valuation."
 
 
 @with_flags
@@ -22,68 +31,77 @@ def run(
     market: MarketFlags,
     settings: AgentFlags,
     reading: DataFlags,
-    agent: Annotated[
-        str, Option(metavar="NAME", help="An agent, or several with commas to see side by side.")
-    ] = "voi",
+    agent: Annotated[str | None, Option(metavar="A,B,...", help=AGENT)] = None,
+    task: Annotated[str | None, Option(metavar="NAME", help=TASK)] = None,
+    split: Annotated[str | None, Option(metavar="NAME", help=SPLIT)] = None,
     region: Annotated[str | None, Option(metavar="CELL|LAT,LON|X0,Y0,X1,Y1", help=REGION)] = None,
-    seed: Annotated[int, Option(help="The episode's seed.")] = 0,
-    render: Annotated[Path | None, Option(metavar="FILE", help="Write a PNG or a GIF.")] = None,
-    trace: Annotated[
-        Path | None, Option(metavar="FILE", help="Write every purchase as CSV.")
-    ] = None,
+    seed: Annotated[int, Option(help="The episode's seed, or its number in the split.")] = 0,
+    render: Annotated[Path | None, Option(metavar="FILE", help=RENDER)] = None,
+    trace: Annotated[Path | None, Option(metavar="FILE", help=TRACE)] = None,
     show_truth: Annotated[
         bool, Option("--show-truth", help="Draw true locations before the end too.")
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Play one region, and say what was decided, why, and how it turned out."""
-    from geomarket_env.data.inspection import tell_of
-    from geomarket_env.support.words import dollars, printable
-    from geomarket_experiments import watching
-    from geomarket_experiments.comparison.experiment import Comparison
-    from geomarket_experiments.engine.entrants import blaming, region_name
+    """Play one episode, and say what was decided, why, and how it turned out."""
+    from geomarket_experiments.engine.entrants import blaming
     from geomarket_experiments.reports.cells import inert
+    from geomarket_experiments.watching import film, playing, showing
 
     if render and render.suffix.lower() not in (".png", ".gif"):
         raise GeoMarketError(f"--render writes a .png or a .gif, not {render.name!r}")
-    keywords = market.keywords() | settings.keywords() | reading.keywords()
+    if task is None and split is not None:
+        raise GeoMarketError("only a task has splits: give --task too")
+    if task is not None and region is not None:
+        raise GeoMarketError("a task draws its own region, so --region cannot be given")
+    keywords = market.keywords() | reading.keywords(), settings.keywords()
     episodes = {}
     with redirect_stdout(sys.stderr), ExitStack() as files:
-        experiment = Comparison.of(agent, [seed], [{}], keywords)
-        rules = experiment.rules(0)
-        tell_of(experiment.population, rules)
-        env = experiment.env(0)
-        env.show_truth = show_truth
-        where, cell = watching.find_region(env.market, region)
+        if task is None:
+            shown = showing.of_city(agent, region, seed, *keywords)
+        else:
+            split = "test" if split is None else split
+            shown = showing.of_task(agent, task, split, seed, *keywords)
+        best = shown.oracle_profit()
+        shown.env.show_truth = show_truth
         if trace:
             trace.parent.mkdir(parents=True, exist_ok=True)
             rows = csv.writer(files.enter_context(trace.open("w", newline="", encoding="utf-8")))
-            rows.writerow(["agent", *watching.TRACE])
-        for label, factory in experiment.agents.items():
+            rows.writerow(["agent", *playing.TRACE])
+        for label, make in shown.agents.items():
 
             def write(cells: list[Any], name: str = inert(label)) -> None:
                 rows.writerow([name, *cells])
 
-            with blaming(label, f"{region_name(where, cell)} with seed {seed}"):
-                buyer = factory(**experiment.agent_settings(0, label))
-                episodes[label] = watching.watch(buyer, env, seed, where, write if trace else None)
+            with blaming(label, shown.place):
+                episodes[label] = playing.watch(make(), shown, write if trace else None)
     if render:
-        watching.write_picture(render, {printable(k): one.scenes for k, one in episodes.items()})
+        film.write_picture(render, {printable(k): one.scenes for k, one in episodes.items()})
 
+    terms = next(iter(episodes.values())).scenes[-1].terms
     if as_json:
-        agents = {k: {**one.outcome._asdict(), "reason": one.reason} for k, one in episodes.items()}
-        print(json.dumps({"region": where, "seed": seed, "agents": agents}, indent=1))
+        episode = {"task": task, "split": split, "region": terms.region, "seed": seed}
+        agents = {label: one.ending | {"reason": one.reason} for label, one in episodes.items()}
+        print(json.dumps(episode | {"oracle_profit": best, "agents": agents}, indent=1))
         return
-    print(f"{printable(experiment.population.name)}, {region_name(where, cell)}, seed {seed}")
-    for label, (end, reason, _) in episodes.items():
-        print(
-            f"\n{printable(label)}\n"
-            f"  Decision  {'open' if end.opened else 'cancel'}\n"
-            f"  Reason    {reason}\n"
-            f"  Spend     ${end.spend:,.2f} on {end.purchases:,} purchases from {end.contacted:,} "
-            f"users ({end.located_1km:,} located to 1 km, {end.located_100m:,} to 100 m)\n"
-            f"  Truth     {end.true_count:,} users inside, against a threshold of "
-            f"{rules.threshold:,g}\n"
-            f"  Profit    {dollars(end.profit)}, where the Oracle earns "
-            f"${max(rules.payoff(end.true_count), 0):,.2f}"
-        )
+    print(printable(shown.title))
+    for label, one in episodes.items():
+        print(f"\n{printable(label)}\n{_account(one.ending, one.reason, terms.threshold, best)}")
+
+
+def _account(end: dict[str, Any], reason: str, threshold: float, oracle_profit: float) -> str:
+    decision = "open" if end["opened"] else "cancel"
+    truth = f"{end['true_count']:,} users inside, against a threshold of {threshold:,g}"
+    if chosen := end.get("chosen"):
+        decision += f" site{'s' * (len(chosen) > 1)} {', '.join(map(str, chosen))}"
+    if chosen is not None:
+        truth = f"{end['true_count']:,} users covered, against a threshold of {threshold:,g} a site"
+    return (
+        f"  Decision  {decision}\n"
+        f"  Reason    {reason}\n"
+        f"  Spend     {dollars(end['spend'])} on {end['purchases']:,} purchases from "
+        f"{end['contacted']:,} users ({end['located_1km']:,} located to 1 km, "
+        f"{end['located_100m']:,} to 100 m)\n"
+        f"  Truth     {truth}\n"
+        f"  Profit    {dollars(end['profit'])}, where the Oracle earns {dollars(oracle_profit)}"
+    )
