@@ -11,6 +11,8 @@ from numbers import Integral, Real
 from pathlib import Path
 from types import ModuleType
 
+from geomarket_env.support.installing import how_to_install
+
 
 class GeoMarketError(ValueError):
     """Bad input. The message names the cause; the command line prints it and exits with 2."""
@@ -37,9 +39,7 @@ def require(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise GeoMarketError(
-            f"this needs {module}: run pip install 'geomarket-env[{extra}]'"
-        ) from error
+        raise GeoMarketError(f"this needs {module}, {how_to_install(extra)}") from error
 
 
 def check_number(
