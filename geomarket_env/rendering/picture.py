@@ -1,5 +1,6 @@
 """Scenes as pictures."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,7 +21,8 @@ Pixels = NDArray[np.uint8]
 
 OUTSIDE, INSIDE, TRUTH = "#0072B2", "#D55E00", "#000000"
 MAX_CIRCLES = 600
-FEW_USERS = 200  # So few get larger dots.
+DOTS = {200: (4, 5), 2000: (2.5, 4), math.inf: (1.5, 3)}
+"""For up to so many users, the size of a dot in the city and in the close-up."""
 _STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 9}
 
 
@@ -80,7 +82,7 @@ class _Panel:
         for chart in (self._city, self._close, self._estimate, self._spend):
             for artist in (*chart.lines, *chart.collections):
                 artist.remove()
-        far, near = (4, 5) if len(scene.terms.valuations) <= FEW_USERS else (1.5, 3)
+        far, near = next(DOTS[most] for most in DOTS if len(scene.terms.valuations) <= most)
         _map(self._city, scene, scene.terms.area, far)
         _map(self._close, scene, scene.close_up(), near)
         _noise(self._close, scene)
@@ -121,5 +123,6 @@ def _noise(chart: Axes, scene: Scene) -> None:
         offsets=centres[shown] / 1e3,
         offset_transform=chart.transData,
     )
-    circles.set(facecolor="none", edgecolor="grey", linewidth=0.4, alpha=0.3)
+    strength = 0.3 + 0.6 / (1 + len(shown) / 30)  # A crowd of them fades.
+    circles.set(facecolor="none", edgecolor="grey", linewidth=0.4, alpha=strength)
     chart.add_collection(circles, autolim=False)
