@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PINS := tests/project/test_processors.py tests/project/test_promises.py -k 'pinned and not interface'
 
-.PHONY: compare test quick lint
+.PHONY: compare test quick lint processors oldest
 
 compare: .venv/.base
 	$(BIN)/geomarket compare $(ARGS)
@@ -17,6 +18,14 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The pinned episodes, at each level of NumPy's vector instructions.
+processors: .venv/.dev
+	$(BIN)/python .ci/dispatch_levels.py --quiet $(PINS) $(ARGS)
+
+# Every dependency at its lower bound, in a clean environment.
+oldest:
+	PYTHON=$(PYTHON) bash .ci/oldest $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

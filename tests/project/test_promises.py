@@ -174,7 +174,7 @@ def test_a_seeded_episode_is_pinned(name):
     "folder", sorted(HERE.glob("stored/results-*")), ids=lambda path: path.name
 )
 def test_stored_results_open_whole(folder):
-    written = pd.read_csv(folder / "episodes.csv")
+    written = pd.read_csv(folder / "episodes.csv", float_precision="round_trip")
     pd.testing.assert_frame_equal(
         load_results(folder).episodes[written.columns], written, check_exact=True
     )

@@ -82,10 +82,10 @@ def test_villagers_come_cheapest_first_with_the_papers_valuations():
 
 @given(st.integers(0, 2**63 - 1), st.integers(0, 2**63 - 1))
 def test_no_number_leads_from_one_split_into_another(number, other):
-    splits = [*SPLITS, fresh_split()]
-    for numbers in ([number] * 4, [number, other] * 2):
+    splits = [*SPLITS, "fresh-0123456789abcdef", fresh_split()]  # A release's name, and a new one.
+    for numbers in ([number] * 5, [number, other] * 2 + [number]):
         keys = [key_of(stream_of("dear", s), n) for s, n in zip(splits, numbers, strict=True)]
-        assert [key >> 61 for key in keys] == [0, 1, 2, 3]
+        assert [max(key >> 61, -1) for key in keys] == [0, 1, 2, 3, -1]
 
 
 @pytest.mark.parametrize("seed", [None, 0, 2**70])
