@@ -173,7 +173,7 @@ def _estimates(experiment: SiteChoice, label: str, agent: Any) -> dict[str, Any]
 def _stored_estimates(folder: Path, label: str) -> dict[str, Any]:
     """Those that another release wrote down. Today's agent might not buy as that one did."""
     with suppress(OSError, ValueError, KeyError):
-        table = pd.read_csv(folder / "sites.csv", float_precision="round_trip")
+        table = pd.read_csv(folder / "sites.csv")
         return {f"{name}:{label}": table[f"{name}:{label}"] for name in EXPLAINED}
     return {}
 
