@@ -11,8 +11,38 @@ from geomarket_env.support.errors import GeoMarketError, require
 Crs = str | int | None
 
 _WGS84 = re.compile(r"((urn:ogc:def:crs:)?(epsg|ogc):([\d.]*:)?)?(4326|crs84|wgs ?84)", re.I)
+GIVE_THE_CODE = "; the system's code is to be given as --crs"
+# The ways in which a system has a file opened. The null grid and these registers are built in.
+_BUILT_IN = r"(?:@?null|(?:epsg|esri|ignf):\w+)"
+_NAMES_A_FILE = re.compile(
+    rf"""(?:grids|(?<![a-z_])(?:file|model|init))                  # A parameter that takes a file,
+        (?:(?:\\.|[^\w=])*+=(?!{_BUILT_IN}(?:\s+[+a-z]|["\]\s]*$)) # in a PROJ string
+        |(?:\\.|\s)*+"\s*:(?!\s*"{_BUILT_IN}"))                    # or as a key in JSON.
+    |(?:PROJ4_GRIDS|PARAMETERFILE\s*[\[(]\s*"[\w\ ]*+)(?!"\s*,\s*"@?null"\s*[\],]) # A grid in WKT.
+    |PARAMETERFILE(?!\s*[\[(]\s*")
+    |["“]PROJ[\ -](?!CRS\ string)   # A method that is a PROJ string under another name.
+    |"value"\s*:\s*"(?!@?null")     # In PROJJSON, a parameter that is text is a file's name.
+    |\\u00[0-7]                     # An escape could hide any of these.
+    """,
+    re.I | re.X,
+)
+# JSON and WKT, in which a quotation mark ends a text.
+_QUOTING = re.compile(r"\{|(PROJ|GEOG|BOUND)CR?S\[")
 # Degrees. Whole countries use one zone of a system that is meant for a part of them.
 _MARGIN = 6
+
+
+def check_declared(crs: str, advice: str = "; save the data anew in a system with a code") -> None:
+    """Refuse a file's system if it names another file, which PROJ would open on reading it."""
+    if _QUOTING.match(crs):  # PROJ names a datum after its null grid.
+        crs = crs.replace('nadgrids=@null",', '",')
+    # GDAL joins the lines of a .prj.
+    for text in (crs, re.sub(r"[\r\n]", "", crs)):
+        if found := _NAMES_A_FILE.search(text):
+            raise GeoMarketError(
+                f"its reference system names another file ({text[found.start() :][:60]!r}), which "
+                f"is never opened{advice}, such as EPSG:32610"
+            )
 
 
 def to_degrees(x: Floats, y: Floats, crs: Crs) -> tuple[Floats, Floats]:

@@ -20,7 +20,7 @@ from geomarket_env.data.columns.rows import (
     gather,
 )
 from geomarket_env.data.columns.users import crowd_doubts
-from geomarket_env.data.crs import Crs, crs_note, is_projected
+from geomarket_env.data.crs import GIVE_THE_CODE, Crs, check_declared, crs_note, is_projected
 from geomarket_env.data.doubts import PLACE, Doubt, Remedy
 from geomarket_env.data.formats.cells.shapes import stated_crs
 from geomarket_env.data.formats.table import UNKNOWN_CRS, Table
@@ -62,6 +62,8 @@ def _system_of(table: Table, columns: Columns, options: DataOptions) -> tuple[Cr
     crs = options.crs
     if crs is None and columns.x == columns.y:
         crs = table.crs if columns.x == table.geometry else stated_crs(table.column(columns.x))
+        if crs is not None and table.is_file:
+            check_declared(crs, GIVE_THE_CODE)
     labels = [table.label(columns.x), table.label(columns.y)]
     if options.plane() is not None:
         options.refuse("an area in metres", "degree_scale", "o_means")

@@ -18,6 +18,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geomarket_env.data.crs import GIVE_THE_CODE, check_declared
+from geomarket_env.data.doubts import named
 from geomarket_env.data.files import archives, limits
 from geomarket_env.data.files.limits import check_rows
 from geomarket_env.data.files.source import Source
@@ -62,7 +64,10 @@ def read_binary(source: Source, options: DataOptions) -> Iterator[Table]:
         beside = archives.companions(source)
         if ".shx" not in beside:
             raise GeoMarketError("a shapefile needs its .shx beside it, and its .dbf and .prj too")
-        files |= {end: beside[end] for end in (".shx", ".dbf", ".prj", ".cpg") if end in beside}
+        ends = [".shx", ".dbf", ".cpg"] + [".prj"] * (options.crs is None)
+        files |= {end: beside[end] for end in ends if end in beside}
+        if ".prj" in files:
+            check_declared(files[".prj"].whole().decode(errors="replace"), GIVE_THE_CODE)
         # A shapefile is one layer, named as the file is.
         stem = Path(source.origin[1]).stem if source.origin else source.path.stem
         choose_name("layer", options.layer, [stem], [])
@@ -75,6 +80,10 @@ def read_binary(source: Source, options: DataOptions) -> Iterator[Table]:
                 shutil.copyfileobj(content, copy)
         if suffix == ".shp":
             _check_index(path, source)
+        if suffix == ".fgb":
+            with path.open("rb") as stream:
+                length = int.from_bytes(stream.read(12)[8:], "little")
+                check_declared(stream.read(length).decode(errors="replace"))
         views = _keep_stored_tables(path) if suffix == ".gpkg" else 0
         table = _layer("GPKG:" * (suffix == ".gpkg") + str(path), options, options.encoding)
         table.notes[:0] = [f"Passed over {counted(views, 'view')} in the file."] * bool(views)
@@ -127,7 +136,7 @@ def _check_index(path: Path, source: Source) -> None:
 
 
 def _keep_stored_tables(path: Path) -> int:
-    """Refuse tables that could be other files, and drop and count views, which could be endless."""
+    """Refuse what could be or name another file. Drop and count views, which may be endless."""
     with closing(sqlite3.connect(path, isolation_level=None)) as database:
         query = "SELECT lower(type), name, rootpage, sql FROM sqlite_master"
         schema = database.execute(query).fetchall()
@@ -139,6 +148,11 @@ def _keep_stored_tables(path: Path) -> int:
         views = [str(name).replace('"', '""') for kind, name, _, _ in schema if kind == "view"]
         for view in views:
             database.execute(f'DROP VIEW "{view}"')
+        for row in database.execute("SELECT * FROM gpkg_spatial_ref_sys"):
+            for cell in row:
+                check_declared(
+                    cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+                )
     return len(views)
 
 
