@@ -1,4 +1,4 @@
-"""Which table is meant: one of a file's sheets or lists, or many users' files as one."""
+"""Which table is meant: one of several files, sheets or lists, or many users' files as one."""
 
 import posixpath
 from collections import Counter
@@ -16,7 +16,7 @@ from geomarket_env.data.columns.column_choice import has_coordinates
 from geomarket_env.data.doubts import NoCoordinatesError
 from geomarket_env.data.files import archives
 from geomarket_env.data.files.source import Source, blaming
-from geomarket_env.data.files.unpacking import opened, unpack
+from geomarket_env.data.files.unpacking import OFFERED_FILES, SeveralFilesError, opened, unpack
 from geomarket_env.data.formats.delimited import StrayQuoteError
 from geomarket_env.data.formats.header import place_score
 from geomarket_env.data.formats.table import Table, Tables, Wanted, choose_name, thinned
@@ -25,6 +25,7 @@ from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import counted
 
 _SAMPLED_FILES = 8
+_SEARCHED_FILES = 40
 
 
 @contextmanager
@@ -41,11 +42,31 @@ def open_table(data: Any, options: DataOptions) -> Iterator[Table]:
 
 @contextmanager
 def _one_file(packed: Source, options: DataOptions) -> Iterator[Table]:
-    source = unpack(packed, options)
+    try:
+        source = unpack(packed, options)
+    except SeveralFilesError as several:
+        if len(several.names) > _SEARCHED_FILES:
+            raise
+        files = {name: archives.member(several.archive, name) for name in several.names}
+        placed = (name for name, file in files.items() if _may_hold_places(file, options))
+        likely = list(islice(placed, OFFERED_FILES + 1))
+        if len(likely) != 1:
+            raise SeveralFilesError(several.archive, several.names, likely) from None
+        source = unpack(files[likely[0]], replace(options, member=None))
     with formats.open_file(source, options) as found:
         table = found if isinstance(found, Table) else _chosen(found, options)
         table.notes[:0] = source.notes
         yield table
+
+
+def _may_hold_places(file: Source, options: DataOptions) -> bool:
+    """Whether a file has coordinates anywhere, or cannot be looked into."""
+    options = replace(options, member=None, sheet=None, layer=None)
+    try:
+        with blaming(file.path), _one_file(file, options) as table:
+            return has_coordinates(table, options)
+    except GeoMarketError as error:
+        return not isinstance(error, NoCoordinatesError)
 
 
 def _chosen(found: Tables, options: DataOptions) -> Table:
@@ -144,7 +165,7 @@ def _frames(table: Table, first: Table, wanted: Wanted) -> list[pd.DataFrame] | 
     if table.crs != first.crs:
         raise GeoMarketError("its reference system differs from that of the files before it")
     back = {at[i]: i for i in wanted.positions}
-    wanted = wanted._replace(positions=sorted(back))
+    wanted = wanted._replace(positions=sorted(back), texts=tuple(at[i] for i in wanted.texts))
     try:
         chunks = list(table.chunks(wanted))
     except StrayQuoteError as error:

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
 
@@ -18,8 +19,23 @@ _COMPRESSIONS: dict[bytes, Layer] = {
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+OFFERED_FILES = 4
 _LISTED = 20
 _DATE = re.compile(r"(19|20)\d\d\D?[01]\d\D?[0-3]\d")
+
+
+class SeveralFilesError(Doubt):
+    """An archive or a folder holds several files, of which the `likely` may hold places."""
+
+    def __init__(self, archive: Source, names: list[str], likely: Sequence[str] = ()) -> None:
+        self.archive, self.names, likely = archive, names, likely or names
+        one = [Remedy("to read one of them", {"member": name}) for name in likely[:OFFERED_FILES]]
+        each = [Remedy(f"if each {way} is one user's", {"user_per": way}) for way in _units(names)]
+        super().__init__(
+            f"the {_kind(archive)} holds {len(names):,} files ({', '.join(names[:_LISTED])}"
+            f"{', ...' * (len(names) > _LISTED)})",
+            each + one[:2] if len(likely) > len(one) else one + each,
+        )
 
 
 def unpack(source: Source, options: DataOptions) -> Source:
@@ -64,9 +80,9 @@ def _compression(source: Source) -> Layer | None:
 
 
 def _choose(sizes: dict[str, int], wanted: str | None, source: Source) -> str:
-    kind, names = "folder" if source.is_folder else "archive", archives.data_files(sizes)
+    names = archives.data_files(sizes)
     if not names:
-        raise GeoMarketError(f"the {kind} is empty")
+        raise GeoMarketError(f"the {_kind(source)} is empty")
     if wanted in sizes:
         return wanted
     if wanted is not None:
@@ -76,13 +92,11 @@ def _choose(sizes: dict[str, int], wanted: str | None, source: Source) -> str:
         names = archives.data_files(matches) or names
     if len(names) == 1 or "doc.kml" in names:
         return "doc.kml" if "doc.kml" in names else names[0]
-    one = [Remedy("to read one of them", {"member": name}) for name in names[:4]]
-    each = [Remedy(f"if each {unit} is one user's", {"user_per": unit}) for unit in _units(names)]
-    raise Doubt(
-        f"the {kind} holds {len(names):,} files ({', '.join(names[:_LISTED])}"
-        f"{', ...' * (len(names) > _LISTED)})",
-        each + one[:2] if len(names) > len(one) else one + each,
-    )
+    raise SeveralFilesError(source, names)
+
+
+def _kind(archive: Source) -> str:
+    return "folder" if archive.is_folder else "archive"
 
 
 def _units(names: list[str]) -> list[str]:

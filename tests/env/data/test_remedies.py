@@ -67,9 +67,21 @@ def test_a_remedy_that_would_not_help_is_not_offered(write):
 
 
 def test_remedies_are_completed_across_an_archive(pack):
-    files = {"a.json": json.dumps({k: [{"lat": 139.7, "lon": 35.7}] for k in "pq"}), "b.txt": "Hi"}
+    layers = json.dumps({k: [{"lat": 139.7, "lon": 35.7}] for k in "pq"})
+    with pytest.raises(GeoMarketError, match=r"give --layer p --swap-axes or"):
+        load_population(pack({"a.json": layers, "b.txt": "Hi"}))
+    files = {"c.json": layers}
     with pytest.raises(GeoMarketError, match=r"give --member a\.json --layer p --swap-axes or"):
         load_population(pack(files))
+
+
+@pytest.mark.parametrize("form", ["folder", "zip", "gztar"])
+def test_only_the_files_that_hold_places_are_read_or_offered(pack, places, form):
+    feed = {f"{name}.txt": "id,name\n1,a\n" for name in ("agency", "calendar", "fares", "routes")}
+    feed["stops.txt"] = "stop_id,stop_lat,stop_lon\n1,48.85,2.35\n"
+    assert places(pack(feed, form)) == [(48.85, 2.35)]
+    with pytest.raises(GeoMarketError, match=r"give( --member \S*s(hapes|tops)\S* or){2},"):
+        load_population(pack({"shapes.txt": "shape_pt_lat,shape_pt_lon\n48.8,2.3\n"}, form))
 
 
 def test_python_gets_keywords():
