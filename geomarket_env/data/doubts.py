@@ -2,7 +2,7 @@
 
 import itertools
 import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from geomarket_env.data.options import DataOptions
@@ -10,7 +10,10 @@ from geomarket_env.support.errors import GeoMarketError
 
 # In a remedy's words, this stands for the place where the remedy puts the data.
 PLACE = "\0"
+_NAMED = 12
 _SWAPPED = f"if latitude and longitude are swapped, and the data lies around {PLACE}"
+
+Spell = Callable[[dict[str, Any]], str]
 
 
 class Remedy(NamedTuple):
@@ -24,6 +27,12 @@ class Remedy(NamedTuple):
 def swapping(options: DataOptions, when: str = _SWAPPED) -> Remedy:
     """The remedy that reverses the order in which the axes were read."""
     return Remedy(when, {"swap_axes": not options.swap_axes})
+
+
+def named(names: Sequence[str]) -> str:
+    """Some names for a message: the first few, quoted."""
+    more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+    return ", ".join(repr(name[:60]) for name in names[:_NAMED]) + more
 
 
 def flags(changes: dict[str, Any]) -> str:
@@ -58,7 +67,7 @@ class Doubt(GeoMarketError):
         self.cause, self.remedies, self.sure, self.usable = cause, list(remedies), sure, usable
         super().__init__(self.spelled(flags))
 
-    def spelled(self, spell: Callable[[dict[str, Any]], str]) -> str:
+    def spelled(self, spell: Spell) -> str:
         """The cause, and then the remedies. No punctuation touches what is to be pasted."""
         ways = []
         for when, group in itertools.groupby(self.remedies * self.sure, lambda each: each.when):
@@ -68,9 +77,9 @@ class Doubt(GeoMarketError):
         advice = " or, ".join(ways)
         return ". ".join(filter(None, [self.cause, advice[:1].upper() + advice[1:]]))
 
-    def note(self) -> str:
+    def note(self, spell: Spell = flags) -> str:
         """The doubt as one of a reading's notes."""
-        return f"{self}." if self.cause and not self.remedies else str(self)
+        return f"{self}." if self.cause and not self.remedies else self.spelled(spell)
 
 
 class NoCoordinatesError(Doubt):

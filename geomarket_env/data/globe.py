@@ -114,10 +114,10 @@ def distances(lon: Floats, lat: Floats, origin: tuple[float, float]) -> Floats:
     return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(across, 1))))
 
 
-def busiest_box(lon: Floats, lat: Floats) -> Box:
-    """A box the size of a city, about the half-degree square that holds the most places."""
+def busiest_box(lon: Floats, lat: Floats, weights: Floats | None = None) -> Box:
+    """A box the size of a city, about the half-degree square that holds the most users."""
     square = (np.floor(2 * lon + 360) * 400 + np.floor(2 * lat + 180)).astype(np.int64)
-    busiest = square == np.bincount(square).argmax()
+    busiest = square == np.bincount(square, weights).argmax()
     x, y = median_place(lon[busiest], lat[busiest])
     west, east = wrapped([x - 0.3, x + 0.3])
     return Box(*np.round([west, max(y - 0.25, -90), east, min(y + 0.25, 90)], 2).tolist())

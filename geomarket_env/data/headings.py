@@ -25,7 +25,32 @@ WEIGHT = re.compile(
     r"|^count$"
 )
 NO_WEIGHT = re.compile(r"\b(dens|pct|percent|share|rate|per\b|kg|id\b|key\b)")
-NAME = ("name", "sitename", "storename", "title", "label", "nom", "nombre", "site", "store", "id")
+_SITE = (
+    "site|store|shop|branch|location|facility|outlet|candidate|place|business|venue|stop|station"
+)
+# In order of preference, as are those below.
+NAME = [
+    re.compile(pattern)
+    for pattern in (
+        "name",
+        f"({_SITE})name|name({_SITE})",
+        "title|label|nom|nombre|nome|naam|nazwa|bezeichnung|название|名称|名前",
+        f"{_SITE}|filiale|standort|magasin|tienda|loja",
+        "(?!file|city|street|county|state|country|region|layer).*name|nom(du|de).*",
+        "id",
+        f"({_SITE}|search)(id|no|nr|number|code)",
+        "address|adresse",
+    )
+]
+# What routing services call the store that an area belongs to.
+STORE = ("groupindex", "facilityid", "searchid")
+BAND = re.compile(r"\b(contour|band|ring|minutes?|mins?|time|range|to ?break|cost level|value)\b")
+RADIUS = re.compile(r"\b(radius|radii|rayon|radio|raio|raggio|straal|umkreis|buffer)")
+REACH = re.compile(r"\b(r|range|reach|dist(ance)?|trade area|catchment|km|miles)\b")
+NO_LENGTH = re.compile(r"\b(min(ute)?s?|time|pop\w*|people|id|area|km2|sq\w*)$")
+COST = re.compile(
+    r"(cost[eo]?s?|co[uû]ts?|custo|kosten|miete|loyer)\b|\b(rent|lease|capex|opex|price)"
+)
 
 _MOST_SEARCHED = 20_000
 _LETTER = re.compile(r"[^\W\d]")
@@ -38,6 +63,11 @@ def plain(name: object) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
+def bare(name: str) -> str:
+    """A plain name without the units in brackets after it."""
+    return plain(_UNITS.sub("", name[:200]))
+
+
 def words(name: str) -> str:
     """A name as lower-case words: "deviceTag" and "device_tag" are "device tag"."""
     return " ".join(re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name[:200])).strip().lower()
@@ -45,8 +75,8 @@ def words(name: str) -> str:
 
 def find(names: Sequence[str], usual: Sequence[str]) -> int | None:
     """The position of the first of the usual names that is among `names`, units aside."""
-    bare = [plain(_UNITS.sub("", name[:200])) for name in names]
-    return next((bare.index(name) for name in usual if name in bare), None)
+    found = list(map(bare, names))
+    return next((found.index(name) for name in usual if name in found), None)
 
 
 def degree_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
@@ -81,8 +111,8 @@ def says_longitude_first(name: str) -> bool | None:
 
 def _pairs(names: Sequence[str], xs: Sequence[str], ys: Sequence[str]) -> list[tuple[int, int]]:
     """Columns whose names are the same but for a word from `xs` and a word from `ys`."""
-    bare = [plain(name[:200]) for name in names]
-    x_stems, y_stems = _stems(bare, xs), _stems(bare, ys)
+    plains = [plain(name[:200]) for name in names]
+    x_stems, y_stems = _stems(plains, xs), _stems(plains, ys)
     shared = x_stems.keys() & y_stems.keys()
     return sorted({pair for s in shared for pair in zip(x_stems[s], y_stems[s], strict=False)})
 

@@ -7,13 +7,21 @@ from typing import Any, Self
 
 from geomarket_env.data.crs import is_projected
 from geomarket_env.data.globe import NAMED_AREAS, Box, Locale, locale_of
-from geomarket_env.rules.regions import Region
+from geomarket_env.rules.regions import MAX_COORDINATE, Region
 from geomarket_env.support.errors import GeoMarketError, check_flag, check_number, unknown
 
 COLUMN_OPTIONS = ("lat_column", "lon_column", "user_column", "valuation_column", "weight_column")
 NO_COLUMN = "none"
+MAX_RADIUS = MAX_COORDINATE / 1000
 _NAMES = ("sheet", "encoding", "member", "layer")
-_CHOICES = {"user_per": ("file", "folder"), "o_means": ("west", "east")}
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+RADIUS_UNITS = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
+_CHOICES = {
+    "user_per": ("file", "folder"),
+    "o_means": ("west", "east"),
+    "decimal_mark": tuple(DECIMAL_MARKS),
+    "radius_unit": tuple(RADIUS_UNITS),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +48,8 @@ class DataOptions:
         to_points: Whether to reduce each line and polygon to a point on it.
         degree_scale: What the degrees have been multiplied by, such as 1e7.
         o_means: "west" or "east", for degrees that are marked with the letter O.
+        decimal_mark: "point" or "comma", for amounts like 4,135 that can be read in two ways.
+        spread: Whether a polygon's users lie evenly over it, as drawn by `data_seed`.
     """
 
     area: str | Sequence[float] | None = None
@@ -61,6 +71,8 @@ class DataOptions:
     to_points: bool = False
     degree_scale: float | None = None
     o_means: str | None = None
+    decimal_mark: str | None = None
+    spread: bool = False
 
     def __post_init__(self) -> None:
         check_number("data_seed", self.data_seed, at_least=0, whole=True)
@@ -70,10 +82,10 @@ class DataOptions:
             if (numbered or name in _NAMES) and not (number or isinstance(value, str | None)):
                 wanted = "a name or a whole number" if numbered else "a name"
                 raise GeoMarketError(f"{name} must be {wanted}, not {value!r}")
-        for name in ("swap_axes", "to_points"):
+        for name in ("swap_axes", "to_points", "spread"):
             check_flag(name, getattr(self, name))
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in (None, *choices):
+            if getattr(self, name, None) not in (None, *choices):
                 raise unknown(name, getattr(self, name), choices)
         if self.degree_scale is not None:
             check_number("degree_scale", self.degree_scale, above=0)
@@ -131,6 +143,14 @@ class DataOptions:
         """Whether the options say that the coordinates are metres or feet."""
         return self.plane() is not None or is_projected(self.crs)
 
+    def keeps_shapes(self) -> bool:
+        """Whether the last stage has a use for the polygons themselves."""
+        return self.spread
+
+    def reads_shapes(self) -> bool:
+        """Whether a line or a polygon is a usable row."""
+        return self.to_points or self.keeps_shapes()
+
     def refuse(self, what: str, *names: str) -> None:
         """Raise if any of the named options was given, since it means nothing for `what`."""
         for name in names:
@@ -145,10 +165,35 @@ class DataOptions:
 
 @dataclasses.dataclass(frozen=True)
 class SiteOptions(DataOptions):
-    """How to read sites. Their rows keep their shapes and all their cells.
+    """How to read sites. "none" in place of a column keeps one from being guessed.
 
     Attributes:
         name_column: The column of the sites' names.
+        radius: Of a site that is a point and has no radius of its own, in metres.
+        radius_column: The column of each site's own radius.
+        radius_unit: "m", "km", "mi" or "ft", for radii whose header and cells give no unit.
+        cost_column: The column of each site's own fixed cost, in dollars.
+        catchment_column: The column of polygons that stand beside the sites' points.
+        store_column: Rows that agree in this column are one site; "none" keeps all rows apart.
+        corners: Whether points in a row under one name, and open lines, are outlines. By
+            default they are if they close.
     """
 
     name_column: str | int | None = None
+    radius: float | None = None
+    radius_column: str | int | None = None
+    radius_unit: str | None = None
+    cost_column: str | int | None = None
+    catchment_column: str | int | None = None
+    store_column: str | int | None = None
+    corners: bool | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.corners is not None:
+            check_flag("corners", self.corners)
+        if self.radius is not None:
+            check_number("radius", self.radius, at_least=1, at_most=MAX_RADIUS)
+
+    def keeps_shapes(self) -> bool:
+        return True

@@ -26,6 +26,7 @@ class Population:
         ids: (users,) the whole numbers by which the data knows its users, if it has them.
         projection: The way back to longitude and latitude, if the data had them.
         notes: What was assumed or left out while reading, one sentence each.
+        tract_width: The usual metres across a polygon whose users all stand on one point of it.
     """
 
     points: Floats
@@ -35,6 +36,7 @@ class Population:
     ids: Ints | None = None
     projection: Projection | None = None
     notes: tuple[str, ...] = ()
+    tract_width: float | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {

@@ -28,7 +28,7 @@ DATA_ORDER = [
     {"places"},
     {"advice"},
     {"loading"},
-    {"inspection"},
+    {"inspection", "site_inspection"},
 ]
 STAGE = {name: stage for stage, names in enumerate(DATA_ORDER) for name in names}
 

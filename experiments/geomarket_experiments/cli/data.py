@@ -7,17 +7,29 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from geomarket_experiments.cli.data_flags import DataFlags
+from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.words import counted, printable
+from geomarket_experiments.cli.data_flags import DataFlags, SiteOption, site_options
 from geomarket_experiments.cli.flags import with_flags
 
 app = typer.Typer(help="Inspect a location file, or download a known one.", no_args_is_help=True)
+LISTED_SITES = 40
 
 
 @app.command()
 @with_flags
 def inspect(
-    file: Annotated[str, Argument(help="A location file, or the name of a known data set.")],
     reading: DataFlags,
+    file: Annotated[
+        str | None, Argument(help="A location file, or the name of a known data set.")
+    ] = None,
+    sites: Annotated[
+        str | None, Option(metavar="FILE", help="A file of sites, alone or beside the users' file.")
+    ] = None,
+    radius: Annotated[
+        float | None, Option(metavar="METRES", help="The catchment of each site that is a point.")
+    ] = None,
+    site_option: SiteOption = None,
     region_size: Annotated[float | None, Option(help="Side of a region, in metres.")] = None,
     threshold: Annotated[float | None, Option(help="Users that a region needs.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON document.")] = False,
@@ -33,14 +45,31 @@ def inspect(
         region_size=Settings.region_size if region_size is None else region_size,
         threshold=Settings.threshold if threshold is None else threshold,
     )
-    inspection = Inspection.of(file, DataOptions(**reading.keywords()))
-    figures = inspection.figures(terms)
+    if file is None and sites is None:
+        raise GeoMarketError("give a location file, or --sites FILE, or both")
+    if sites is None and (radius is not None or site_option):
+        raise GeoMarketError("--radius and --site-option are for a file that is given as --sites")
+    inspection = None if file is None else Inspection.of(file, DataOptions(**reading.keywords()))
+    figures = {} if inspection is None else inspection.figures(terms)
+    parts, candidates = [_report(figures)] if figures else [], None
+    if sites is not None:
+        from geomarket_env.data.site_inspection import SiteInspection
+
+        # With no users' file to describe, the data flags describe the sites'.
+        given = ({} if inspection else reading.keywords()) | site_options(site_option)
+        people = None if inspection is None else inspection.population
+        candidates = SiteInspection.of(sites, people, radius, given)
+        notes = [*figures.get("notes", ()), *candidates.notes]
+        figures = (
+            {"name": candidates.name} | figures | {"sites": candidates.figures(), "notes": notes}
+        )
+        parts += [_sites_report(candidates.name, figures["sites"]), "\n".join(candidates.notes)]
     if plot is not None:
         from geomarket_experiments.reports.data_picture import draw_data
 
-        draw_data(inspection, terms, plot)
+        draw_data(inspection, terms, plot, candidates)
         tell(f"Drew {plot}")
-    print(json.dumps(figures, indent=2) if as_json else _report(figures))
+    print(json.dumps(figures, indent=2) if as_json else "\n\n".join(parts))
 
 
 @app.command()
@@ -72,3 +101,21 @@ def _report(figures: dict[str, Any]) -> str:
     table = [f"  {label:<17}{fact}" for label, fact in facts.items()]
     advice = [figures["advice"]] if figures["advice"] else []
     return "\n".join([figures["name"], *table, "", *figures["notes"], *advice])
+
+
+def _sites_report(name: str, sites: list[dict[str, Any]]) -> str:
+    from geomarket_env.data.globe import place_name
+
+    lines, listed = [f"{name}: {counted(len(sites), 'site')}"], sites[:LISTED_SITES]
+    names = [printable(site["name"])[:40] for site in listed]
+    for label, site in zip(names, listed, strict=True):
+        facts = [] if site["lat"] is None else [place_name(site["lon"], site["lat"])]
+        if site["shape"] == "polygon":
+            facts.append(f"polygon of {site['surface'] / 1e6:,.2f} square km")
+        else:
+            facts.append(f"radius {site['radius']:,.0f} m" if site["radius"] else "needs --radius")
+        facts += [] if site["cost"] is None else [f"cost ${site['cost']:,.0f}"]
+        facts += [] if site["users"] is None else [counted(site["users"], "user")]
+        lines.append(f"  {label:<{max(map(len, names))}}  {', '.join(facts)}")
+    more = [f"  and {len(sites) - len(listed):,} more (see --json)"] * (len(sites) > len(listed))
+    return "\n".join(lines + more)

@@ -1,11 +1,42 @@
 """The flags that say how to read data."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args, get_type_hints
 
 from typer import Option
 
-from geomarket_experiments.cli.flags import Flags
+from geomarket_env.support.errors import GeoMarketError
+from geomarket_experiments.cli.flags import Flags, name_and_value
+
+SiteOption = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=VALUE",
+        help="How to read the sites' file: name_column, radius_column, radius_unit, cost_column, "
+        "catchment_column, store_column, corners, or a data flag like crs. Repeatable.",
+    ),
+]
+_TRUTH = dict.fromkeys(["true", "yes", "on", "1"], True)
+_TRUTH |= dict.fromkeys(["false", "no", "off", "0"], False)
+
+
+def site_options(items: list[str] | None, flag: str = "--site-option") -> dict[str, Any]:
+    """The keywords that some NAME=VALUE stand for, each of the type that its option takes."""
+    from geomarket_env.data.options import SiteOptions
+
+    hints, options = get_type_hints(SiteOptions), dict[str, Any]()
+    for item in items or ():
+        name, text = name_and_value(item, f"{flag} takes NAME=VALUE")
+        kinds = get_args(hints.get(name, str)) or (hints.get(name, str),)
+        try:
+            if bool in kinds:
+                options[name] = _TRUTH[text.strip().lower()]
+            else:
+                options[name] = text if str in kinds else kinds[0](text)
+        except (KeyError, ValueError):
+            wanted = "true or false" if bool in kinds else "a number"
+            raise GeoMarketError(f"{flag} {name} must be {wanted}, not {text!r}") from None
+    return options
 
 
 def _column(holds: str) -> Any:
@@ -61,4 +92,11 @@ class DataFlags(Flags):
     ] = None
     o_means: Annotated[
         str | None, Option(metavar="west|east", help="The hemisphere that the letter O marks.")
+    ] = None
+    decimal_mark: Annotated[
+        str | None,
+        Option(metavar="point|comma", help="For weights and valuations like 4,135 or 4.135."),
+    ] = None
+    spread: Annotated[
+        bool | None, Option("--spread", help="Have each polygon's users lie evenly over it.")
     ] = None

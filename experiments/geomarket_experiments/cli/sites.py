@@ -11,9 +11,9 @@ from typer import Option
 
 from geomarket_env.support.words import printable
 from geomarket_experiments.cli.console import show
-from geomarket_experiments.cli.data_flags import DataFlags
+from geomarket_experiments.cli.data_flags import DataFlags, SiteOption, site_options
 from geomarket_experiments.cli.experiments import OUT
-from geomarket_experiments.cli.flags import Flags, name_and_value, with_flags
+from geomarket_experiments.cli.flags import Flags, with_flags
 from geomarket_experiments.cli.market_flags import Jobs, Json, MarketFlags, Number, Scheduler, Seeds
 
 WIDTH = 100
@@ -33,13 +33,7 @@ class SiteFlags(Flags):
     max_sites: Annotated[
         int | None, Option(metavar="K", help="Open at most this many.  [default: no cap]")
     ] = None
-    site_option: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME=VALUE",
-            help="How to read the sites' file: name_column, or a data flag like crs. Repeatable.",
-        ),
-    ] = None
+    site_option: SiteOption = None
     existing: Annotated[
         str | None,
         Option(metavar="FILE", help="Stores that are open. Their users earn a new site nothing."),
@@ -67,8 +61,8 @@ class SiteFlags(Flags):
     def keywords(self) -> dict[str, Any]:
         keywords = super().keywords()
         for name in ("site", "existing"):
-            usage, items = f"--{name}-option takes NAME=VALUE", keywords.pop(f"{name}_option", ())
-            keywords[f"{name}_options"] = dict(name_and_value(item, usage) for item in items)
+            items = keywords.pop(f"{name}_option", None)
+            keywords[f"{name}_options"] = site_options(items, f"--{name}-option")
         return keywords
 
 

@@ -12,8 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from geomarket_env.data.columns.rows import Rows
 from geomarket_env.data.globe import KILOMETRE, median_place, place_name
 from geomarket_env.data.inspection import Inspection
+from geomarket_env.data.site_inspection import SiteInspection
 from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
+from geomarket_env.rules.catchments import Circle, outline_of
 from geomarket_env.rules.regions import Grid
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import unknown
@@ -22,24 +24,31 @@ from geomarket_experiments.reports.style import short, style
 
 MAX_DOTS = 100_000
 MAX_OUTLINES = 500
-INK, ACCENT = "#16324f", "#d1495b"
+MAX_LABELS = 40
+INK, ACCENT, SITE = "#16324f", "#d1495b", "#5b2a86"
 
 
 @style
-def draw_data(inspection: Inspection, terms: Settings, path: Path) -> None:
-    """Draw where the usable rows lie on Earth, and the market's users over its grid."""
+def draw_data(
+    inspection: Inspection | None, terms: Settings, path: Path, sites: SiteInspection | None = None
+) -> None:
+    """Draw where the usable rows lie on Earth, the market's users over its grid, and any sites."""
     formats = [f".{name}" for name in FigureCanvasBase.get_supported_filetypes()]
     if path.suffix.lower() not in formats:
         raise unknown("picture format", path.suffix, formats)
-    rows, population = inspection.rows, inspection.population
-    count = (not rows.in_metres) + (population is not None)
+    rows = inspection.rows if inspection else None
+    population = inspection.population if inspection else None
+    on_earth = rows is not None and not rows.in_metres
+    count = on_earth + (population is not None or sites is not None)
     figure = Figure(figsize=(4 + 4.5 * count, 5.5), layout="constrained")
-    figure.suptitle(short(rows.name, 80), fontweight="bold")
+    figure.suptitle(short(" and ".join(x.name for x in (rows, sites) if x), 80), fontweight="bold")
     panels = figure.subplots(1, count, squeeze=False)[0]
-    if not rows.in_metres:
+    if rows is not None and on_earth:
         _draw_earth(panels[0], rows)
     if population is not None:
         _draw_market(panels[-1], population, terms)
+    if sites is not None:
+        _draw_sites(panels[-1], sites)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=130)
 
@@ -72,6 +81,23 @@ def _draw_market(axes: Axes, population: Population, terms: Settings) -> None:
         f"{counted(len(population), 'user')} in the market\n"
         f"{len(reaching):,} of {counted(len(grid), 'region')} at {terms.threshold:g} or more (red)"
     )
+
+
+def _draw_sites(axes: Axes, sites: SiteInspection) -> None:
+    for name, shape in zip(sites.names, sites.catchments, strict=True):
+        if isinstance(shape, Circle) and np.isnan(shape.radius):
+            rings = [np.array([shape[:2]]) / KILOMETRE]
+        else:
+            rings = [ring / KILOMETRE for part in outline_of(shape) for ring in part]
+        for ring in rings:
+            axes.plot(*ring.T, "-" if len(ring) > 1 else "o", color=SITE, lw=1.5)
+        if len(sites.names) <= MAX_LABELS:
+            top = (rings[0][:, 0].min() + rings[0][:, 0].max()) / 2, rings[0][:, 1].max()
+            axes.annotate(
+                short(name, 24), top, (0, 4), textcoords="offset points", ha="center", color=SITE
+            )
+    axes.set(aspect="equal", xlabel="km east", ylabel="km north")
+    axes.margins(0.1)
 
 
 def _draw_dots(axes: Axes, points: Floats, size: float) -> None:

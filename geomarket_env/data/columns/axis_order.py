@@ -13,7 +13,7 @@ from geomarket_env.data.formats.cells.shapes import (
 )
 from geomarket_env.data.formats.table import Table
 from geomarket_env.data.globe import is_peopled, latitude_is_first
-from geomarket_env.data.options import DataOptions
+from geomarket_env.data.options import DataOptions, SiteOptions
 from geomarket_env.support.arrays import Floats
 
 
@@ -41,7 +41,7 @@ def one_column(table: Table, at: int, lat_first: bool | None, options: DataOptio
         return Columns(at, at, lon_first is False)
     if is_shape(cell):
         # Shapes have x first, but those that people write by hand often do not.
-        first, second = points(column, options.to_points).T
+        first, second = points(column, options.reads_shapes()).T
         plausible = isinstance(cell, str) or any(map(is_peopled, first[:100]))
         settled = latitude_is_first(first, second, None) is not None or options.wants_lengths()
         doubtful = plausible and not (settled or options.locale())
@@ -66,7 +66,7 @@ def _order(
 
 
 def _assumed(lat_first: bool, why: str, options: DataOptions) -> tuple[Doubt, ...]:
-    """The doubt about an order, unless the user has had their say."""
+    """The doubt about an order, unless the user has had their say or the users' area will tell."""
     first, second = ("longitude", "latitude")[:: -1 if lat_first else 1]
     doubt = Doubt(f"Assumed that {first} comes before {second}, {why}", [swapping(options)])
-    return () if options.swap_axes else (doubt,)
+    return () if options.swap_axes or isinstance(options, SiteOptions) else (doubt,)

@@ -11,10 +11,12 @@ from geomarket_env.data.columns.parsing import find_hemispheres
 from geomarket_env.data.columns.roles import Columns, position_of
 from geomarket_env.data.columns.users import find_user, holds_objects
 from geomarket_env.data.doubts import Doubt, NoCoordinatesError, Remedy
-from geomarket_env.data.formats.cells.numbers import decimal_mark, is_missing
+from geomarket_env.data.formats.cells.marks import decimal_mark
+from geomarket_env.data.formats.cells.numbers import is_missing
+from geomarket_env.data.formats.cells.shapes import holds_areas
 from geomarket_env.data.formats.table import Table
 from geomarket_env.data.globe import latitude_is_first
-from geomarket_env.data.options import COLUMN_OPTIONS, NO_COLUMN, DataOptions
+from geomarket_env.data.options import COLUMN_OPTIONS, NO_COLUMN, DataOptions, SiteOptions
 from geomarket_env.support.errors import GeoMarketError
 
 _TIME = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\d \w{3} \d{4}|^\d{10}(\d{3})?$")
@@ -74,6 +76,11 @@ def choose_columns(table: Table, options: DataOptions) -> Columns:
         if position in (columns.x, columns.y):
             raise GeoMarketError(f"{name} {table.label(position)!r} also holds the coordinates")
 
+    if valuation is None and weight is None and not isinstance(options, SiteOptions):
+        options.refuse("data without weights or valuations", "decimal_mark")
+    if options.keeps_shapes():
+        columns = _with_outline(table, columns, options)
+
     numeric = {columns.x, columns.y} if columns.x != columns.y else {valuation, weight}
     cells = [cell for i in numeric if i is not None for cell in table.column(i).tolist()]
     return columns._replace(
@@ -82,8 +89,34 @@ def choose_columns(table: Table, options: DataOptions) -> Columns:
         valuation=valuation,
         weight=weight,
         hemispheres=find_hemispheres(table, columns),
-        decimal=decimal_mark(cells),
+        decimal=decimal_mark(cells) or ".",
     )
+
+
+def _with_outline(table: Table, columns: Columns, options: DataOptions) -> Columns:
+    """The columns with that of the shapes to keep: the places' own, or polygons beside points."""
+    own = columns.x if columns.x == columns.y else None
+    areas = [i for i in range(table.width) if holds_areas(table.column(i))]
+    first = own if own in areas or not areas else areas[0]
+    if not isinstance(options, SiteOptions):
+        if not areas:
+            options.refuse("data without polygons", "spread")
+        return columns._replace(outline=first)
+    if options.catchment_column is not None:
+        chosen = position_of(table, "catchment_column", options.catchment_column)
+        if chosen is not None and chosen not in areas:
+            raise GeoMarketError(f"catchment_column {table.label(chosen)!r} holds no polygons")
+        return columns._replace(outline=own if chosen is None else chosen)
+    chosen = first if options.radius is None and options.radius_column is None else own
+    unused = [
+        Doubt(
+            f"Column {table.label(i)!r} looks like a catchment, and was not used",
+            [Remedy("to use it", {"catchment_column": table.option(i)})],
+        )
+        for i in areas
+        if i != chosen
+    ]
+    return columns._replace(outline=chosen).doubting(*unused)
 
 
 def _named_scale(table: Table, columns: Columns) -> float:

@@ -10,7 +10,7 @@ from geomarket_env.data.columns.axis_order import one_column, two_columns
 from geomarket_env.data.columns.roles import Columns, Pair, listing
 from geomarket_env.data.doubts import PLACE, Doubt, NoCoordinatesError, Remedy, swapping
 from geomarket_env.data.formats.cells.numbers import is_missing
-from geomarket_env.data.formats.cells.shapes import bare_pair, is_shape
+from geomarket_env.data.formats.cells.shapes import bare_pair, holds_areas, is_shape
 from geomarket_env.data.formats.table import Table
 from geomarket_env.data.globe import is_peopled
 from geomarket_env.data.options import DataOptions
@@ -49,6 +49,10 @@ def find_coordinates(
     chosen = _likeliest_copy(table, rivals)
     spares = _spares(table, chosen, every)
     rivals = [pair for pair in rivals if pair not in spares]
+    if options.keeps_shapes():  # Polygons beside the points are then no rivals.
+        every = [pair for pair in every if not holds_areas(table.column(pair[0]))]
+        rivals = [pair for pair in rivals if pair in every] or [chosen]
+        chosen = chosen if chosen in rivals else rivals[0]
     if not all(pair == chosen or _repeats(table, chosen, pair) for pair in rivals):
         raise Doubt("there are several sets of coordinates", _choices(table, rivals, options))
     columns = _ordered(table, chosen, options)._replace(spares=tuple(spares))

@@ -1,6 +1,7 @@
 """From a table to its usable rows, with notes on what was taken and what is in doubt."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from geomarket_env.data import headings
 from geomarket_env.data.columns.column_choice import choose_columns
 from geomarket_env.data.columns.faults import diagnose, local_plane
 from geomarket_env.data.columns.parsing import UserKeys, batch_of, places, says_o
-from geomarket_env.data.columns.roles import Columns
+from geomarket_env.data.columns.roles import Columns, marks_of
 from geomarket_env.data.columns.rows import (
     NOT_A_NUMBER,
     NOT_A_POINT,
@@ -22,10 +23,14 @@ from geomarket_env.data.columns.rows import (
 from geomarket_env.data.columns.users import crowd_doubts
 from geomarket_env.data.crs import GIVE_THE_CODE, Crs, check_declared, crs_note, is_projected
 from geomarket_env.data.doubts import PLACE, Doubt, Remedy
+from geomarket_env.data.files.limits import MAX_VERTICES, check_rows
+from geomarket_env.data.formats.cells.marks import Marks
+from geomarket_env.data.formats.cells.numbers import numbers
 from geomarket_env.data.formats.cells.shapes import stated_crs
 from geomarket_env.data.formats.table import UNKNOWN_CRS, Table
 from geomarket_env.data.globe import looks_like_a_city
 from geomarket_env.data.options import NO_COLUMN, DataOptions, SiteOptions
+from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
 
 _AS_DEGREES = Remedy(f"if they are degrees, around {PLACE}", {"crs": "EPSG:4326"})
@@ -35,8 +40,12 @@ def extract(table: Table, options: DataOptions) -> Rows:
     """Choose a table's columns, read them, and say what was taken."""
     columns = choose_columns(table, options)
     crs, said = _system_of(table, columns, options)
+    marks = _marks(table, columns, options)
     try:
-        rows = _gather(table, columns, options, crs)
+        decimals = [each.decimal for each in marks.values()]
+        rows = _gather(table, columns, options, crs, marks)
+        if decimals != [each.decimal for each in marks.values()]:  # Later rows told otherwise.
+            rows = _gather(table, columns, options, crs, marks)
     except UnusableError as error:
         doubt = diagnose(table, columns, options, error.dropped, True) or Doubt("")
         raise Doubt(". ".join(filter(None, [str(error), doubt.cause])), doubt.remedies) from None
@@ -50,11 +59,25 @@ def extract(table: Table, options: DataOptions) -> Rows:
     if rows.dropped and (why := diagnose(table, columns, options, rows.dropped, False)):
         rows.doubts.append(Doubt(why.cause, why.remedies, usable=len(rows.usable.x) / len(rows)))
     rows.doubts += columns.doubts
+    rows.doubts += [doubt for at in marks for doubt in marks[at].doubts(table.label(at))]
     if columns.user is None and options.user_column is None and columns.weight is None:
         rows.doubts += crowd_doubts(table, columns, rows.usable)
+    if columns.weight is not None and not options.spread:
+        with suppress(GeoMarketError):  # As there are no polygons, most often.
+            rows.tracts = extract(table.sampled(), replace(options, spread=True)).usable
     rows.columns, taken = _taken(table, columns, options, rows.in_metres or is_projected(crs))
     rows.notes[:0] = [*table.notes, taken, *said]
     return rows
+
+
+def _marks(table: Table, columns: Columns, options: DataOptions) -> dict[int, Marks]:
+    """For each column of amounts, what the sample shows of its decimal mark."""
+    amounts = (at for at in (columns.valuation, columns.weight) if at is not None)
+    # A workbook's sample has its numbers as text, which says nothing of how its text is written.
+    return {
+        at: marks_of(table, at, columns, options).see(table.column(at) if table.separator else ())
+        for at in amounts
+    }
 
 
 def _system_of(table: Table, columns: Columns, options: DataOptions) -> tuple[Crs, list[str]]:
@@ -92,32 +115,44 @@ def _system_of(table: Table, columns: Columns, options: DataOptions) -> tuple[Cr
     return None, [f"{unknown}. Its numbers fit degrees, so WGS 84 was assumed (see --crs)."]
 
 
-def _gather(table: Table, columns: Columns, options: DataOptions, crs: Crs) -> Rows:
+def _gather(
+    table: Table, columns: Columns, options: DataOptions, crs: Crs, marks: dict[int, Marks]
+) -> Rows:
     in_metres, users = options.plane() is not None, UserKeys(columns.decimal)
-    lengths = in_metres or is_projected(crs)
-
-    wanted, chunks = columns.wanted, []
+    decimals = {at: each.decimal for at, each in marks.items()}
+    # pandas is quicker, but may parse only those amounts that plainly have the table's mark.
+    unsure = (at for at, each in marks.items() if not each.shown == each.decimal == columns.decimal)
+    wanted, kept = columns.wanted._replace(texts=tuple(unsure)), []
     if for_sites := isinstance(options, SiteOptions):
         others = tuple(i for i in range(table.width) if i not in wanted.positions)
         wanted = wanted._replace(positions=list(range(table.width)), texts=others)
 
+    def amounts(chunk: pd.DataFrame, at: int | None) -> Floats | None:
+        if at is None:
+            return None
+        marks[at].see(chunk[at].tolist() if chunk[at].dtype.kind == "O" else ())
+        return numbers(chunk[at], decimals[at])
+
     def batches() -> Iterator[Batch]:
         needless, count = options.o_means is not None, 0
         for chunk in table.chunks(wanted):
-            needless = needless and not says_o(chunk, columns)
-            batch = batch_of(chunk, columns, options, lengths, users)
+            needless, count = needless and not says_o(chunk, columns), count + len(chunk)
             if for_sites:
-                chunks.append(chunk)
-                batch = batch._replace(numbers=np.arange(count, count := count + len(chunk)))
-            yield batch
+                check_rows(count, MAX_VERTICES)
+                kept.append(chunk)
+            yield batch_of(chunk, columns, options, in_metres or is_projected(crs))._replace(
+                users=None if columns.user is None else users.of(chunk[columns.user]),
+                valuations=amounts(chunk, columns.valuation),
+                weights=amounts(chunk, columns.weight),
+                numbers=np.arange(count - len(chunk), count) if for_sites else None,
+            )
         if needless:
             options.refuse("degrees that have no O", "o_means")
 
-    rows = gather(
-        batches(), crs, in_metres, NOT_A_POINT if columns.x == columns.y else NOT_A_NUMBER
-    )
+    unreadable = NOT_A_POINT if columns.x == columns.y else NOT_A_NUMBER
+    rows = gather(batches(), crs, in_metres, unreadable)
     if for_sites:
-        rows.whole = replace(table, sample=pd.concat(chunks, ignore_index=True), memory={})
+        rows.whole = replace(table, sample=pd.concat(kept, ignore_index=True), memory={}), columns
     return rows
 
 
@@ -129,6 +164,7 @@ def _taken(
     at_x, at_y = (columns.y, columns.x) if options.swap_axes else (columns.x, columns.y)
     roles = {y: at_y, x: at_x, "user": columns.user, "valuation": columns.valuation}
     roles["weight"] = columns.weight
+    roles["polygons"] = None if columns.outline == columns.x else columns.outline
     labels = {role: table.label(at) for role, at in roles.items() if at is not None}
     taken = dict(labels)
     if options.user_per is not None:
@@ -147,7 +183,7 @@ def _taken(
         for a, b in columns.spares
     ]
     parts += [f"dividing by {columns.scale:,.10g}"] * (columns.scale != 1)
-    parts += ["with a point on each line and polygon"] * options.to_points
+    parts += ["with a point on each line and polygon"] * (options.to_points and not options.spread)
     counted_otherwise = labels.keys() & {"user", "weight"} or isinstance(options, SiteOptions)
     each = "" if counted_otherwise else "; each row is a user (see --user-column)"
     return labels, f"Took {', '.join(parts)}{each}."

@@ -49,7 +49,7 @@ def diagnose(
                 Remedy(f"for the data around {PLACE}", {"o_means": w}) for w in ("west", "east")
             )
             return Doubt("O is west in Spanish, French and Italian, but east in German", ways)
-        if columns.x == columns.y and not options.to_points:
+        if columns.x == columns.y and not options.reads_shapes():
             other = np.isinf(table.points(columns.x)[:, 0])
             if any(is_shape(cell) for cell, no_point in zip(cells, other, strict=True) if no_point):
                 remedy = Remedy("to take a point on each", {"to_points": True})

@@ -22,7 +22,7 @@ from geomarket_env.data.formats.cells.numbers import (
 )
 from geomarket_env.data.formats.cells.shapes import points, shapes
 from geomarket_env.data.formats.table import Table
-from geomarket_env.data.options import DataOptions, SiteOptions
+from geomarket_env.data.options import DataOptions
 from geomarket_env.support.arrays import Floats, Ints
 
 _REMEMBERED = 1_000_000
@@ -65,20 +65,21 @@ class UserKeys(dict[str, int]):
         return key
 
 
-def batch_of(
-    chunk: pd.DataFrame, columns: Columns, options: DataOptions, lengths: bool, users: UserKeys
-) -> Batch:
-    """All the numbers of some rows."""
-    valuations, weights = (
-        None if at is None else numbers(chunk[at], columns.decimal)
-        for at in (columns.valuation, columns.weight)
-    )
-    keys = None if columns.user is None else users.of(chunk[columns.user])
-    batch = Batch(*places(chunk, columns, options, lengths), keys, valuations, weights)
-    if columns.x != columns.y or not isinstance(options, SiteOptions):
-        return batch
-    drawn = shapes(chunk[columns.x].tolist())
-    return batch._replace(shapes=moved(drawn, lambda x, y: _oriented(x, y, columns, options)))
+def batch_of(chunk: pd.DataFrame, columns: Columns, options: DataOptions, lengths: bool) -> Batch:
+    """The places of some rows, with their shapes if those are kept."""
+    if columns.outline is None:
+        return Batch(*places(chunk, columns, options, lengths))
+    drawn = shapes(chunk[columns.outline].tolist())
+    parsed = chunk[columns.outline].astype(object).where(pd.isna(drawn), drawn)
+    if columns.outline == columns.x:
+        chunk = chunk.copy()
+        chunk[columns.x] = parsed  # So that no shape is parsed twice.
+        x, y = places(chunk, columns, options, lengths)
+        return Batch(x, y, shapes=moved(drawn, lambda x, y: _oriented(x, y, columns, options)))
+    x, y = places(chunk, columns, options, lengths)
+    # A row that lacks its point still has its polygon.
+    x, y = np.where(np.isnan(x + y), points(parsed, True).T, [x, y])
+    return Batch(x, y, shapes=drawn)
 
 
 def places(
@@ -88,7 +89,7 @@ def places(
     if options.o_means is not None:
         chunk = _without_o(chunk, columns, options.o_means)
     if columns.x == columns.y:
-        x, y = points(chunk[columns.x], options.to_points or isinstance(options, SiteOptions)).T
+        x, y = points(chunk[columns.x], options.reads_shapes()).T
     else:
         decimal = columns.decimal if lengths else None
         x, y = numbers(chunk[columns.x], decimal), numbers(chunk[columns.y], decimal)

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 from geomarket_env.data import headings
 from geomarket_env.data.doubts import Doubt, NoCoordinatesError, Remedy
+from geomarket_env.data.formats.cells.marks import Marks, decimal_mark, mark_among
 from geomarket_env.data.formats.table import Table, Wanted
-from geomarket_env.data.options import COLUMN_OPTIONS, NO_COLUMN
+from geomarket_env.data.options import COLUMN_OPTIONS, DECIMAL_MARKS, NO_COLUMN, DataOptions
 
 Pair = tuple[int, int]
 _LISTED_COLUMNS = 30
+_GLANCE = 200
 
 
 class Columns(NamedTuple):
@@ -20,8 +22,9 @@ class Columns(NamedTuple):
         spares: Further columns (x, y), for the rows in which the first are empty.
         scale: What the degrees have been multiplied by.
         user_if_repeated: Whether the user column counts only if some id in it recurs.
+        outline: The column whose lines and polygons are kept, if any are.
         hemispheres: The columns that give the signs of x and y, if any do.
-        decimal: The table's decimal mark.
+        decimal: The decimal mark of the coordinates, or else of the table.
         doubts: What was assumed in choosing them.
     """
 
@@ -34,6 +37,7 @@ class Columns(NamedTuple):
     user_if_repeated: bool = False
     valuation: int | None = None
     weight: int | None = None
+    outline: int | None = None
     hemispheres: tuple[int | None, int | None] = (None, None)
     decimal: str = "."
     doubts: tuple[Doubt, ...] = ()
@@ -41,7 +45,7 @@ class Columns(NamedTuple):
     @property
     def wanted(self) -> Wanted:
         places = (self.x, self.y, *sum(self.spares, ()), *self.hemispheres)
-        read = (*places, self.user, self.valuation, self.weight)
+        read = (*places, self.outline, self.user, self.valuation, self.weight)
         positions = sorted({position for position in read if position is not None})
         return Wanted(positions, self.user, decimal=self.decimal)
 
@@ -66,6 +70,16 @@ def position_of(table: Table, option: str, wanted: str | int | None) -> int | No
     close = difflib.get_close_matches(str(wanted), table.names or [], n=1)
     remedies = [Remedy("if you meant the nearest", {option: name}) for name in close]
     raise NoCoordinatesError(f"{flag} {wanted!r} is not a column; {listing(table)}", remedies)
+
+
+def marks_of(table: Table, position: int, columns: Columns, options: DataOptions) -> Marks:
+    """What is known of the decimal mark of a column of amounts, before its own cells are seen."""
+    elsewhere = None
+    if columns.x != columns.y:
+        elsewhere = decimal_mark([*table.column(columns.x), *table.column(columns.y)])
+    others = table.sample.drop(columns=position).iloc[:_GLANCE, :_GLANCE].to_numpy().flat
+    given = DECIMAL_MARKS.get(options.decimal_mark or "")
+    return Marks(elsewhere or mark_among(others), table.separator, given)
 
 
 def listing(table: Table) -> str:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from geomarket_env.rules.regions import MAX_COORDINATE
 from geomarket_env.support.arrays import Bools, Floats, Ints
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import counted
+
+if TYPE_CHECKING:  # They load pandas, which arrays do without.
+    from geomarket_env.data.columns.roles import Columns
+    from geomarket_env.data.formats.table import Table
 
 NO_USER = -1
 # Geocoders write 0,0 or ±1,±1 for a place they cannot find. No land lies that near to 0°N 0°E.
@@ -85,7 +89,8 @@ class Rows:
         columns: The columns taken, by their role.
         notes: What was taken and assumed.
         doubts: What is to join the notes, once its remedies have been tried.
-        whole: For sites, a table whose sample is every cell of every row.
+        tracts: A sample with its polygons, if the rows are weighted and stand for such.
+        whole: For sites, a table whose sample is every cell of every row, and its columns' roles.
     """
 
     name: str
@@ -96,7 +101,8 @@ class Rows:
     columns: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
-    whole: Any = None
+    tracts: Batch | None = None
+    whole: "tuple[Table, Columns] | None" = None
 
     def __len__(self) -> int:
         return len(self.usable.x) + sum(self.dropped.values())

@@ -92,7 +92,7 @@ def _joined(packed: Source, options: DataOptions) -> Table:
     user, notes = first.width, [*packed.notes, f"Took each {options.user_per} as one user's."]
 
     def chunks(wanted: Wanted) -> Iterator[pd.DataFrame]:
-        own = Wanted([i for i in wanted.positions if i != user], decimal=wanted.decimal)
+        own = wanted._replace(positions=[i for i in wanted.positions if i != user], user=None)
         skipped = []
         for name, file in files(brief=True):
             frames = None
@@ -113,7 +113,9 @@ def _joined(packed: Source, options: DataOptions) -> Table:
     sample[user] = sample.index.get_level_values(0)
     names = first.names and [*first.names, str(options.user_per)]
     sample = thinned(sample.reset_index(drop=True))
-    return Table(names, sample, chunks, first.geometry, first.crs, notes, user, first.paths)
+    return Table(
+        names, sample, chunks, first.geometry, first.crs, notes, user, first.paths, first.separator
+    )
 
 
 def _glance(name: str, file: Source, options: DataOptions) -> Table | None:

@@ -13,6 +13,7 @@ MAX_PACKING_LAYERS = 3
 MAX_WHOLE_BYTES = 512 * MEGABYTE
 MAX_LINE_LENGTH = 8_000_000
 MAX_ROWS = 50_000_000
+MAX_VERTICES = 1_000_000  # Of all the sites in a file.
 MAX_COLUMNS = 20_000
 MAX_SPARE_CELLS = 300
 MAX_JSON_DEPTH = 100
@@ -25,7 +26,7 @@ def check_columns(columns: int) -> None:
         raise GeoMarketError(f"the limit is {MAX_COLUMNS:,} columns")
 
 
-def check_rows(rows: int) -> None:
+def check_rows(rows: int, most: int | None = None) -> None:
     """Refuse more rows than are ever read."""
-    if rows > MAX_ROWS:
-        raise GeoMarketError(f"the limit is {MAX_ROWS:,} rows; cut the data down first")
+    if rows > (most := most or MAX_ROWS):
+        raise GeoMarketError(f"the limit is {most:,} rows; cut the data down first")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from geomarket_env.data.doubts import Doubt
+from geomarket_env.data.doubts import Doubt, NoCoordinatesError
 from geomarket_env.data.files import limits
 from geomarket_env.data.files.limits import MEGABYTE
 from geomarket_env.support.errors import GeoMarketError
@@ -106,7 +106,8 @@ def blaming(name: object) -> Iterator[None]:
     try:
         yield
     except Doubt as doubt:
-        raise type(doubt)(f"{name}: {doubt.cause}", doubt.remedies, doubt.sure) from None
+        kind = NoCoordinatesError if isinstance(doubt, NoCoordinatesError) else Doubt
+        raise kind(f"{name}: {doubt.cause}", doubt.remedies, doubt.sure) from None
     except GeoMarketError as error:
         raise GeoMarketError(f"{name}: {error}") from error.__cause__
     except _DAMAGE as error:

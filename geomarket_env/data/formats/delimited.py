@@ -146,7 +146,7 @@ def _table(
         if stream.saw_quotes and count < stream.count - ends[top.start]:
             check_quotes()
 
-    return Table(top.names, top.sample, chunks, notes=notes)
+    return Table(top.names, top.sample, chunks, notes=notes, separator=delimiter)
 
 
 def _has_row_names(rows: Sequence[Sequence[str]], lines: list[str]) -> bool:

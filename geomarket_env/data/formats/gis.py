@@ -5,6 +5,7 @@ the content names. pyogrio cannot say which drivers to allow. So GDAL only sees 
 folder, whose name and first bytes no other driver answers to.
 """
 
+import json
 import re
 import shutil
 import sqlite3
@@ -25,7 +26,14 @@ from geomarket_env.data.files.limits import check_rows
 from geomarket_env.data.files.source import Source
 from geomarket_env.data.files.text import Text
 from geomarket_env.data.formats.parquet import frame_of
-from geomarket_env.data.formats.table import SAMPLE_ROWS, UNKNOWN_CRS, Table, Wanted, choose_name
+from geomarket_env.data.formats.table import (
+    SAMPLE_ROWS,
+    UNKNOWN_CRS,
+    Table,
+    Wanted,
+    choose_name,
+    thinned,
+)
 from geomarket_env.data.options import DataOptions
 from geomarket_env.support.errors import GeoMarketError, require
 from geomarket_env.support.words import counted
@@ -39,8 +47,9 @@ _XML = re.compile(r"(?:\s++|<\?.*?\?>|<!--.*?-->)*+(?=<(?:\w+:)?(?P<root>kml|gpx
 _PADDING = " " * 16_384
 _DRIVERS = ("ESRI Shapefile", "GPKG", "FlatGeobuf", "LIBKML", "KML", "GPX", "ESRIJSON")
 _SPATIAL_INDEX = re.compile(r'CREATE VIRTUAL TABLE ("[^"]*"|\w+) USING (rtree|fts\d) ?\(', re.I)
+_ESRI = ("geometryType", "hasZ", "hasM", "objectIdFieldName", "fields", "fieldAliases", "features")
 _NAME = "data"
-# Each look into a layer parses an XML file anew.
+_FOLDER_BYTES = 256 * limits.MEGABYTE
 _SEARCHED_LAYERS = 12
 
 
@@ -99,17 +108,21 @@ def read_xml(text: Text, options: DataOptions) -> Iterator[Table]:
     with _copy(f".{root}") as path:
         head = f'<?xml version="1.0" encoding="UTF-8"?><!-- <{root} {_PADDING} -->'
         path.write_text(head + whole[start:], "utf-8", "replace")
-        yield _layer(str(path), options)
+        # Each folder is a layer, and each look into a layer parses the file anew.
+        most = _FOLDER_BYTES // len(whole) if root == "kml" else 0
+        yield _layer(str(path), options, together=most)
 
 
 @contextmanager
-def read_esri(text: Text, options: DataOptions) -> Iterator[Table]:
-    """The features of Esri JSON."""
+def read_esri(text: Text, crs: str | None, options: DataOptions) -> Iterator[Table]:
+    """The features of Esri JSON. GDAL is not shown their reference system."""
     options.refuse("Esri JSON, which is one layer", "layer")
+    whole = text.whole()
+    document = json.JSONDecoder(strict=False).raw_decode(whole, whole.index("{"))[0]
     with _copy(".json") as path:
-        whole = text.whole()
-        path.write_text(whole[whole.index("{") : whole.rindex("}") + 1], "utf-8", "replace")
-        yield _layer(f"ESRIJSON:{path}", options)
+        path.write_text(json.dumps({key: document[key] for key in _ESRI if key in document}))
+        del whole, document
+        yield replace(_layer(f"ESRIJSON:{path}", options), crs=crs or UNKNOWN_CRS)
 
 
 @contextmanager
@@ -156,8 +169,10 @@ def _keep_stored_tables(path: Path) -> int:
     return len(views)
 
 
-def _layer(path: str, options: DataOptions, encoding: str | None = None) -> Table:
-    """The chosen layer, or the only one that has shapes. A track is read as its points."""
+def _layer(
+    path: str, options: DataOptions, encoding: str | None = None, together: int = 0
+) -> Table:
+    """The chosen layer, or all with shapes if they are at most `together`."""
     pyogrio = require("pyogrio", "geo")
     require("pyarrow", "geo")
     kinds = dict(pyogrio.list_layers(path).tolist())
@@ -167,10 +182,12 @@ def _layer(path: str, options: DataOptions, encoding: str | None = None) -> Tabl
         with pyogrio.open_arrow(path, layer, use_pyarrow=True, **reading) as (_, batches):
             yield from (frame_of(batch) for batch in batches if len(batch))
 
-    lines = ("tracks", "routes") if path.endswith(".gpx") else ()
+    lines = ("tracks", "routes") if path.endswith(".gpx") else ()  # They are read as their points.
     likely = [name for name, kind in kinds.items() if kind and name not in lines]
-    if options.layer is None and 1 < len(likely) <= _SEARCHED_LAYERS:
+    if options.layer is None and 1 < len(likely) <= max(together, _SEARCHED_LAYERS):
         likely = [name for name in likely if next(frames(name, []), None) is not None]
+        if 1 < len(likely) <= together:
+            return _folders({name: pd.concat(frames(name)) for name in likely})
     layer = choose_name("layer", options.layer, kinds, likely)
     info = pyogrio.read_info(path, layer, encoding=encoding)
     if info["driver"] not in _DRIVERS:
@@ -195,4 +212,19 @@ def _layer(path: str, options: DataOptions, encoding: str | None = None) -> Tabl
         next(iter(shapes), None),
         UNKNOWN_CRS if undefined else info["crs"],
         [f"Read the layer {layer!r}."] * (len(kinds) > 1),
+    )
+
+
+def _folders(folders: dict[str, pd.DataFrame]) -> Table:
+    """A KML file's folders as one table, with a column that names each row's."""
+    parts = []
+    for name, frame in folders.items():
+        parts.append(frame.iloc[:, :-1].assign(folder=name, geometry=frame.iloc[:, -1].to_numpy()))
+    whole = pd.concat(parts, ignore_index=True)
+    names = list(whole.columns)
+    whole = whole.set_axis(range(len(names)), axis="columns")
+    note = f"Read the folders {named(list(folders))} together (see --layer)."
+    at = names.index("geometry")
+    return Table(
+        names, thinned(whole), lambda some: iter([whole[some.positions]]), at, "EPSG:4326", [note]
     )

@@ -14,11 +14,11 @@ from geomarket_env.data.files import limits
 from geomarket_env.data.files.limits import MAX_JSON_DEPTH, check_rows
 from geomarket_env.data.files.text import Text
 from geomarket_env.data.formats import gis
-from geomarket_env.data.formats.cells.shapes import Outline, is_shape
+from geomarket_env.data.formats.cells.shapes import Outline, corners_in, is_shape
 from geomarket_env.data.formats.json_lists import GEOMETRY, TOP, Listed, Record, find_lists
 from geomarket_env.data.formats.nested_columns import flattened
 from geomarket_env.data.formats.table import Table, Tables, thinned
-from geomarket_env.data.options import DataOptions
+from geomarket_env.data.options import DataOptions, SiteOptions
 from geomarket_env.support.errors import GeoMarketError
 
 # What may lie around a document: space, record separators, comment lines and code fences.
@@ -29,6 +29,7 @@ _SHAPES = ("LineString", "MultiLineString", "Polygon", "MultiPolygon")
 _ESRI_SHAPES = ("esriGeometryMultipoint", "esriGeometryPolyline", "esriGeometryPolygon")
 # Among lists that lie equally deep, one with such a name is the data.
 _HOLDERS = ("features", "geometries", "data", "results", "records", "items", "elements")
+_OUTLINE = re.compile("shell|outline|boundary|polygon|ring|vertices|corners|catchment", re.I)
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 
@@ -41,13 +42,14 @@ def is_json(sample: str) -> bool:
 def read(text: Text, options: DataOptions) -> AbstractContextManager[Table | Tables]:
     """The lists of records in a text."""
     _check_depth(text.sample)
-    documents = _documents(text.whole())
+    hook = _outlined if isinstance(options, SiteOptions) else _simplified
+    documents = _documents(text.whole(), json.JSONDecoder(object_hook=hook, strict=False))
     top = documents[0] if documents and isinstance(documents[0], dict) else {}
     if top.get("type") == "Topology":
         raise GeoMarketError("this is TopoJSON; convert it to GeoJSON")
     # Esri's points are plain records, but only GDAL knows how its rings make polygons.
     if top.get("geometryType") in _ESRI_SHAPES and "features" in top and len(documents) == 1:
-        return gis.read_esri(text, options)
+        return gis.read_esri(text, _declared_crs(top), options)
     return nullcontext(_Lists(find_lists(documents), top, text.notes))
 
 
@@ -110,9 +112,8 @@ def _check_depth(text: str) -> None:
         raise GeoMarketError(f"the JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels")
 
 
-def _documents(text: str) -> list[Any]:
+def _documents(text: str, decoder: json.JSONDecoder) -> list[Any]:
     _check_depth(text)
-    decoder = json.JSONDecoder(object_hook=_simplified, strict=False)
     documents, end = [], 0
     try:
         while (gap := _GAP.match(text, end)) and gap.end() < len(text):
@@ -139,6 +140,15 @@ def _simplified(item: Record) -> Record | Outline:
         if name in item:
             record.setdefault(name, item[name])
     return record
+
+
+def _outlined(item: Record) -> Record | Outline:
+    """For sites, a member that lists an outline's corners is a polygon, with its holes."""
+    for key in filter(_OUTLINE.fullmatch, list(item)):
+        if shell := corners_in(item[key]):
+            holes = item.pop("holes") if isinstance(item.get("holes"), list) else []
+            item[key] = Outline("Polygon", [shell, *filter(None, map(corners_in, holes))])
+    return _simplified(item)
 
 
 def _declared_crs(item: Record) -> str | None:

@@ -46,6 +46,7 @@ class Table:
         notes: What was assumed in finding the table, and in reading its chunks.
         user: The position of the column that the form itself declares as the user.
         paths: For each column that was taken out of objects, their column and the keys inside.
+        separator: What parts the cells, in delimited text.
         trial: Whether the chunks hold just the sample, on which some advice is being tried.
         memory: The sample's columns that have been parsed so far.
     """
@@ -58,6 +59,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     user: int | None = None
     paths: dict[int, tuple[int, tuple[Any, ...]]] = field(default_factory=dict)
+    separator: str | None = None
     is_file: bool = True
     trial: bool = False
     memory: dict[Any, Floats] = field(default_factory=dict)

@@ -8,9 +8,18 @@ import numpy as np
 from geomarket_env.data.columns.rows import Rows
 from geomarket_env.data.crs import mirrored
 from geomarket_env.data.doubts import Doubt, swapping
-from geomarket_env.data.globe import KILOMETRE, busiest_box, distances, median_place, place_name
-from geomarket_env.data.options import DataOptions
-from geomarket_env.populations.projection import Projection
+from geomarket_env.data.globe import (
+    KILOMETRE,
+    Box,
+    area_around,
+    busiest_box,
+    distances,
+    median_place,
+    place_name,
+)
+from geomarket_env.data.options import NO_COLUMN, DataOptions
+from geomarket_env.populations import population
+from geomarket_env.populations.projection import Projection, wrapped
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Bools, Floats, Ints
 from geomarket_env.support.errors import GeoMarketError
@@ -21,6 +30,7 @@ STRAY_QUANTILE = 0.9
 STRAY_FACTOR = 3
 OUTSIDE = "outside the area"
 STRAY = "stray"
+_SHRINKINGS = 20
 _GLANCE = 10_000
 
 
@@ -50,13 +60,13 @@ def cut_of(rows: Rows, options: DataOptions) -> Cut:
     core = float(np.quantile(away, STRAY_QUANTILE, method="lower"))
     reach = max(STRAY_FLOOR, STRAY_FACTOR * core)
     if away[away <= reach].max() > MAX_SPREAD:
-        box = busiest_box(lon, lat)
+        box = busiest_box(lon, lat, rows.usable.weights)
         mirrored = int(box.contains(lat, lon).sum())
         swapped = f" ({mirrored:,} rows would lie there if latitude and longitude were swapped)"
         raise SpreadError(
             f"the data is spread far wider than a city, up to {away.max() / KILOMETRE:,.0f} km "
             "from its middle, so a market needs --area or --bbox. For its busiest part"
-            f"{swapped * (20 * mirrored > len(lon))}, give --bbox={box}"
+            f"{swapped * (20 * mirrored > len(lon))}, give {part_that_fits(rows)}"
         )
     why = (
         f"as stray: more than {reach / KILOMETRE:,.0f} km from the median place (the greater of "
@@ -66,6 +76,32 @@ def cut_of(rows: Rows, options: DataOptions) -> Cut:
     # The median may be one user's own place, so the midpoint is rounded.
     projection = Projection(round(middle[0], 1), round(middle[1], 1), "stereographic")
     return Cut(lambda x, y: distances(x, y, middle) <= reach, projection, None, STRAY, why)
+
+
+def part_that_fits(rows: Rows) -> str:
+    """The flag for the busiest part of the data, made smaller until a market can hold its users."""
+    x, y, weights = rows.usable.x, rows.usable.y, rows.usable.weights
+    if rows.in_metres:
+        edges = np.array(area_around(np.column_stack([x, y])))
+    else:
+        box = busiest_box(x, y, weights)
+        edges = np.array([box.west, box.south, box.west + box.width, box.north])
+    flag = ""
+    for _ in range(_SHRINKINGS):
+        if rows.in_metres:
+            inside = Region(*edges).contains(np.column_stack([x, y]))
+            flag = "--area=" + ",".join(f"{edge:.12g}" for edge in edges)
+        else:
+            box = Box(*np.round(wrapped(edges), 6).tolist())
+            inside, flag = box.contains(x, y), f"--bbox={box}"
+        counts = np.ones(inside.sum()) if weights is None else weights[inside]
+        if counts.sum() <= population.MAX_USERS:
+            return flag
+        # Shrinking towards one of its rows keeps the part from being empty.
+        row = np.flatnonzero(inside)[np.argsort(x[inside], kind="stable")[len(counts) // 2]]
+        east = x[row] if rows.in_metres else edges[0] + (x[row] - edges[0]) % 360
+        edges = 0.7 * edges + 0.3 * np.array([east, y[row]] * 2)
+    return flag if weights is None else f"{flag} --weight-column {NO_COLUMN}"
 
 
 def count_swapped(rows: Rows, outside: Ints, cut: Cut) -> int:
@@ -98,5 +134,5 @@ def nothing_inside(rows: Rows, cut: Cut, options: DataOptions) -> str:
         return f"{cause}; the data lies around x = {np.median(x):g}, y = {np.median(y):g}"
     return (
         f"{cause}; the data lies around {place_name(*median_place(x, y))}. "
-        f"In place of that area, try --bbox={busiest_box(x, y)}"
+        f"In place of that area, try {part_that_fits(rows)}"
     )

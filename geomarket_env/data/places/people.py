@@ -10,23 +10,31 @@ from geomarket_env.data.crs import is_meant_for, mirrored
 from geomarket_env.data.doubts import Doubt, swapping
 from geomarket_env.data.globe import area_around, is_peopled, median_place, place_name
 from geomarket_env.data.options import DataOptions
-from geomarket_env.data.places.areas import count_swapped, cut_of, nothing_inside
+from geomarket_env.data.places.areas import (
+    Cut,
+    count_swapped,
+    cut_of,
+    nothing_inside,
+    part_that_fits,
+)
+from geomarket_env.data.places.tracts import overlapping, spread, usual_width
 from geomarket_env.populations.population import Population, check_users
 from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import counted
 
-_POINT_STREAM, _ORDER_STREAM = 1, 2
+_POINT_STREAM, _ORDER_STREAM, _SPREAD_STREAM = 1, 2, 3
 
 
 def settle(rows: Rows, options: DataOptions) -> tuple[Population, dict[str, int]]:
     """The users in the order of their first rows, and how many rows were left out, by reason."""
     cut = cut_of(rows, options)
     inside, projection = cut.holds(rows.usable.x, rows.usable.y), cut.projection
+    if options.spread and cut.area is not None:
+        inside |= overlapping(rows.usable, projection, cut.area)
     kept, outside = rows.usable.take(inside), np.flatnonzero(~inside)
     if not inside.any():
         raise GeoMarketError(f"{rows.name}: {nothing_inside(rows, cut, options)}")
-    area = cut.area or area_around(kept.on_map(projection))
 
     notes = list(rows.notes)
     if projection is not None:
@@ -38,27 +46,64 @@ def settle(rows: Rows, options: DataOptions) -> tuple[Population, dict[str, int]
     if len(outside) > swapped:
         notes.append(f"Left out {counted(len(outside) - swapped, 'row')} {cut.why}.")
     chosen = one_row_each(kept, options.data_seed)
-    check_users(len(chosen.x))
+    _check_size(chosen, rows, options)
     if len(chosen.x) < len(kept.x):
         notes.append(
             f"Kept one point for each of {counted(len(chosen.x), 'user')}, drawn from "
             f"{len(kept.x):,} rows with data seed {options.data_seed}"
             f"{'' if options.user_per else ' (--user-column none keeps every row)'}."
         )
+    row, ids = np.arange(len(chosen.x)), chosen.users
     if chosen.weights is not None:
         notes.append(_weighing(chosen.weights))
-        chosen = _multiplied(chosen, chosen.weights)
-    numbered = chosen.users is not None and chosen.users.min() >= 0
+        row, ids = np.repeat(row, _whole_numbers(chosen.weights)), None  # Copies are not one user.
+    points = chosen.on_map(projection)[row]
+    if options.spread:
+        points, row, said = _spread_within(cut, points, row, chosen, options.data_seed)
+        notes += said
+        if not len(row):
+            raise GeoMarketError(f"{rows.name}: {nothing_inside(rows, cut, options)}")
     population = Population(
-        chosen.on_map(projection),
-        area,
+        points,
+        cut.area or area_around(points if options.spread else kept.on_map(projection)),
         rows.name,
-        valuations=chosen.valuations,
-        ids=chosen.users if numbered else None,
+        valuations=None if chosen.valuations is None else chosen.valuations[row],
+        ids=ids[row] if ids is not None and ids.min() >= 0 else None,
         projection=projection,
         notes=tuple(notes),
+        tract_width=None if rows.tracts is None else _tract_width(rows.tracts, cut),
     )
     return population, dict(+Counter({cut.reason: len(outside) - swapped, SWAPPED: swapped}))
+
+
+def _check_size(chosen: Batch, rows: Rows, options: DataOptions) -> None:
+    try:
+        check_users(len(chosen.x) if chosen.weights is None else round(chosen.weights.sum()))
+    except GeoMarketError as error:
+        instead = " in place of that area" * (options.area is not None and not rows.in_metres)
+        advice = f"For its busiest part{instead}, give {part_that_fits(rows)}"
+        raise GeoMarketError(f"{rows.name}: {error}. {advice}") from None
+
+
+def _spread_within(
+    cut: Cut, points: Floats, row: Ints, rows: Batch, seed: int
+) -> tuple[Floats, Ints, list[str]]:
+    """The points and rows of the users who are in the area once they are spread, with notes."""
+    projection, rng = cut.projection, np.random.default_rng([seed, _SPREAD_STREAM])
+    points, unmoved = spread(points, row, rows, projection, rng)
+    notes = [f"Spread each polygon's users evenly over it, with data seed {seed}."]
+    notes += [f"Kept {counted(unmoved, 'user')} at a point, for want of a polygon."] * bool(unmoved)
+    if cut.area is None:
+        return points, row, notes
+    held = cut.holds(*(projection.to_degrees(points) if projection else points).T)
+    notes += [f"Left out {counted(int(np.sum(~held)), 'user')} {cut.why}."] * (not held.all())
+    return points[held], row[held], notes
+
+
+def _tract_width(sample: Batch, cut: Cut) -> float | None:
+    """Of the sampled polygons in the area, or of them all if none is."""
+    inside = cut.holds(sample.x, sample.y)
+    return usual_width(sample.take(inside) if inside.any() else sample, cut.projection)
 
 
 def shuffled(population: Population, seed: int) -> Population:
@@ -72,15 +117,12 @@ def shuffled(population: Population, seed: int) -> Population:
     )
 
 
-def _multiplied(rows: Batch, weights: Floats) -> Batch:
-    """Each row as many times as its weight. The copies have no ids, since they are not one user."""
+def _whole_numbers(weights: Floats) -> Ints:
     # Rounding the running total keeps the sum, where rounding each weight would lose small ones.
     totals = np.rint(np.cumsum(weights))
-    check_users(int(totals[-1]))
     if totals[-1] == 0:
         raise GeoMarketError(f"the weights add up to {weights.sum():g}, less than one user")
-    counts = np.diff(totals, prepend=0).astype(np.int64)
-    return rows._replace(users=None, weights=None).take(np.repeat(np.arange(len(counts)), counts))
+    return np.diff(totals, prepend=0).astype(np.int64)
 
 
 def _weighing(weights: Floats) -> str:

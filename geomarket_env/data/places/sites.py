@@ -23,10 +23,12 @@ def grid_sites(grid: Grid) -> Sites:
 
 def circle(name: str, centre: Any, radius: float | None) -> Circle:
     if radius is None:
-        raise GeoMarketError(
-            f"site {name!r} is a point, so its catchment needs a radius: give --radius METRES"
-        )
+        raise GeoMarketError(needs_a_radius(name))
     return Circle(centre[0], centre[1], radius)
+
+
+def needs_a_radius(name: str) -> str:
+    return f"site {name!r} is a point, so its catchment needs a radius: give --radius METRES"
 
 
 def off_the_plane(name: str, people: Population) -> GeoMarketError:
@@ -43,11 +45,15 @@ def check_within(sites: Sites, area: Region) -> None:
         if not reaches(catchment, area)
     ]
     if outside:
-        others = f", as {'does' if len(outside) == 2 else 'do'} {len(outside) - 1:,} more"
-        raise GeoMarketError(
-            f"site {outside[0]!r} lies outside the study area{others * (len(outside) > 1)}: no "
-            "part of its catchment reaches it. Check its coordinates, or widen the area with --bbox"
-        )
+        raise outside_the_area(outside)
+
+
+def outside_the_area(names: list[str]) -> GeoMarketError:
+    others = f", as {'does' if len(names) == 2 else 'do'} {len(names) - 1:,} more"
+    return GeoMarketError(
+        f"site {names[0]!r} lies outside the study area{others * (len(names) > 1)}: no "
+        "part of its catchment reaches it. Check its coordinates, or widen the area with --bbox"
+    )
 
 
 def reaches(shape: Catchment, area: Region) -> bool:

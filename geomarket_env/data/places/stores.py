@@ -1,50 +1,219 @@
-"""From usable rows to sites: which rows are one store, and what the file says of each."""
+"""From rows to stores. One store may take many rows: its bands, its corners or its label."""
+
+import itertools
+import math
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
-from geomarket_env.data import headings
-from geomarket_env.data.columns.roles import position_of
 from geomarket_env.data.columns.rows import Rows
-from geomarket_env.data.formats.cells.numbers import is_missing
-from geomarket_env.data.options import SiteOptions
-from geomarket_env.data.places.catchments import MAX_VERTICES, polygon_of
-from geomarket_env.data.places.sites import circle, off_the_plane
-from geomarket_env.populations.population import Population
-from geomarket_env.rules.sites import Sites, check_sites
+from geomarket_env.data.doubts import Doubt, Remedy, named
+from geomarket_env.data.files import limits
+from geomarket_env.data.options import NO_COLUMN, SiteOptions
+from geomarket_env.data.places.outlines import area_of, joined, outer_of
+from geomarket_env.data.places.site_columns import SiteColumns
+from geomarket_env.populations.projection import Projection
+from geomarket_env.rules.sites import MAX_SITES, check_sites
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import counted
 
+# As in "Mill Road : 0 - 5" and "Mill Road (10 min)".
+_BAND = re.compile(
+    r"\s*:\s*[\d.]+ ?- ?[\d.]+$"
+    r"|[\s:,(_-]+([\d.]+ ?[-–] ?)?[\d.]+ ?(min(ute)?s?|km|mi(les?)?|m)\)?$",
+    re.I,
+)
+_MOST_BANDS = 10
+_APART = Remedy("to keep each row a site", {"store_column": NO_COLUMN})
 
-def sites_of(rows: Rows, people: Population, radius: float | None, options: SiteOptions) -> Sites:
-    """A site for each row. Only rows with neither a name nor a place are passed over."""
-    table, usable = rows.whole, rows.usable
-    label = position_of(table, "name_column", options.name_column)
-    if options.name_column is None:
-        label = headings.find(table.names or [], headings.NAME)
-    cells = [None] * len(rows) if label is None else table.column(label).tolist()
-    names = [str(row + 1 if is_missing(cell) else cell).strip() for row, cell in enumerate(cells)]
-    for row in np.setdiff1d(np.arange(len(rows)), usable.numbers).tolist():
-        if not is_missing(cells[row]):
-            raise GeoMarketError(f"site {names[row]!r} has no usable coordinates")
-    names = [names[row] for row in usable.numbers]
-    check_sites(len(names))
-    drawn = [None] * len(names) if usable.shapes is None or options.to_points else usable.shapes
-    vertices = np.maximum(1, shapely.get_num_coordinates(drawn))
-    if vertices.sum() > MAX_VERTICES:
-        raise GeoMarketError(
-            f"with site {names[np.argmax(vertices.cumsum() > MAX_VERTICES)]!r} the sites pass the "
-            f"limit of {MAX_VERTICES:,} vertices in all; simplify them"
-        )
-    centres = usable.on_map(people.projection).tolist()
-    catchments = [
-        polygon_of(name, shape, people.projection) if corners > 1 else circle(name, centre, radius)
-        for name, shape, corners, centre in zip(names, drawn, vertices, centres, strict=True)
-    ]
-    corners = np.column_stack([usable.x, usable.y])
-    # Degrees taken for metres would huddle at the origin, which may well be in the area.
-    small = np.all(np.abs(corners) <= (180, 90)) and np.any(corners % 1)
-    if people.projection is None and small and people.area.width > 2000:
-        raise off_the_plane(rows.name, people)
-    notes = [f"Read {counted(len(names), 'site')} from {rows.name}."]
-    return Sites(catchments, names, notes + [f"Sites: {note}" for note in rows.notes])
+
+class Store(NamedTuple):
+    """A site as its file has it, in degrees unless the rows are in metres.
+
+    Attributes:
+        row: The row that speaks for it, among all the rows.
+        area: A Shapely geometry, unless it is a point.
+    """
+
+    name: str
+    row: int
+    x: float
+    y: float
+    area: Any = None
+
+
+class Stores:
+    """The stores that some rows describe.
+
+    Attributes:
+        found: In the order of the rows.
+        said: What the other columns say.
+        doubts: What was joined, repaired and left out.
+    """
+
+    def __init__(self, rows: Rows, projection: Projection | None, options: SiteOptions) -> None:
+        self._rows, self._projection, self._options = rows, projection, options
+        self._drawn = drawn = np.full(len(rows.usable.x), None)
+        if rows.usable.shapes is not None and not options.to_points:
+            larger = shapely.get_num_coordinates(rows.usable.shapes) > 1
+            drawn[larger] = rows.usable.shapes[larger]
+        is_point = shapely.is_missing(drawn)
+        self.said = said = SiteColumns(rows, options, bool(is_point.any()))
+        self.doubts = list(said.doubts)
+        # Rows can be one store only if they agree in this.
+        self._keys = said.stores or [_BAND.sub("", name[:200]) for name in said.names]
+        if not (any(self._keys) or is_point.all()) and said.has_bands_of_one_store():
+            self._keys = ["1"] * len(rows)
+        self._check_size()
+        unplaced = np.setdiff1d(np.arange(len(rows)), rows.usable.numbers).tolist()
+        names = [self._name(row) for row in unplaced if said.names[row] or not said.is_blank(row)]
+        self.note("Left out {} with no usable place", names)
+
+        self.found = self._with_areas(self._with_corners_joined())
+        if options.store_column is None or said.stores is not None:
+            self.found = self._with_rows_joined()
+
+    def note(self, what: str, names: list[str], *remedies: Remedy) -> None:
+        """Note what was done with some sites, if there are any. Their count fills the braces."""
+        if names:
+            cause = f"{what.format(counted(len(names), 'site'))}: {named(names)}"
+            self.doubts.append(Doubt(cause, remedies, sure=True))
+
+    def radius(self, store: Store) -> float:
+        """Of a store that is a point: its own, or else the one for all, or else NaN."""
+        own = float(self.said.radii[store.row])
+        return self._options.radius or own if math.isnan(own) else own
+
+    def _name(self, row: int) -> str:
+        return self.said.names[row] or str(row + 1)
+
+    def _check_size(self) -> None:
+        usable = self._rows.usable
+        check_sites(len({self._keys[row] or row for row in usable.numbers.tolist()}))
+        if usable.shapes is not None:
+            over = shapely.get_num_coordinates(usable.shapes).cumsum() > limits.MAX_VERTICES
+            if over.any():
+                raise GeoMarketError(
+                    f"with site {self._name(usable.numbers[over.argmax()])!r} the sites pass the "
+                    f"limit of {limits.MAX_VERTICES:,} vertices in all; simplify them"
+                )
+
+    def _with_corners_joined(self) -> list[Store]:
+        """A store for each row, or for each run of points that goes round an area."""
+        usable, corners = self._rows.usable, self._options.corners
+        x, y = usable.x.tolist(), usable.y.tolist()
+        each = zip(usable.numbers.tolist(), x, y, self._drawn, strict=True)
+        stores = [Store(self._name(row), row, *place) for row, *place in each]
+        found, outlines, runs = [], [], []
+        for (key, points), group in itertools.groupby(
+            stores, lambda store: (self._keys[store.row], store.area is None)
+        ):
+            run = list(group)
+            places = [(store.x, store.y) for store in run]
+            rings = _rings(places, corners) if points and corners is not False else None
+            if rings:
+                # With no name to join them, each ring is a store.
+                parts = [list(rings.values())] if key else [[ring] for ring in rings.values()]
+                run = [
+                    run[start]._replace(area=shapely.MultiLineString(lines))
+                    for start, lines in zip(rings, parts, strict=False)
+                ]
+                outlines += [store.name for store in run]
+            elif points and key and corners is None and len(set(places)) > 2:
+                runs.append(run[0].name)
+            found += run
+        if len(found) > MAX_SITES * _MOST_BANDS:
+            check_sites(len(found))
+        apart = Remedy("to keep each row a site", {"corners": False})
+        self.note("Took rows as the corners of the outlines of {}", outlines, apart)
+        if runs:
+            remedy = Remedy("if they are the corners of outlines", {"corners": True})
+            cause = f"Each row is a site, though rows in a run share the names {named(runs)}"
+            self.doubts.append(Doubt(cause, [remedy], sure=True))
+        return found
+
+    def _with_areas(self, stores: list[Store]) -> list[Store]:
+        """The stores with their shapes made areas, and without those whose shapes make none."""
+        found, repaired, shapeless = [], [], []
+        for store in stores:
+            if store.area is None:
+                found.append(store)
+                continue
+            area, flawed = area_of(store.area, self._projection, bool(self._options.corners))
+            if area is None:
+                shapeless.append(store)
+            else:
+                found.append(store._replace(area=area))
+                repaired += [store.name] * flawed
+        self.note("Repaired an outline that touches or crosses itself in {}", repaired)
+        closable = any(area_of(store.area, self._projection, True)[0] for store in shapeless)
+        remedies = [Remedy("to close open lines", {"corners": True})] * closable
+        names = [store.name for store in shapeless]
+        self.note("Left out {} with neither one point nor a closed outline", names, *remedies)
+        if not found:
+            raise Doubt(f"no site is usable. {self.doubts[-1].cause}", remedies, sure=True)
+        return found
+
+    def _with_rows_joined(self) -> list[Store]:
+        """A store for each set of nested areas under one name, without the points that label it."""
+        groups: dict[str, list[Store]] = {}
+        for store in self.found:
+            groups.setdefault(self._keys[store.row], []).append(store)
+        found = groups.pop("", [])
+        self._doubt_nested([store for store in found if store.area is not None])
+        banded, labelled = [], []
+        for key, group in groups.items():
+            areas = [store for store in group if store.area is not None]
+            points = [store for store in group if store.area is None]
+            if areas and points:
+                hull = shapely.convex_hull(joined([store.area for store in areas]))
+                apart = [
+                    store for store in points if not shapely.intersects_xy(hull, store.x, store.y)
+                ]
+                labelled += [areas[0].name] * (len(apart) < len(points))
+                points = apart
+            sets: dict[Any, list[Store]] = {}
+            whole = self.said.stores is not None or len(areas) < 2
+            outers = [0] * len(areas) if whole else outer_of([store.area for store in areas])
+            for store, which in zip(areas + points, outers + [p[2:4] for p in points], strict=True):
+                sets.setdefault(which, []).append(store)
+            for bands in sets.values():
+                found.append(self._as_one(bands, key) if len(bands) > 1 else bands[0])
+                banded += [found[-1].name] * (len(bands) > 1)
+        self.note("Joined the bands, parts or repeats of {}", banded, _APART)
+        self.note("Passed over the label point beside the polygon of {}", labelled, _APART)
+        return sorted(found, key=lambda store: store.row)
+
+    def _as_one(self, bands: list[Store], key: str) -> Store:
+        """The widest speaks for them all, under the name that they share."""
+        if bands[0].area is None:
+            widest = max(bands, key=lambda store: np.nan_to_num(self.radius(store)))
+        else:
+            widest = max(bands, key=lambda store: store.area.envelope.area)
+            widest = widest._replace(area=joined([store.area for store in bands]))
+        name = self.said.names[widest.row]
+        if len({self.said.names[store.row] for store in bands}) > 1:
+            name = _BAND.sub("", name[:200])
+        return widest._replace(name=name or key)
+
+    def _doubt_nested(self, unnamed: list[Store]) -> None:
+        outers = outer_of([store.area for store in unnamed]) if unnamed else []
+        inner = [store.name for k, store in enumerate(unnamed) if outers[k] != k]
+        when = "if they are bands of one store"
+        remedies = [Remedy(when, {"store_column": column}) for column in self.said.repeating()[:3]]
+        self.note("Kept {} nested in another, as travel-time bands are", inner, *remedies)
+
+
+def _rings(points: list[tuple[float, float]], close: bool | None) -> dict[int, Any] | None:
+    """The rings that all the points make, each ending where it began, by their first point."""
+    rings, start = {}, 0
+    for end, point in enumerate(points):
+        if end >= start + 3 and point == points[start]:
+            rings[start], start = points[start : end + 1], end + 1
+    if close and len(points) >= start + 3:
+        rings[start] = [*points[start:], points[start]]
+    elif start < len(points):
+        return None
+    return rings if all(len(set(ring)) > 2 for ring in rings.values()) else None

@@ -43,7 +43,7 @@ def shapes():
 
     def read(data, label="name", **options):
         rows = read_rows(data, SiteOptions(user_column="none", **options))
-        found, table = rows.usable, rows.whole
+        found, (table, _) = rows.usable, rows.whole
         names = table.column([name.lower() for name in table.names].index(label))
         drawn = shapely.points(found.x, found.y)
         if found.shapes is not None:
@@ -57,6 +57,12 @@ def shapes():
 def samples():
     """The folder of small files, each modelled on a kind that is easy to misread."""
     return Path(__file__).with_name("files")
+
+
+@pytest.fixture(scope="session")
+def site_samples():
+    """The folder of such files of weights and of sites, and `people.csv` to count in them."""
+    return Path(__file__).with_name("sites")
 
 
 @pytest.fixture(scope="session")

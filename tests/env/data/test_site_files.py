@@ -1,9 +1,10 @@
 import json
+import re
 
 import pandas as pd
 import pytest
 
-from geomarket_env.data.places import stores as site_files
+from geomarket_env.data.files import limits
 from geomarket_env.envs.sites import site_market
 
 
@@ -49,27 +50,34 @@ def test_points_holes_and_parts_with_their_names(market, lon):
 
 
 @pytest.mark.parametrize(
-    ("geometry", "message"),
+    ("geometry", "note", "refusal"),
     [
-        (("Point", [2.35, 48.85]), "is a point, so its catchment needs a radius"),
-        (("Polygon", [square(3.35, 48.85, 0.01)]), "lies outside the study area"),
-        (("Polygon", [square(2.35, 48.85, 3), square(2.35, 48.85, 2)]), "lies outside"),
-        (
-            ("Polygon", [[[2.3, 48.8], [2.4, 48.9], [2.4, 48.8], [2.3, 48.9], [2.3, 48.8]]]),
-            "is not a valid polygon: Self-intersection",
-        ),
-        (("Polygon", [[[2.3, 48.8], [2.4, 48.9]]]), "has no usable coordinates"),
-        (("LineString", [[2.3, 48.8], [2.4, 48.9]]), "has a LineString"),
-        ((None, None), "has no usable coordinates"),
+        (("Point", [2.35, 48.85]), "with only a point", "is a point, so its catchment needs a"),
+        (("Polygon", [square(3.35, 48.85, 0.01)]), "outside the study", "lies outside the study"),
+        (("Polygon", [square(2.35, 48.85, 3), square(2.35, 48.85, 2)]), "outside", "lies outside"),
+        (("Polygon", [[[2.3, 48.8], [2.4, 48.9]]]), "with no usable place", "0 of 1 row usable"),
+        (("LineString", [[2.3, 48.8], [2.4, 48.9]]), "with neither one", "no site is usable"),
+        (("Point", [0, 0]), "with no usable place", "next to 0,0"),
+        ((None, None), "with no usable place", "empty"),
     ],
 )
-def test_a_flawed_site_is_named(market, geometry, message):
-    with pytest.raises(ValueError, match=f"site 'Bad one' {message}"):
-        market({"good": ("Polygon", [square(2.35, 48.85, 1)]), "Bad one": geometry})
+def test_a_flawed_site_is_named_and_only_alone_refused(market, geometry, note, refusal):
+    sites = market({"good": ("Polygon", [square(2.35, 48.85, 1)]), "Bad one": geometry}).sites
+    assert sites.names == ("good",)
+    assert re.search(f"Left out 1 site {note}.*: 'Bad one'", sites.notes[-1])
+    with pytest.raises(ValueError, match=refusal):
+        market({"Bad one": geometry})
+
+
+def test_an_outline_that_crosses_itself_keeps_both_its_loops(market):
+    bow = [[2.33, 48.84], [2.37, 48.86], [2.37, 48.84], [2.33, 48.86], [2.33, 48.84]]
+    found = market({"bow": ("Polygon", [bow])})
+    assert found.patches.counts().tolist() == [3]
+    assert "Repaired" in found.sites.notes[-1]
 
 
 def test_too_many_vertices_are_refused(market, monkeypatch):
-    monkeypatch.setattr(site_files, "MAX_VERTICES", 9)
+    monkeypatch.setattr(limits, "MAX_VERTICES", 9)
     with pytest.raises(ValueError, match="with site 'b' the sites pass the limit of 9"):
         market(dict.fromkeys("ab", ("Polygon", [square(2.35, 48.85, 0.01)])))
 

@@ -6,6 +6,7 @@ import gymnasium as gym
 import pytest
 
 from geomarket_env import GeoMarketError, inspect_data, load_population
+from geomarket_env.populations import population
 
 
 def tracts(*weights):
@@ -27,15 +28,36 @@ def test_a_row_stands_for_its_weight(write, places):
 
 
 def test_fractions_keep_their_total(write):
-    population = load_population(write(tracts(*[0.4] * 10)), weight_column=2)
-    assert len(population) == 4
-    assert "rounded" in population.notes[-1]
+    people = load_population(write(tracts(*[0.4] * 10)), weight_column=2)
+    assert len(people) == 4
+    assert "rounded" in people.notes[-1]
+
+
+@pytest.mark.parametrize("weights", [[0.7], [2.9], [1.6, 1.1], [0.9, 0.9, 0.9], [1.4, 1.4, 1.4]])
+def test_the_total_is_rounded_to_the_nearest_user(write, weights):
+    assert len(load_population(write(tracts(*weights)), weight_column=2)) == round(sum(weights))
+
+
+def test_each_row_gets_its_weight_to_within_one(write, places):
+    weights = [2.75, 0.5, 3.125, 1.75, 0.75]
+    counts = Counter(lat for lat, _ in places(write(tracts(*weights)), weight_column=2))
+    assert [counts[round(48.8 + row / 100, 2)] for row in range(5)] == [3, 0, 3, 2, 1]
+
+
+@pytest.mark.parametrize("area", [[], ["--area=0,0,900000,900000"]], ids=["degrees", "metres"])
+def test_too_many_users_get_advice_that_works(geomarket, inspect, offers, write, monkeypatch, area):
+    monkeypatch.setattr(population, "MAX_USERS", 250)
+    header, unit = ("x,y", 1e4) if area else ("lon,lat", 1)
+    rows = (f"{(2.3 + k / 100) * unit},{48.8 * unit},100\n" for k in range(10))
+    flags = write(f"{header},n\n" + "".join(rows)), "--weight-column", "n", *area
+    (offer,) = offers(geomarket("data", "inspect", *flags, status=2).stderr)
+    assert inspect(*flags, *offer)["users"] in (100, 200)
 
 
 def test_a_user_is_weighed_once(write):
     path = write("user,lat,lon,w,valuation\n7,48.8,2.3,5,1\n7,48.9,2.3,5,1\n8,48.7,2.3,2,3\n")
-    population = load_population(path, weight_column="w", shuffle=False)
-    assert (population.valuations.tolist(), population.ids) == ([1] * 5 + [3] * 2, None)
+    people = load_population(path, weight_column="w", shuffle=False)
+    assert (people.valuations.tolist(), people.ids) == ([1] * 5 + [3] * 2, None)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,16 @@ from geomarket_env.support.arrays import Floats
 MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "<na>"])
 
 _DASHES = str.maketrans("−–‐′″’º", "---'\"'°")
-_CURRENCY = re.compile(r"[$€£¥]|\b(usd|eur|gbp)\b|(?<=\d) ?(m|ft|deg)$")
+_CURRENCY = re.compile(
+    r"(us|r)?[$€£¥₹]|\b(usd|eur|gbp|chf|inr|zł|(kr|fr|rs)\.?)(?![a-z])|(?<=\d)( ?(m|ft|deg)|[.,]-)$"
+)
 _SEXAGESIMAL = re.compile(r"([\d.,]+)°(?:([\d.,]+)'(?:([\d.,]+)(?:\"|'')?)?)?")
 # Degrees and minutes parted by a space. Thousands parted by one have three digits.
 _SPACED_ANGLE = re.compile(r"^([-+nsew]? ?\d{1,3})°? +(\d\d?(?:[.,]\d+)?)(?![\d.,])'?")
 _SIGNED = re.compile(r"\((?P<owed>.+)\)|(?P<before>[-+nsew]?)(?P<body>.+?)(?P<after>[-nsew]?)")
-# By decimal mark: a number whose thousands are parted by the other mark.
-_GROUPED = {
-    ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+# By decimal mark: a number whose thousands, or lakhs, are parted by the other mark.
+GROUPED = {
+    ".": re.compile(r"([1-9]\d{0,2}(,\d{3})*|[1-9]\d?(,\d\d)+),\d{3}(\.\d*)?"),
     ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 COMPASS = {
@@ -37,7 +38,7 @@ _WORD = re.compile(r"[^\W\d]{3,}")
 # A hemisphere that is west in some languages, and east in others.
 AMBIGUOUS_O = re.compile(r"(?<![^\W\d_º])O(?![^\W\d_]|(?<=\dO)\d)")
 SPACE = re.compile(r"[\s\x00\u200b\ufeff]")
-_OTHER_MARK = {".": ",", ",": "."}
+OTHER_MARK = {".": ",", ",": "."}
 _LONGEST_NUMBER, _LONGEST_CELL = 64, 1000
 
 
@@ -81,19 +82,6 @@ def numbers(column: "pd.Series[Any]", decimal: str | None = None) -> Floats:
     return np.array([number(cell, decimal) for cell in column.tolist()], dtype=np.float64)
 
 
-def decimal_mark(cells: Iterable[Any]) -> str:
-    """The decimal mark that most of these numbers use."""
-    votes = {".": 0, ",": 0}
-    for cell in cells:
-        marks = re.findall(r"[.,]", str(cell))
-        if marks:
-            # A mark that repeats parts thousands, so the decimal mark is the other one.
-            last = marks[-1]
-            repeats = marks.count(last) > 1
-            votes[_OTHER_MARK[last] if repeats else last] += 2 if repeats else 1
-    return max(votes, key=votes.__getitem__)
-
-
 def _spelled(cell: str, decimal: str | None) -> float:
     text = unicodedata.normalize("NFKC", cell.translate(_DASHES)).strip().lower()
     text = _WORD.sub(lambda word: COMPASS.get(word[0], word[0]), text)
@@ -114,12 +102,12 @@ def _spelled(cell: str, decimal: str | None) -> float:
 def _unsigned(text: str, decimal: str | None) -> float:
     if "," in text and "." in text:
         decimal = max(".,", key=text.rfind)
-    elif decimal is None:
-        decimal = next((_OTHER_MARK[mark] for mark in ".," if text.count(mark) > 1), None)
+    else:
+        decimal = next((OTHER_MARK[mark] for mark in ".," if text.count(mark) > 1), decimal)
     return float((text if decimal is None else ungrouped(text, decimal)).replace(",", "."))
 
 
 def ungrouped(text: str, decimal: str) -> str:
     """A number without the marks between its thousands."""
-    grouped = _GROUPED[decimal].fullmatch(text)
-    return text.replace(_OTHER_MARK[decimal], "") if grouped else text
+    grouped = GROUPED[decimal].fullmatch(text)
+    return text.replace(OTHER_MARK[decimal], "") if grouped else text

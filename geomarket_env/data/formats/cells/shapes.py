@@ -1,5 +1,6 @@
 """Points and shapes that sit in one cell: WKT, WKB, GeoJSON, Shapely objects or a bare pair."""
 
+import itertools
 import json
 import marshal
 import math
@@ -155,9 +156,23 @@ def shapes(cells: list[Any]) -> NDArray[Any]:
             texts[i] = cell.rpartition(";")[2].replace("−", "-")
         elif found[i] is None and is_shape(cell):
             with suppress(shapely.errors.ShapelyError, *_DAMAGE):
-                found[i] = cell if shapely.is_geometry(cell) else shapely.geometry.shape(_geo(cell))
+                found[i] = cell if _is_shapely(cell) else shapely.geometry.shape(_geo(cell))
     found[list(texts)] = shapely.from_wkt(list(texts.values()), on_invalid="ignore")
     return found
+
+
+def holds_areas(column: "pd.Series[Any]") -> bool:
+    """Whether the first shapes in a column include a polygon, or a line around something."""
+    cells = list(itertools.islice(filter(is_shape, column.tolist()), 20))
+    return bool(cells) and bool(np.any(_shapely().get_num_coordinates(shapes(cells)) > 3))
+
+
+def corners_in(cell: Any) -> list[tuple[float, float]] | None:
+    """The (x, y) of a list of three or more objects like {"lat": 48.86, "lng": 2.34}."""
+    if not isinstance(cell, list) or len(cell) < 3:
+        return None
+    corners = [pair for item in cell if isinstance(item, dict) and (pair := _named_pair(item))]
+    return corners if len(corners) == len(cell) else None
 
 
 def _shapely() -> Any:
@@ -170,9 +185,13 @@ def _is_wkb(cell: Any) -> bool:
     return isinstance(cell, bytes) or (isinstance(cell, str) and bool(_HEX_WKB.fullmatch(cell)))
 
 
+def _is_shapely(cell: Any) -> bool:
+    return type(cell).__module__.startswith("shapely")
+
+
 def _may_be_a_point(cell: Any) -> bool:
     short = isinstance(cell, str | bytes) and len(cell) <= _LONGEST_POINT
-    return short and (_is_wkb(cell) or bool(_WKT.match(cell)))
+    return _is_shapely(cell) or (short and (_is_wkb(cell) or bool(_WKT.match(cell))))
 
 
 def _geo(cell: Any) -> Any:
@@ -211,7 +230,7 @@ def _depth(item: Any) -> int | None:
 def _middles(shapes: Any, reduce: bool) -> Floats:
     shapely = _shapely()
     single = (shapely.get_num_coordinates(shapes) == 1) | shapely.is_empty(shapes)
-    middles = np.where(single, shapes, None)
+    middles: NDArray[Any] = np.where(single, shapes, None)
     if reduce:
         lines = np.isin(shapely.get_type_id(shapes), _LINES) & ~single
         areas = ~(single | lines)
@@ -225,7 +244,7 @@ def _middles(shapes: Any, reduce: bool) -> Floats:
 
 def _point(cell: Any) -> tuple[float, float]:
     """The point of a cell that needs no Shapely."""
-    if isinstance(cell, bytes) or (isinstance(cell, str) and _WKT.match(cell)):
+    if isinstance(cell, bytes) or _is_shapely(cell) or (isinstance(cell, str) and _WKT.match(cell)):
         return _OTHER
     if is_missing(cell) or (isinstance(cell, str) and cell.strip() == "[]"):
         return _EMPTY
