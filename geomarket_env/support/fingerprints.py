@@ -192,7 +192,7 @@ def _object_parts(thing: Any) -> list[Any]:
     """Its type and attributes, and what else pickling would store: slots, items, compiled state."""
     kind, attributes = type(thing), getattr(thing, "__dict__", None)
     reducer = copyreg.dispatch_table.get(kind)
-    reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
+    reduced: Any = reducer(thing) if reducer else thing.__reduce_ex__(4)
     if isinstance(reduced, str):  # A global name.
         return [kind, attributes, None if hasattr(thing, "__qualname__") else reduced]
     _, arguments, state, *items = (*reduced, None)[:5]

@@ -46,7 +46,7 @@ def siphash(key: tuple[np.uint64, np.uint64], message: tuple[np.uint64, np.uint6
             b, d = _rotated(b, 17) ^ c, _rotated(d, 21) ^ a
             c = _rotated(c, 32)
         a ^= word
-    return a ^ b ^ c ^ d
+    return np.uint64(a ^ b ^ c ^ d)
 
 
 @compiled

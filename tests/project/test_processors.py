@@ -21,7 +21,7 @@ SOURCES = ["geomarket_env", "agents", "train", "experiments", "examples", "bench
 
 
 def unstable_sorts(source):
-    """The lines that order ties as the processor likes. Several columns are always sorted stably."""
+    """The lines that order ties as the processor likes. A sort by many columns is stable."""
     for node in ast.walk(ast.parse(source)):
         name = isinstance(node, ast.Call) and getattr(node.func, "attr", None)
         if name in ("argsort", "argpartition", "sort_values"):
@@ -63,7 +63,7 @@ def whole_episodes(name):
 
 
 def purchases(name, step_loop):
-    """For each seed, an 8-digit checksum of the users in the order bought, and a sum of the offers."""
+    """For each seed, an 8-digit checksum of the users in order, and a sum of the offers."""
     agent, where = name.split(" in ")
     env, found = env_of(where), []
     for seed in range(2):

@@ -13,7 +13,7 @@ from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.fingerprints import describe
 from geomarket_experiments.engine import results
 from geomarket_experiments.engine.entrants import is_ours
-from geomarket_experiments.engine.experiment import Experiment
+from geomarket_experiments.engine.experiment import Experiment, Unit
 from geomarket_experiments.engine.workers import run_units
 
 REPLAYED = 3  # Units of each of a user's agents.
@@ -53,7 +53,7 @@ def _check_own_agents(
 ) -> None:
     """Releases up to 0.2 kept no trace of files that an agent reads. So it must play as it did."""
     units, labels = experiment.units(), list(experiment.agents)
-    numbers = {}
+    numbers: dict[Unit, int] = {}
     for agent, factory in enumerate(experiment.agents.values()):
         own = [(unit, k) for k, unit in enumerate(units) if unit.agent == agent]
         numbers.update(() if is_ours(factory) else own[:REPLAYED])
