@@ -19,6 +19,10 @@ LEAST_ROOM = 0.05  # With less than this share of the cap left, a user has nothi
 class Terms(NamedTuple):
     """The `info` of `reset`: all that a buyer knows before buying.
 
+    `valuations` is (users,) dollars. `region` is where the buyer may open, within the study `area`.
+    `pricing(valuation, price)` is σ in metres. `prior` is a task's, and otherwise None. The rest
+    are as in `Settings`, with `fixed_cost` = margin × threshold.
+
     `budget` and `max_epsilon` are infinite where there is no cap, and `noise` is "gaussian",
     "laplace" or "own".
     """

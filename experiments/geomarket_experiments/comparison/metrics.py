@@ -42,7 +42,21 @@ def per_seed(episodes: pd.DataFrame) -> pd.DataFrame:
 def summarize(episodes: pd.DataFrame) -> pd.DataFrame:
     """A row of metrics per agent (and per variant of a sweep).
 
-    `arp_low` and `arp_high` bound the 95% t interval over seeds; with one seed they are NaN.
+    Each is computed per seed over the grid, then averaged. A ratio with nothing to divide by is
+    NaN, or `null` in JSON, and is left out of the average.
+
+    - `arp`, `mrp`: average and median realized profit over the regions.
+    - `arp_low`, `arp_high` (`arp_ci` in JSON): the 95% t interval over seeds, which needs two of
+      them. It covers valuations and noise, not the choice of city.
+    - `share_of_oracle`, `regret`: ARP over the Oracle's, and the Oracle's less ARP. Near 100%,
+      regret shows differences that the share hides.
+    - `recall`, `precision`: of opening, where a region is positive if opening there pays.
+    - `mean_spend`, `median_spend`, `mean_purchases`: per region.
+    - `mean_contacted`: users who sold anything. Together they were paid `mean_spend`, less
+      `mean_fees` where there is a fee.
+    - `mean_located_1km`, `mean_located_100m`: users whose points, fused by precision, leave a σ of
+      that distance or less.
+    - `mean_paid_1km`, `mean_paid_100m`: what those users were paid.
     """
     grouped = per_seed(episodes).groupby([*varied_in(episodes), "agent"], sort=False, dropna=False)
     summary = grouped.mean()
