@@ -14,9 +14,9 @@ from geomarket_env.belief.belief import Belief
 from geomarket_env.belief.gaussian import overhang, probability_inside
 from geomarket_env.rules.actions import Order
 from geomarket_env.rules.observations import Status
-from geomarket_env.rules.privacy import leak_of
+from geomarket_env.rules.privacy import greatest_leak, leak_of
 from geomarket_env.rules.regions import Region
-from geomarket_env.rules.terms import Terms
+from geomarket_env.rules.terms import LEAST_ROOM, Terms
 from geomarket_env.support.arrays import Bools, Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
 
@@ -140,7 +140,15 @@ class Survey:
 
     def next_looks(self, users: Ints) -> tuple[Floats, Floats, Floats]:
         """Each user's doubt, their valuation, and the σ to ask of them next."""
-        return _next_looks(self.belief.points, self.chances, users, self._priors, self._first_sigma)
+        points = self.belief.points
+        looks = _next_looks(points, self.chances, users, self._priors, self._first_sigma)
+        if self._leaks is not None and self._terms.prior is None:
+            # The whereabouts suppose a close call, and leave it to sharper points to say otherwise.
+            # Where the cap allows no more, that guess alone would open in half-empty regions.
+            cap = greatest_leak(self._terms.max_epsilon, self._terms.noise)
+            spent = users[self._leaks[users] > (1 - LEAST_ROOM) * cap]
+            self.chances[spent] = np.minimum(self.chances[spent], points["inside"][spent])
+        return looks
 
     def settle(self, users: Ints, worth: Floats) -> Purchases:
         """Buy each user again and again, while the price is below `worth` times the doubt.
