@@ -1,3 +1,5 @@
+from .auditing.api import audit
+from .auditing.findings import Audit
 from .benchmarking.api import benchmark
 from .benchmarking.scores import Scores
 from .comparison.api import compare, sweep
@@ -7,8 +9,10 @@ from .reproduction.reproduction import reproduce
 from .siting.api import choose_sites
 
 __all__ = [
+    "Audit",
     "Results",
     "Scores",
+    "audit",
     "benchmark",
     "choose_sites",
     "compare",

@@ -85,6 +85,7 @@ def offered(geomarket, folder):
         ],
         "sites": ["sites", "--agents", "scout", "--max-sites", 1, *one[2:]],
         "run": ["run", "--agent", "poi"],
+        "audit": ["audit", "--region-size", 50_000, *one],
         "inspect": ["data", "inspect", folder / "city.csv"],
     }
     for name, arguments in commands.items():

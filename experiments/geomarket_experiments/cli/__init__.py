@@ -2,7 +2,16 @@
 
 import typer
 
-from geomarket_experiments.cli import benchmark, console, data, experiments, run, sites, train
+from geomarket_experiments.cli import (
+    audit,
+    benchmark,
+    console,
+    data,
+    experiments,
+    run,
+    sites,
+    train,
+)
 
 app = typer.Typer(
     help="Buy location data under privacy pricing: compare, sweep, watch and train buyers.",
@@ -12,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
+    audit.audit,
     benchmark.benchmark,
     experiments.compare,
     experiments.sweep,

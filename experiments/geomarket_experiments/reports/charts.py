@@ -28,7 +28,13 @@ SETTING_LABELS = {
     "price_factor": "Price factor h",
     "budget": "Budget ($)",
     "density_radius": "Density radius (m)",
+    "max_epsilon": "Cap on each user's ε",
     "scenario": "Scenario",
+}
+EXPOSURE = {
+    "mean_contacted": "Users contacted",
+    "mean_located_1km": "Users located to 1 km",
+    "mean_located_100m": "Users located to 100 m",
 }
 ARP = "Average realized profit ($)"
 
@@ -53,16 +59,11 @@ def ranking(summary: pd.DataFrame, looks: Looks) -> Figure:
     return figure
 
 
-def exposure(summary: pd.DataFrame, looks: Looks) -> Figure:
+def exposure(summary: pd.DataFrame, looks: Looks, measures: Mapping[str, str] = EXPOSURE) -> Figure:
     """Profit against how much the sellers gave away: a titled row of charts for each variant."""
     variants = by_setting(summary, varied_in(summary))
     figure = new_figure(9, max(3.3, 0.5 + 2.1 * len(variants)))
-    rows = figure.subplots(len(variants), 3, sharey="row", squeeze=False)
-    measures = {
-        "mean_contacted": "Users contacted",
-        "mean_located_1km": "Users located to 1 km",
-        "mean_located_100m": "Users located to 100 m",
-    }
+    rows = figure.subplots(len(variants), len(measures), sharey="row", squeeze=False)
     for panels, (title, variant) in zip(rows, variants.items(), strict=True):
         for axes, (measure, label) in zip(panels, measures.items(), strict=True):
             for agent, look in looks.items():
@@ -107,6 +108,22 @@ def effect(summary: pd.DataFrame, name: str, looks: Looks, wide_range: bool = Fa
     if wide_range:
         left.yaxis.set_major_formatter(PercentFormatter(1))
     _legend(figure, right, looks)
+    return figure
+
+
+def price_of_a_cap(caps: pd.DataFrame, looks: Looks) -> Figure:
+    """Each agent's `profit` against the `cap`, which is text."""
+    figure = new_figure(7, 3.3)
+    axes = figure.subplots()
+    for agent, look in looks.items():
+        own = caps[caps["agent"] == agent]
+        axes.plot(own["cap"], own["profit"], **look._asdict())
+        axes.vlines(own["cap"], own["profit_low"], own["profit_high"], color=look.color)
+    axes.set(xlabel=SETTING_LABELS["max_epsilon"], ylabel=ARP)
+    axes.grid(alpha=0.25)
+    plain_numbers(axes.yaxis)
+    _legend(figure, axes, looks)
+    axes.axhline(0, color="black", linewidth=0.8, zorder=1)
     return figure
 
 

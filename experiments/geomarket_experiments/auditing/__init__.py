@@ -1,0 +1,1 @@
+"""What sellers lose to each buyer: privacy, their place, and money."""
