@@ -22,6 +22,7 @@ from geomarket_env.support.arrays import Floats
 from geomarket_env.tasks.task import Episode
 
 USERS_SAMPLED, MOST_MARKETS = 100_000, 500
+PAIRS = 100  # Of places, in each market.
 MULTIPLIERS = 2 ** np.arange(0, 16, 0.5)  # On prices, under a budget.
 
 
@@ -31,7 +32,11 @@ def markets_needed(users: int) -> int:
 
 
 def has_ceiling(market: Market) -> bool:
-    """The argument needs one region, the paper's rules, and prices that say nothing about place."""
+    """The argument needs one region, the paper's rules, and prices that say nothing about place.
+
+    Under a tie users are not interchangeable, so no rule of stopping is the best policy. Hidden
+    valuations do not mend that: a seller's tells their rank along the tie, and so where others are.
+    """
     if isinstance(market, SiteMarket):
         return False
     usual = market.settings.noise == "gaussian" and market.settings.pricing is None
@@ -77,12 +82,18 @@ def most_profit(terms: Terms, distances: Floats) -> float:
 
 
 def _distances(points: Floats, terms: Terms, rng: np.random.Generator) -> Floats:
-    """For each user, from a random place inside to a random one outside."""
+    """For each user, from a place inside to one outside.
+
+    Any way to pair the places gives a ceiling. Near ones are dearest to tell apart, so the pairing
+    with the least total distance gives a lower one than chance does.
+    """
+    from scipy import optimize, spatial  # Slow to import, and workers do without them.
+
     inside, users = terms.region.contains(points), len(points)
     if inside.all() or not inside.any():
         return np.full(users, math.inf)
-    gaps = rng.choice(points[inside], users) - rng.choice(points[~inside], users)
-    return np.asarray(np.hypot(*gaps.T))
+    apart = spatial.distance.cdist(*(rng.choice(points[side], PAIRS) for side in (inside, ~inside)))
+    return np.asarray(rng.choice(apart[optimize.linear_sum_assignment(apart)], users))
 
 
 def _oracles_profit(terms: Terms) -> float:

@@ -9,7 +9,7 @@ from geomarket_agents import Optimal, play
 from geomarket_env import GeoMarketEnv, Population, Prior, Region, Settings, synthetic_city
 from geomarket_env.market.market import Market
 from geomarket_experiments import Scores, benchmark, load_results
-from geomarket_experiments.benchmarking.ceilings import most_profit
+from geomarket_experiments.benchmarking.ceilings import _distances, most_profit
 
 VALUATIONS, APART = np.array([30.0, 50.0]), np.array([400.0, 900.0])
 WORLDS = np.array(list(itertools.product((0, 1), repeat=2)))
@@ -47,6 +47,15 @@ def test_no_policy_passes_it_in_a_tiny_noisy_market(changes):
     ceiling = most_profit(terms, APART)
     assert 0 < best <= ceiling < oracle
     assert ceiling - best < 0.75 * (oracle - best)  # It says more than the Oracle does.
+
+
+def test_places_are_paired_with_near_ones_and_each_keeps_its_share():
+    inside, outside = [[1, 5], [999, 5]], [[-9, 5], [1009, 5], [1099, 5], [-99, 5]]
+    people = Population(np.repeat(inside + outside, 500, axis=0), (0, 0, 1, 1))
+    terms = Market(people, Settings()).begin(0, Region(0, 0, 1000, 10))
+    distances = _distances(people.points, terms, np.random.default_rng(0))
+    assert np.mean(distances <= 100) > 0.8  # By chance, half would be.
+    assert np.mean(np.isin(distances, [10, 1008])) == pytest.approx(0.5, abs=0.12)
 
 
 def test_on_exact_it_is_what_optimal_expects():
