@@ -1,107 +1,105 @@
-"""Writes docs/results/leaderboard.md. It takes about a quarter of an hour on two cores.
+"""The tables of docs/results/leaderboard.md, in Markdown. Run it from the repository's root.
 
-python benchmarks/leaderboard.py [--data gowalla-la]
+    python benchmarks/leaderboard.py suite [--out results/leaderboard]
+    python benchmarks/leaderboard.py paper [--data gowalla-la]
+
+`suite` plays only the entries that no finished folder in `--out` holds, and pairs them with the
+stored ones. To score an agent again after a change, delete the folder that names it.
 """
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from quality import MARKETS, markdown
 
 from geomarket_env import load_population
-from geomarket_env.tasks.catalogue import SUITE, SUITE_NAME
-from geomarket_experiments import Scores, benchmark, compare, summarize
+from geomarket_experiments import Scores, benchmark, compare, load_results, summarize
 from geomarket_experiments.benchmarking.scores import OVERALL
 from geomarket_experiments.engine.entrants import DEFAULT_AGENTS
+from geomarket_experiments.engine.results import Results
 
+POLLSTER = "examples/own_agent.py:Pollster"
 ENTRIES = [
-    *("bayes", "voi", "ppo", "fixed-sample", "escalating", "horvitz-thompson"),
-    *("examples/own_agent.py:Pollster", "sip-t", "always-open"),
+    *("bayes", "tally", "voi", "ppo", "fixed-sample", "escalating", "horvitz-thompson"),
+    *(POLLSTER, "sip-t", "always-open"),
 ]
 """The agents on the suite: names, or `file.py:Class` from the repository's root."""
 
+SIMPLE_RULE = "tally"
 SEEDS = 40
-PAGE = """# Leaderboard
-
-## Suite {suite}
-
-Shares of the Oracle's profit over {episodes:,} test episodes of each [task](benchmark.md), ± half
-of the 95% interval. The overall score floors each task's at 0. `Pollster` is the simplest rule that
-works: a vote among the cheapest users.
-
-{scores}
-
-The leader's lead over the runner-up, on the same episodes:
-
-{lead}
-
-On `exact` the best possible policy, `optimal`, scores {best}. Each agent's gap to it:
-
-{gaps}
-
-## Adding a result
-
-1. Tune and train on the training split, and choose on `--split validation`.
-2. Run `geomarket benchmark --agents your_agent.py:Class,bayes`, and again with `--fresh`. The two
-   scores should agree within their intervals.
-3. Add the agent's file to the repository and its name to `ENTRIES` in `benchmarks/leaderboard.py`.
-4. Run `python benchmarks/leaderboard.py`, which writes this page, and open a pull request that
-   gives the fresh split's name, the training steps used and every seed that you tried.
-
-## The paper's task
-
-Average realized profit per region in dollars on the {users:,} Gowalla users of Los Angeles, ± its
-95% interval over seeds 0 to {last}, and its share of the Oracle's. The columns are
-[scenarios](scenarios.md), and the last reverses the sign of the correlation.
-
-{paper}
-"""
 
 
 def plus_minus(figure: float, low: float, high: float) -> str:
     return f"{figure:z.3f} ± {(high - low) / 2:.3f}"
 
 
-def suite_tables(scores: Scores) -> dict[str, str]:
-    table, tasks = scores.table, [OVERALL, *SUITE]
-    agents = table.index.unique("agent")
+def short(agent: str) -> str:
+    return agent.rpartition(":")[2]
+
+
+def scores_in(out: Path) -> Scores:
+    """Of all the entries together, each from the folder that holds it."""
+
+    def stored() -> list[Results]:
+        return [load_results(path.parent) for path in sorted(out.glob("*/scores.json"))]
+
+    done = {agent for run in stored() for agent in run.episodes["agent"]}
+    if missing := [entry for entry in ENTRIES if entry not in done]:
+        name = re.sub(r"[^\w+-]", "_", "+".join(map(short, missing)))
+        benchmark(missing, out=out / name, progress=True)
+    runs = stored()
+    rows = pd.concat(run.episodes for run in runs).query("agent in @ENTRIES")
+    if rows.groupby(["task", "episode"])[["threshold", "true_count"]].nunique().max(axis=None) > 1:
+        raise SystemExit(f"the folders in {out} hold different episodes")
+    agents = [{"name": entry} for entry in ENTRIES]
+    return Scores.of(Results(rows, runs[0].manifest | {"agents": agents}))
+
+
+def suite(scores: Scores) -> str:
+    """The scores, the paired leads on the simple rule, and the gaps to `optimal`."""
+    table, tasks = scores.table, [OVERALL, *scores.ceilings]
     cells = table[["score", "low", "high"]].apply(lambda row: plus_minus(*row), axis=1)
-    leads = scores.differences.head(len(tasks))[["lead", "low", "high"]].to_numpy()
-    gaps = table.xs("exact", level="task")[["gap", "gap_low", "gap_high"]].to_numpy()
-    best = benchmark("optimal", "exact").table.loc["optimal", "exact"]
-    return {
-        "scores": markdown(["Agent", *tasks], [[f"`{a}`", *cells[a][tasks]] for a in agents]),
-        "lead": markdown(
-            ["", *tasks], [[f"`{agents[0]}` − `{agents[1]}`", *(plus_minus(*x) for x in leads)]]
-        ),
-        "gaps": markdown(
-            ["", *(f"`{agent}`" for agent in agents)], [["Gap", *(plus_minus(*x) for x in gaps)]]
-        ),
-        "best": plus_minus(*best[["score", "low", "high"]]),
-    }
+    gaps = table.xs("exact", level="task")[["gap", "gap_low", "gap_high"]]
+    ceilings = (f"{top:.3f}" if (top := scores.ceilings.get(task)) else "" for task in tasks)
+    rows = [["Ceiling", *ceilings, ""]] + [
+        [f"`{short(agent)}`", *cells[agent][tasks], plus_minus(*gaps.loc[agent])]
+        for agent in table.index.unique("agent")
+    ]
+    top = table.index.unique("agent").tolist()
+    top = top[: top.index(SIMPLE_RULE) + 1]
+    ahead = scores.differences.query("worse in @top")
+    leads = [
+        [f"`{short(a)}` − `{short(b)}`", *(plus_minus(*x) for x in pair.to_numpy())]
+        for (a, b), pair in ahead.groupby(["better", "worse"], sort=False)[["lead", "low", "high"]]
+    ]
+    return f"{markdown(['Agent', *tasks, 'Gap'], rows)}\n\n{markdown(['Lead', *tasks], leads)}"
 
 
-def paper_table(people: Any) -> str:
-    agents = [*DEFAULT_AGENTS, "bayes"]
+def paper(people: Any) -> str:
+    """Dollars in the paper's market, and percentages of the Oracle's profit in each scenario."""
     columns = [
-        summarize(compare(agents, SEEDS, data=people, progress=True, **market))
+        summarize(compare([*DEFAULT_AGENTS, "bayes"], SEEDS, data=people, progress=True, **market))
         for market in MARKETS.values()
     ]
-
-    def cell(row: Any) -> str:
-        return f"{row.arp:,.1f} ± {row.arp_high - row.arp:,.1f} ({row.share_of_oracle:,.1%})"
-
-    ranked = columns[0]["arp"].sort_values(ascending=False, kind="stable").index
-    rows = [[f"`{agent}`", *(cell(column.loc[agent]) for column in columns)] for agent in ranked]
-    return markdown(["Agent", *MARKETS], rows)
+    rows = []
+    for agent, first in columns[0].sort_values("arp", ascending=False, kind="stable").iterrows():
+        widest = max((c["arp_high"] - c["arp"])[agent] / c["arp"]["oracle"] for c in columns)
+        shares = (f"{100 * column['share_of_oracle'][agent]:.1f}" for column in columns)
+        dollars = f"{first['arp']:,.1f} ± {first['arp_high'] - first['arp']:,.1f}"
+        rows.append([f"`{agent}`", dollars, *shares, f"{100 * widest:.1f}"])
+    return markdown(["Agent", "paper ($)", *MARKETS, "Widest ±"], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=["suite", "paper"])
+    parser.add_argument("--out", type=Path, default=Path("results/leaderboard"))
     parser.add_argument("--data", default="gowalla-la", help="the paper's file, if you have it")
-    people = load_population(parser.parse_args().data, area="los-angeles")
-    scores = benchmark(ENTRIES, progress=True)
-    facts = {"suite": SUITE_NAME, "episodes": scores.manifest["episodes"], "users": len(people)}
-    page = PAGE.format(**facts, **suite_tables(scores), last=SEEDS - 1, paper=paper_table(people))
-    (Path(__file__).parents[1] / "docs" / "leaderboard.md").write_text(page, encoding="utf-8")
+    given = parser.parse_args()
+    if given.table == "suite":
+        print(suite(scores_in(given.out)))
+    else:
+        print(paper(load_population(given.data, area="los-angeles")))

@@ -1,17 +1,17 @@
 """Checks on the suite: that not buying earns nothing, and that `bayes` leads in real cities too.
 
     python benchmarks/suite.py idle
-    python benchmarks/suite.py cities FILE...
+    python benchmarks/suite.py cities FILE... [--episodes 500]
 
-Each prints a Markdown table.
+Each prints a Markdown table. Run it from the repository's root.
 """
 
 import argparse
 import functools
 
 import numpy as np
-from leaderboard import plus_minus
-from quality import VOTE, markdown
+from leaderboard import POLLSTER, SIMPLE_RULE, plus_minus, short
+from quality import markdown
 
 from geomarket_agents import Agent
 from geomarket_env import CANCEL, OPEN, GeoMarketEnv, Terms
@@ -20,7 +20,7 @@ from geomarket_experiments import benchmark
 from geomarket_experiments.benchmarking.scores import OVERALL
 
 LESSONS = 4000
-CITY_EPISODES = 1500
+CITY_AGENTS = ["bayes", SIMPLE_RULE, POLLSTER, "voi"]
 
 
 def features(terms: Terms) -> np.ndarray:
@@ -54,23 +54,23 @@ def idle() -> str:
     return markdown(["", *SUITE], [["Fitted, buying nothing", *cells]])
 
 
-def cities(files: list[str]) -> str:
-    """Overall scores, and the task where the paired lead of `bayes` on `voi` is least sure."""
-    agents, rows = ["bayes", "voi", VOTE], []
+def cities(files: list[str], episodes: int) -> str:
+    """Overall scores, and the paired lead of `bayes` on the simple rule."""
+    rows = []
     for file in files:
-        scores = benchmark(agents, episodes=CITY_EPISODES, data=file, progress=True)
+        scores = benchmark(CITY_AGENTS, episodes=episodes, data=file, progress=True)
         overall = scores.table.xs(OVERALL, level="task")[["score", "low", "high"]]
-        leads = scores.differences.query("better == 'bayes' and worse == 'voi'").set_index("task")
-        task = leads["low"].idxmin()
-        least = plus_minus(*leads.loc[task, ["lead", "low", "high"]])
-        figures = (plus_minus(*overall.loc[agent]) for agent in agents)
-        rows.append([f"`{scores.manifest['data']['name']}`", *figures, f"{least} on `{task}`"])
-    return markdown(["Places", "`bayes`", "`voi`", "The vote", "Least lead"], rows)
+        leads = scores.differences.set_index(["better", "worse", "task"]).sort_index()
+        figures = *overall.loc[CITY_AGENTS].to_numpy(), leads.loc["bayes", SIMPLE_RULE, OVERALL]
+        rows.append([f"`{scores.manifest['data']['name']}`", *(plus_minus(*x) for x in figures)])
+    names = (f"`{short(agent)}`" for agent in CITY_AGENTS)
+    return markdown(["Places", *names, f"`bayes` − `{SIMPLE_RULE}`"], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=["idle", "cities"])
     parser.add_argument("files", nargs="*")
+    parser.add_argument("--episodes", type=int, default=500, help="of each task, in each city")
     given = parser.parse_args()
-    print(idle() if given.measure == "idle" else cities(given.files))
+    print(idle() if given.measure == "idle" else cities(given.files, given.episodes))
