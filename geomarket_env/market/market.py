@@ -57,7 +57,7 @@ class Market:
     def begin(self, seed: int, region: Region) -> Terms:
         """Start an episode. The seed fixes the valuations and the noise of every purchase."""
         settings = self.settings
-        self._drawn = self._draw_valuations(generator(seed, VALUATIONS))
+        self._drawn = self._draw_valuations(seed)
         asked = self._valuations(self.markups)
         budget = math.inf if settings.budget is None else settings.budget
         max_epsilon = settings.max_epsilon or math.inf
@@ -196,8 +196,13 @@ class Market:
     def _valuations(self, markups: float | Floats) -> Floats:
         return np.minimum(self._drawn * (self.settings.trust * markups), MAX_PRICE)
 
-    def _draw_valuations(self, rng: np.random.Generator) -> Floats:
+    def _draw_valuations(self, seed: int) -> Floats:
         settings, people = self.settings, self.population
+        if people.valuations is not None and not (
+            settings.valuation_model or settings.replicate or settings.correlation
+        ):
+            return people.valuations  # Making a generator would take longer than the rest.
+        rng = generator(seed, VALUATIONS)
         if settings.valuation_model is not None:
             asked = valuations.modelled_valuations(settings.valuation_model, people.points, rng)
         elif settings.replicate:

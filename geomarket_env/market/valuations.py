@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from geomarket_env.rules.actions import MAX_PRICE
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.ordering import stable_order
 
 ValuationModel = Callable[[Floats, np.random.Generator], ArrayLike]
 """((users, 2) true points, the episode's generator) to one valuation per user, in dollars."""
@@ -62,5 +63,5 @@ def tie_to(
     """Deal the same valuations out again, tied to `scores` by a Gaussian copula."""
     latent = correlation * scores + np.sqrt(1 - correlation**2) * rng.normal(size=len(scores))
     dealt = np.empty_like(valuations)
-    dealt[np.argsort(latent, kind="stable")] = np.sort(valuations)
+    dealt[stable_order(latent)] = np.sort(valuations)
     return dealt

@@ -73,8 +73,11 @@ class Terms(NamedTuple):
 
     def buyers_rng(self, seed: int | None) -> np.random.Generator:
         """A generator for the buyer's own choices, which differs from region to region."""
-        corners = np.array(self.region, "<f8").view("<u4").tolist()
-        return np.random.default_rng(None if seed is None else [seed, *corners])
+        if seed is None:
+            return np.random.default_rng()
+        words = [seed, *np.array(self.region, "<f8").view("<u4").tolist()]
+        # NumPy reads an array as it does a list, in a fraction of the time.
+        return np.random.default_rng(np.array(words, np.uint32) if 0 <= seed < 2**32 else words)
 
     def sealed_seed(self) -> int:
         """A seed made of the public terms alone, so that it can tell an agent nothing more."""

@@ -14,6 +14,7 @@ import pytest
 
 from geomarket_agents import make_agent
 from geomarket_env import GeoMarketEnv, Population, synthetic_city
+from geomarket_env.support.ordering import stable_order
 
 ROOT = Path(__file__).parents[2]
 PINS = json.loads(Path(__file__).with_name("processors.json").read_text())
@@ -35,9 +36,16 @@ def test_every_sort_is_stable():
     example = "np.argsort(a)\na.argsort(kind='stable')\nt.sort_values('a')"
     assert list(unstable_sorts(example)) == [1, 3]
     paths = [path for folder in SOURCES for path in (ROOT / folder).rglob("*.py")]
+    paths.remove(ROOT / "geomarket_env/support/ordering.py")  # The next test is for it.
     assert len(paths) > 100
     places = [f"{path}:{n}" for path in paths for n in unstable_sorts(path.read_text("utf-8"))]
     assert not places, 'add kind="stable" at\n' + "\n".join(places)
+
+
+@pytest.mark.parametrize("values", [3, 900, 2**50])
+def test_the_fast_order_is_the_stable_one(values):
+    keys = np.random.default_rng(0).integers(values, size=1000).astype(float)
+    assert stable_order(keys).tolist() == sorted(range(1000), key=keys.__getitem__)
 
 
 def env_of(name):

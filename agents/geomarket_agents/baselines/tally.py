@@ -38,7 +38,8 @@ class Tally(BatchAgent):
     def _locate(self, users: Ints) -> Generator[Order, Records, tuple[Floats, float]]:
         """The last point of each user who sells any, and what they all cost."""
         terms, region = self.terms, self.terms.region
-        valuations, points, cost = terms.valuations[users], {}, 0.0
+        valuations, cost = terms.valuations[users], 0.0
+        points: dict[int, list[float]] = {}
         for look in LOOKS:
             sigmas = np.full(len(users), look * math.sqrt(region.surface))
             sales = yield Order(users, terms.offers_for(valuations, sigmas))

@@ -9,11 +9,12 @@ from geomarket_agents.bayes.planning import Lots
 from geomarket_env.rules.actions import Order
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats, Ints, Records
+from geomarket_env.support.ordering import stable_order
 
 Quote = Callable[[Floats], tuple[Floats, Floats]]
 """Valuations to the first offers to make, and to what it costs to settle those users."""
 
-KNOTS = 48
+KNOTS = np.linspace(0, 1, 48) ** 2  # As shares of the users, from the cheapest up.
 LEVELS = np.array([0.03, 0.08, 0.2, 0.45, 1])  # Private valuations, as shares of the greatest.
 
 
@@ -22,11 +23,9 @@ class Pool:
 
     def __init__(self, terms: Terms, ranks: Floats, quote: Quote, rng: np.random.Generator) -> None:
         valuations, users = terms.valuations, len(terms.valuations)
-        self._users = np.argsort(
-            (valuations + 1e-300) * (1 + 1e-9 * rng.random(users)), kind="stable"
-        )
+        self._users = stable_order((valuations + 1e-300) * (1 + 1e-9 * rng.random(users)))
         # A user's own pricing rule is slow, so it is asked at a few valuations.
-        knots = valuations[self._users[(np.linspace(0, 1, KNOTS) ** 2 * (users - 1)).astype(int)]]
+        knots = valuations[self._users[(KNOTS * (users - 1)).astype(int)]]
         edges = np.rint(ranks * users).astype(np.int64)
         if len(edges) > 2:
             for stratum in np.split(self._users, edges[1:-1]):

@@ -4,6 +4,7 @@ import numpy as np
 
 from geomarket_agents.voi.count import STRATA
 from geomarket_env.support.arrays import Floats
+from geomarket_env.support.ordering import stable_order
 
 CHEAPNESS = 0.6
 
@@ -20,7 +21,7 @@ class SamplingOrder:
     def __init__(self, valuations: Floats, rng: np.random.Generator) -> None:
         luck = rng.random(len(valuations))
         valuations = (valuations + 1e-12) * (1 + 1e-9 * luck)  # Ties are broken at random.
-        self.users = np.argsort(valuations * luck ** (1 / CHEAPNESS), kind="stable")
+        self.users = stable_order(valuations * luck ** (1 / CHEAPNESS))
         self.valuations = valuations[self.users]
         self.running_total = np.cumsum(self.valuations)
         # Strata hold equal numbers of users, from the cheapest up.

@@ -1,5 +1,6 @@
 """A buyer that pays for information only while it could change the decision."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -34,6 +35,13 @@ class Explanation(NamedTuple):
     sampled: int
 
 
+@functools.lru_cache
+def _before_buying(threshold: float) -> tuple[CountPosterior, float]:
+    """The prior, and what a decision would gain from knowing the count."""
+    prior = CountPosterior(np.zeros(STRATA), np.zeros(STRATA), 0, threshold)
+    return prior, prior.value_of_learning(threshold, 1)
+
+
 class VOI(BatchAgent):
     """Samples users in growing rounds, and stops when no further round is worth its cost.
 
@@ -47,7 +55,7 @@ class VOI(BatchAgent):
         self.belief = self.survey.belief
         self.order = SamplingOrder(self.terms.valuations, self.rng)
         self.sampled = 0
-        self.posterior = CountPosterior(np.zeros(STRATA), np.zeros(STRATA), 0, self.terms.threshold)
+        self.posterior = _before_buying(self.terms.threshold)[0]
 
     def strategy(self) -> Strategy:
         effort = self._first_effort()
@@ -77,7 +85,7 @@ class VOI(BatchAgent):
             return 0.0
         wanted = math.ceil(FIRST_HITS * users / max(terms.threshold, FIRST_HITS))
         costs = LADDER_COST * self.survey.first_prices(self.order.valuations[:wanted]).cumsum()
-        stakes = terms.margin * self.posterior.value_of_learning(terms.threshold, 1)
+        stakes = terms.margin * _before_buying(terms.threshold)[1]
         size = costs.searchsorted(min(stakes, terms.budget) / 2)
         return float(self.order.running_total[size - 1]) if size else 0.0
 

@@ -95,21 +95,21 @@ class Benchmark(Experiment):
         return {"ceilings": {task: self._ceiling(k) for k, task in enumerate(self.tasks)}}
 
     def env(self, variant: int) -> Stage:
-        env = self.suite.env(task=self.tasks[variant], data=self.places)
-        return Stage(env, self.split, self.suite.per_unit if len(self.agents) > 1 else 1)
+        return Stage(self.suite.env(task=self.tasks[variant], data=self.places), self.split)
 
     def play(self, unit: Unit, env: Stage) -> Records:
         label, factory = list(self.agents.items())[unit.agent]
         task, rows = self.tasks[unit.variant], np.empty(len(unit.episodes), ROW)
-        for k, number in enumerate(unit.episodes):
+        for k, scene in enumerate(env.scenes(unit.episodes)):
+            number = unit.episodes[k]
             with blaming(label, f"episode {number} of task {task!r}, split {self.split}"):
-                outcome = env.play(factory(), number)
+                outcome = scene.play(factory())
             market = env.env.market
             ending = ending_of(market, outcome)
-            best = env.profit_of(Optimal, number) if task == SOLVED else np.nan
+            best = scene.profit_of(Optimal) if task == SOLVED else np.nan
             rows[k] = (*unit[:2], number, market.settings.threshold, *ending, best)
             if self.suite.oracle:
-                rows["oracle_profit"][k] = env.profit_of(self.suite.oracle, number)
+                rows["oracle_profit"][k] = scene.profit_of(self.suite.oracle)
         return rows
 
     def _ceiling(self, variant: int) -> float | None:

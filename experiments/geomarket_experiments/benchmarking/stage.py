@@ -1,5 +1,6 @@
 """Where one task is played, so that what all agents share is worked out once."""
 
+import copy
 import functools
 from typing import Any
 
@@ -13,34 +14,37 @@ from geomarket_env.tasks.task import Episode, Request, Task
 
 
 class Stage:
-    """An environment that remembers its last `kept` episodes of a split, and their references.
+    """An environment that remembers its last run of episodes of a split, and their references."""
 
-    A market that is begun again keeps nothing of the agent before.
-    """
-
-    def __init__(self, env: GeoMarketEnv, split: str, kept: int) -> None:
-        self.env, self._split = env, split
-        env.task = _Remembered(env.task, kept)
-        self.profit_of = functools.lru_cache(kept)(self._profit_of)
+    def __init__(self, env: GeoMarketEnv, split: str) -> None:
+        self.env, self._task, self._split = env, env.task, split
+        self.scenes = functools.lru_cache(1)(self._scenes)
 
     def episode(self, number: int) -> Episode:
-        return self.env.task.episode(self.env.np_random, Request(number, None, self._split))
+        """A named task's numbered episodes owe nothing to the environment's generator."""
+        return self._task.episode(self.env.np_random, Request(number, None, self._split))
 
-    def play(self, agent: Any, number: int) -> Outcome:
-        return play(agent, self.env, number, split=self._split)
-
-    def _profit_of(self, reference: Factory, number: int) -> float:
-        return self.play(reference(), number).profit
+    def _scenes(self, numbers: range) -> list["Scene"]:
+        """Drawing them all, and then playing them all, is a tenth faster than taking turns."""
+        return [Scene(self.env, self._split, self.episode(number)) for number in numbers]
 
 
-class _Remembered(Task):
-    """A named task. Its numbered episodes owe nothing to the environment's generator."""
+class Scene(Task):
+    """One episode, which each agent plays in a copy of its market."""
 
-    def __init__(self, task: Task, kept: int) -> None:
-        self.market = task.market
-        self._draw = functools.lru_cache(kept)(
-            functools.partial(task.episode, np.random.default_rng(0))
-        )
+    def __init__(self, env: GeoMarketEnv, split: str, episode: Episode) -> None:
+        self._env, self._split, self._episode = env, split, episode
+        self.market = episode.market
+        self._profits: dict[Factory, float] = {}
 
     def episode(self, rng: np.random.Generator, request: Request) -> Episode:
-        return self._draw(request)
+        return self._episode._replace(market=copy.copy(self.market))
+
+    def play(self, agent: Any) -> Outcome:
+        self._env.task = self
+        return play(agent, self._env, split=self._split)
+
+    def profit_of(self, reference: Factory) -> float:
+        if reference not in self._profits:
+            self._profits[reference] = self.play(reference()).profit
+        return self._profits[reference]
