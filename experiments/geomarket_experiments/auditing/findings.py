@@ -8,6 +8,7 @@ import pandas as pd
 
 from geomarket_experiments.auditing.experiments import CAPS, Trial, Trials, cap_trial, markup_trials
 from geomarket_experiments.comparison.metrics import half_width
+from geomarket_experiments.comparison.tables import notes_on
 from geomarket_experiments.engine.results import Results
 
 OWN_NOISE = "Epsilon and the adversary's error are unknown for your own noise, and are left out."
@@ -82,9 +83,7 @@ class Audit:
                 best.rename(columns={"markup_markup": "best_markup"}),
             ]
         )
-        notes = [OWN_NOISE] if callable(settings.noise) else []
-        if truncated := episodes["truncated"].sum():
-            notes.append(f"{truncated:,} episodes hit the step cap, and count as cancelled.")
+        notes = notes_on(episodes) + ([OWN_NOISE] if callable(settings.noise) else [])
         users = users.drop(columns=["error_sum", "error_weight"])
         if trials.population.ids is not None:
             users.insert(3, "id", trials.population.ids[users["user"]])

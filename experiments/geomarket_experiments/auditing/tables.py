@@ -59,6 +59,8 @@ def cap_name(cap: float) -> str:
 
 def verdict(found: Audit) -> str:
     """Whether honesty pays, in words."""
+    if len(found.results.manifest["seeds"]) == 1:
+        return "One seed cannot tell a gain from luck: play more seeds."
     sure = found.summary.index[found.summary["markup_gain_low"] > 0]
     if not len(sure):
         return "No gain from overstating is clear of its interval."

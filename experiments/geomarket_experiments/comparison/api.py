@@ -14,6 +14,7 @@ from geomarket_env.support.fingerprints import describe
 from geomarket_env.support.folders import held
 from geomarket_env.support.progress import tell
 from geomarket_experiments.comparison.experiment import EPISODE, Comparison
+from geomarket_experiments.comparison.tables import notes_on
 from geomarket_experiments.engine.entrants import Agents
 from geomarket_experiments.engine.results import Results, as_cell
 from geomarket_experiments.engine.running import run_experiment
@@ -80,8 +81,8 @@ def conduct(
     folder = Path(out) if out else None
     with held(folder):
         results = run_experiment(experiment, folder, jobs, scheduler, progress)
-        if progress and (truncated := results.episodes["truncated"].sum()):
-            tell(f"{truncated:,} episodes hit the step cap, and count as cancelled.")
+        for note in notes_on(results.episodes) if progress else ():
+            tell(note)
         if folder and not results.stored_by:
             from geomarket_experiments.comparison.report import write_outputs  # Matplotlib.
 

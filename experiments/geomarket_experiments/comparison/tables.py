@@ -91,6 +91,13 @@ def headline(results: Results) -> str:
     return f"{data['name']}: {', '.join(facts)}"
 
 
+def notes_on(episodes: pd.DataFrame) -> list[str]:
+    truncated = episodes["truncated"].sum()
+    return (
+        [f"{truncated:,} episodes hit the step cap, and count as cancelled."] if truncated else []
+    )
+
+
 def as_json(results: Results) -> str:
     """What `--json` prints. A sweep lists its variants; a comparison has only the one."""
     summary = summary_of(results)
