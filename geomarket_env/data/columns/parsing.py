@@ -78,7 +78,7 @@ def batch_of(chunk: pd.DataFrame, columns: Columns, options: DataOptions, length
         return Batch(x, y, shapes=moved(drawn, lambda x, y: _oriented(x, y, columns, options)))
     x, y = places(chunk, columns, options, lengths)
     # A row that lacks its point still has its polygon.
-    x, y = np.where(np.isnan(x + y), points(parsed, True).T, [x, y])
+    x, y = np.where(np.isfinite([x, y]).all(axis=0), [x, y], points(parsed, True).T)
     return Batch(x, y, shapes=drawn)
 
 

@@ -41,11 +41,12 @@ def joined(areas: list[Any]) -> Any:
 def outer_of(areas: list[Any]) -> list[int]:
     """For each area, the largest whose outer edge goes round it, which may be itself."""
     filled = np.array([joined([shapely.Polygon(p.exterior) for p in _parts(a)]) for a in areas])
-    sizes, tree = shapely.area(filled), shapely.STRtree(filled)
-    outer = np.full(len(areas), -1)
+    sizes, boxes = shapely.area(filled), shapely.envelope(filled)
+    tree, outer = shapely.STRtree(boxes), np.full(len(areas), -1)
     for large in np.argsort(-sizes, kind="stable"):
         if outer[large] < 0:
-            near = tree.query(filled[large])
+            # Overlaps are slow to measure, so first their bounds must nearly fit.
+            near = tree.query(boxes[large].buffer(np.sqrt(sizes[large]) / 10), "contains")
             near = near[outer[near] < 0]
             shared = shapely.area(shapely.intersection(filled[near], filled[large]))
             outer[near[shared >= _NESTED * sizes[near]]] = large

@@ -11,6 +11,7 @@ import shapely
 from geomarket_env.data.columns.rows import Rows
 from geomarket_env.data.doubts import Doubt, Remedy, named
 from geomarket_env.data.files import limits
+from geomarket_env.data.headings import plain
 from geomarket_env.data.options import NO_COLUMN, SiteOptions
 from geomarket_env.data.places.outlines import area_of, joined, outer_of
 from geomarket_env.data.places.site_columns import SiteColumns
@@ -63,7 +64,7 @@ class Stores:
         self.said = said = SiteColumns(rows, options, bool(is_point.any()))
         self.doubts = list(said.doubts)
         # Rows can be one store only if they agree in this.
-        self._keys = said.stores or [_BAND.sub("", name[:200]) for name in said.names]
+        self._keys = said.stores or [plain(_BAND.sub("", name[:200])) for name in said.names]
         if not (any(self._keys) or is_point.all()) and said.has_bands_of_one_store():
             self._keys = ["1"] * len(rows)
         self._check_size()
@@ -74,6 +75,8 @@ class Stores:
         self.found = self._with_areas(self._with_corners_joined())
         if options.store_column is None or said.stores is not None:
             self.found = self._with_rows_joined()
+        if options.store_column is None:
+            self._doubt_nested([store for store in self.found if store.area is not None])
 
     def note(self, what: str, names: list[str], *remedies: Remedy) -> None:
         """Note what was done with some sites, if there are any. Their count fills the braces."""
@@ -162,7 +165,6 @@ class Stores:
         for store in self.found:
             groups.setdefault(self._keys[store.row], []).append(store)
         found = groups.pop("", [])
-        self._doubt_nested([store for store in found if store.area is not None])
         banded, labelled = [], []
         for key, group in groups.items():
             areas = [store for store in group if store.area is not None]
@@ -198,9 +200,9 @@ class Stores:
             name = _BAND.sub("", name[:200])
         return widest._replace(name=name or key)
 
-    def _doubt_nested(self, unnamed: list[Store]) -> None:
-        outers = outer_of([store.area for store in unnamed]) if unnamed else []
-        inner = [store.name for k, store in enumerate(unnamed) if outers[k] != k]
+    def _doubt_nested(self, areas: list[Store]) -> None:
+        outers = outer_of([store.area for store in areas]) if areas else []
+        inner = [store.name for k, store in enumerate(areas) if outers[k] != k]
         when = "if they are bands of one store"
         remedies = [Remedy(when, {"store_column": column}) for column in self.said.repeating()[:3]]
         self.note("Kept {} nested in another, as travel-time bands are", inner, *remedies)

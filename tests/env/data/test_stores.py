@@ -88,11 +88,23 @@ def test_the_contours_of_one_unnamed_store_and_its_marker():
     assert counts(read(frame(shapes, contour=[5, 10, None, None]), 500)) == [("1", 2)]
 
 
-def test_nested_areas_without_names_are_kept_and_named_as_what_they_are():
-    bands = frame(NESTED, origin=["West", "West", "East", "East"], minutes=[5, 10] * 2)
+@pytest.mark.parametrize("names", [{}, {"id": [1, 2, 3, 4]}])
+def test_nested_areas_that_share_no_name_are_kept_and_named_as_what_they_are(names):
+    bands = frame(NESTED, origin=["West", "West", "East", "East"], minutes=[5, 10] * 2, **names)
     sites = read(bands)
     assert len(sites) == 4 and "as travel-time bands are" in sites.notes[-1]
-    assert counts(read(bands, **offer(sites.notes[-1]))) == BOTH
+    assert [users for _, users in counts(read(bands, **offer(sites.notes[-1])))] == [2, 2]
+
+
+def test_a_name_and_a_shape_that_were_pasted_from_a_page():
+    texts = [NESTED[0].wkt, NESTED[1].wkt.replace(" ", "\xa0")]
+    pasted = pd.DataFrame({"name": ["Mill\xa0road", "Mill Road"], "wkt": texts})
+    assert counts(read(pasted)) == [("Mill Road", 2)]
+
+
+@pytest.mark.parametrize("cell", [None, "#REF!"])
+def test_a_polygon_does_without_the_point_beside_it(cell):
+    assert counts(read(two(lat=[48.85, cell], wkt=[square(WEST).wkt, square(EAST).wkt]))) == BOTH
 
 
 def test_a_chains_stores_share_a_name_and_stay_apart():

@@ -153,7 +153,7 @@ def shapes(cells: list[Any]) -> NDArray[Any]:
     texts = {}
     for i, cell in enumerate(cells):
         if isinstance(cell, str) and _WKT.match(cell):
-            texts[i] = cell.rpartition(";")[2].replace("−", "-")
+            texts[i] = cell.rpartition(";")[2].replace("−", "-").replace("\xa0", " ")
         elif found[i] is None and is_shape(cell):
             with suppress(shapely.errors.ShapelyError, *_DAMAGE):
                 found[i] = cell if _is_shapely(cell) else shapely.geometry.shape(_geo(cell))
