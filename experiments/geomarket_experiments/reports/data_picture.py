@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.path import Path as Outline
 from matplotlib.ticker import MaxNLocator
 
 from geomarket_env.data.columns.rows import Rows
@@ -20,6 +21,7 @@ from geomarket_env.rules.regions import Grid
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import unknown
 from geomarket_env.support.words import counted
+from geomarket_experiments.reports.labels import Label, place_labels
 from geomarket_experiments.reports.style import short, style
 
 MAX_DOTS = 100_000
@@ -84,20 +86,20 @@ def _draw_market(axes: Axes, population: Population, terms: Settings) -> None:
 
 
 def _draw_sites(axes: Axes, sites: SiteInspection) -> None:
+    """Their catchments, or their points where they have no radius, and the names that fit."""
+    labels = []
     for name, shape in zip(sites.names, sites.catchments, strict=True):
         if isinstance(shape, Circle) and np.isnan(shape.radius):
-            rings = [np.array([shape[:2]]) / KILOMETRE]
+            rings = [np.array([shape[:2]])]
         else:
-            rings = [ring / KILOMETRE for part in outline_of(shape) for ring in part]
+            rings = [ring for part in outline_of(shape) for ring in part]
         for ring in rings:
-            axes.plot(*ring.T, "-" if len(ring) > 1 else "o", color=SITE, lw=1.5)
-        if len(sites.names) <= MAX_LABELS:
-            top = (rings[0][:, 0].min() + rings[0][:, 0].max()) / 2, rings[0][:, 1].max()
-            axes.annotate(
-                short(name, 24), top, (0, 4), textcoords="offset points", ha="center", color=SITE
-            )
+            axes.plot(*ring.T / KILOMETRE, "-" if len(ring) > 1 else ".", color=SITE, lw=1)
+        labels.append(Label(name, Outline(rings[0] / KILOMETRE), SITE, bold=False))
     axes.set(aspect="equal", xlabel="km east", ylabel="km north")
-    axes.margins(0.1)
+    axes.margins(0.2)
+    if len(labels) <= MAX_LABELS:
+        place_labels(axes, labels)
 
 
 def _draw_dots(axes: Axes, points: Floats, size: float) -> None:

@@ -28,5 +28,7 @@ def coverage(answer: Answer) -> Figure:
         plain_numbers(axes.yaxis)
     if 0 < (peak := int(steps.argmax())) < most:
         axes.axvline(peak, color=OTHER, ls=":", label="One more stops paying")
+    if 0 < steps.max() < -steps.min():  # One ruinous site would flatten the rest.
+        axes.set_ylim(-steps.max(), 1.1 * steps.max())
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure

@@ -67,7 +67,7 @@ class Findings:
             if not hasattr(experiment.agent(label), "explain"):
                 continue
             if folder and results.stored_by:
-                columns |= _stored_estimates(folder, label)
+                columns |= _stored(folder, [f"{name}:{label}" for name in EXPLAINED])
             elif agent := _replayed(experiment, label, own):
                 players[label] = agent
                 columns |= _estimates(experiment, label, agent)
@@ -79,6 +79,8 @@ class Findings:
         lead = min(by_agent, key=lambda label: isinstance(experiment.agent(label), SiteOracle))
         answer, gains = answer_of(experiment, by_agent[lead], players.get(lead))
         columns |= gains
+        if folder and results.stored_by:
+            columns |= _stored(folder, ["adds_low", "adds_high"])
         for header, cells in experiment.sites.columns.items():
             while header in columns:
                 header = f"input:{header}"
@@ -170,11 +172,10 @@ def _estimates(experiment: SiteChoice, label: str, agent: Any) -> dict[str, Any]
     return {f"{name}:{label}": table[name] for name in EXPLAINED}
 
 
-def _stored_estimates(folder: Path, label: str) -> dict[str, Any]:
+def _stored(folder: Path, beliefs: list[str]) -> dict[str, Any]:
     """Those that another release wrote down. Today's agent might not buy as that one did."""
     with suppress(OSError, ValueError, KeyError):
-        table = pd.read_csv(folder / "sites.csv")
-        return {f"{name}:{label}": table[f"{name}:{label}"] for name in EXPLAINED}
+        return dict(pd.read_csv(folder / "sites.csv")[beliefs])
     return {}
 
 

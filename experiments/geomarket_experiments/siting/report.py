@@ -61,7 +61,7 @@ def write_report(experiment: SiteChoice, findings: Findings, folder: Path) -> No
 def _page(experiment: SiteChoice, findings: Findings, folder: Path) -> Page:
     page = Page(folder, "Which sites to open", wording.verdict(findings))
     page.paragraph(wording.assumptions(findings))
-    for warning in findings.warnings:
+    for warning in findings.warnings + wording.cautions(findings):
         page.paragraph(warning, warning=True)
 
     page.section("Chosen sites and runners-up")

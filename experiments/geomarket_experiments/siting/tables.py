@@ -21,10 +21,11 @@ def headline(findings: Findings) -> str:
     manifest = findings.manifest
     data, sites, cap = manifest["data"], manifest["sites"]["count"], manifest["max_sites"]
     threshold, seeds = manifest["settings"]["threshold"], len(manifest["seeds"])
+    usual = (findings.candidates["fixed_cost"] == threshold * manifest["settings"]["margin"]).any()
     return (
         f"{data['name']}: {counted(data['users'], 'user')}, "
         f"{'any' if cap == sites else f'at most {cap:,}'} of {counted(sites, 'site')}, "
-        f"threshold {threshold:,g}, {counted(seeds, 'seed')}"
+        f"{f'threshold {threshold:,g}, ' if usual else ''}{counted(seeds, 'seed')}"
     )
 
 

@@ -1,5 +1,7 @@
 """The answer in sentences, for a reader who has never heard of GeoMarket."""
 
+import re
+
 import pandas as pd
 
 from geomarket_env.market.settings import Settings
@@ -7,6 +9,8 @@ from geomarket_env.support.words import counted, dollars, listing
 from geomarket_experiments.siting.findings import Findings
 
 NAMED = 4  # The most sites that the verdict names in one list.
+# The notes on the files that may mean that another question was answered.
+_WEIGHTY = re.compile(r"Left out [\d,]+ site|looks like a|nested in|--spread|decimal.mark")
 
 
 def names(findings: Findings) -> list[str]:
@@ -40,9 +44,16 @@ def verdict(findings: Findings) -> str:
         f"after {money(answer.spend)} spent on data" if answer.contacted else "with no data bought"
     )
     if answer.contacted and runs > 1:
-        repeats = f"{answer.agreeing - 1:,} of {counted(runs - 1, 'repeat')}"
-        steady = f"; {repeats} of the simulated purchase gave the same answer"
+        steady = f"; all {runs:,} simulated purchases gave this answer"
+        if answer.agreeing < runs:
+            steady = f"; over {runs:,} simulated purchases, profit ran from {_profits(findings)}"
     return f"{opening} {what} {data}. {_against_the_best(findings)}{steady}."
+
+
+def _profits(findings: Findings) -> str:
+    """The least and the most that the answer's agent earned."""
+    profits = findings.episodes["profit"][findings.episodes["agent"] == findings.answer.agent]
+    return f"{money(profits.min())} to {money(profits.max())}"
 
 
 def _against_the_best(findings: Findings) -> str:
@@ -86,10 +97,15 @@ def assumptions(findings: Findings) -> str:
     if findings.existing:
         sentences.append(
             f"The {findings.served:,} people covered by "
-            f"{counted(findings.existing, 'existing store')} earn a new site nothing, and no count "
-            "here includes them."
+            f"{counted(findings.existing, 'existing store')} earn a new site nothing, and no "
+            "site's count includes them."
         )
     return " ".join(sentences)
+
+
+def cautions(findings: Findings) -> list[str]:
+    """The notes that a reader must see before the figures."""
+    return list(filter(_WEIGHTY.search, findings.notes))
 
 
 def _span(values: pd.Series, style: str) -> str:
@@ -98,7 +114,7 @@ def _span(values: pd.Series, style: str) -> str:
 
 def certainty(findings: Findings) -> list[str]:
     """What is true, what the buyer could know, and what no figure allows for."""
-    answer, episodes = findings.answer, findings.episodes
+    answer, runs = findings.answer, len(findings.manifest["seeds"])
     points = [
         f"The locations in {findings.manifest['data']['name']} are taken as true. Coverage and "
         "profit are counted from them, and are no better than they are."
@@ -120,11 +136,13 @@ def certainty(findings: Findings) -> list[str]:
             f"Told the true locations for free, a buyer would earn {money(answer.best_profit)}, "
             f"{_changes(findings, 15)}."
         )
-    profits = episodes["profit"][episodes["agent"] == answer.agent]
-    if answer.contacted and len(profits) > 1:
+    if answer.contacted and runs > 1:
+        always = (findings.candidates[f"opened:{answer.agent}"] == 1).sum()
+        kept = f", and {always:,} of these sites opened every time" * (answer.agreeing < runs)
         points.append(
-            f"The purchase was run {len(profits):,} times, with new random draws, and this is "
-            f"the first run. Profit ran from {money(profits.min())} to {money(profits.max())}."
+            f"The purchase was run {runs:,} times, with new random draws, and this is the first "
+            f"run. {answer.agreeing:,} of them gave this very answer{kept}. Profit ran from "
+            f"{_profits(findings)}."
         )
     if answer.covered:
         costs = findings.candidates["fixed_cost"][answer.sites].sum() + answer.spend
@@ -151,7 +169,7 @@ def where_it_stops(findings: Findings) -> str:
     text = f"As sites are added one at a time, profit {end}."
     if peak > opened:
         text += (
-            f" Going from {opened:,} to {peak:,}{', past the cap,' * (peak > cap)} would cover "
+            f" Going from {opened:,} to {peak:,}{', more than may open,' * (peak > cap)} would cover "
             f"{answer.curve[peak - 1] - answer.covered:,} more people and earn "
             f"{money(profits[peak] - profits[opened])} more."
         )

@@ -67,12 +67,36 @@ def test_the_answer_is_the_first_buyers_and_a_better_choice_is_owned_up_to():
     assert wording.verdict(found) == (
         "On the data bought, open Hill and Quay: they cover 90 of the 165 people, for a profit of "
         "$596 after $4 spent on data. On the true locations the best choice, with Mill in place of "
-        "Quay, earns $450 more; 2 of 2 repeats of the simulated purchase gave the same answer."
+        "Quay, earns $450 more; all 3 simulated purchases gave this answer."
     )
-    assert "from 2 to 4, past the cap, would cover 75 more" in wording.where_it_stops(found)
+    assert "from 2 to 4, more than may open, would cover 75 more" in wording.where_it_stops(found)
     assert "break even at a margin of $3.38" in wording.certainty(found)[-1]
     answer = json.loads(tables.as_json(found))["answer"]
     assert (answer["sites"], answer["best_sites"], answer["believed"]) == ([3, 1], [0, 3], None)
+
+
+def test_repeats_that_differ_are_told_by_their_profit_and_by_what_they_share():
+    class Wavering(opening()):
+        def reset(self, info, seed=None):
+            self.second = next(seconds)
+            super().reset(info, seed)
+
+        def strategy(self):
+            yield from super().strategy()
+            return open_sites([0, self.second])
+
+    seconds = itertools.cycle([3, 2])
+    found = choose_sites([Wavering], 2, **street())
+    assert wording.verdict(found).endswith("purchases, profit ran from $796 to $1,046.")
+    assert "1 of these sites opened every time" in " ".join(wording.certainty(found))
+
+
+def test_notes_that_may_change_the_answer_are_cautions():
+    people = pd.DataFrame({"lat": 48.85, "lon": [2.35, 2.36], "population": [20, 30]})
+    sites = pd.DataFrame({"name": ["Near", "Far"], "lat": [48.85, 9], "lon": 2.35, "rent": 5})
+    found = choose_sites("oracle", 1, data=people, sites=sites, radius=500, jobs=1)
+    weight, cost, far = wording.cautions(found)
+    assert "'population'" in weight and "'rent'" in cost and "'Far'" in far
 
 
 def test_sites_that_share_a_name_or_have_none_are_told_apart():

@@ -7,12 +7,24 @@ import pandas as pd
 import pytest
 import shapely
 
+from geomarket_env import Sites
+from geomarket_env.rules.catchments import Circle
 from geomarket_experiments import load_results
 from geomarket_experiments.engine import experiment as engine
 from geomarket_experiments.siting import experiment
 from geomarket_experiments.siting.api import choose_sites
 
 STORED = Path(__file__).parents[2] / "project" / "stored" / "results-1-sites"
+WITH_COSTS = {
+    "data": [(0, 0)] * 30 + [(3000, 0)] * 45 + [(4000, 0)] * 20,
+    "area": (-1000, -1000, 5000, 1000),
+    "sites": pd.DataFrame(
+        [("Mill", 0, 0, 400, 5000), ("Quay", 3500, 0, 900, 1000), ("Park", 100, 0, 500, 2000)],
+        columns=["name", "x", "y", "radius", "rent"],
+    ),
+    "site_options": {"cost_column": "rent"},
+    "existing": Sites([Circle(4000, 0, 300)]),
+}
 OWN = """
 from geomarket_env.rules.choices import open_sites
 
@@ -24,6 +36,11 @@ class First:
     def act(self, obs):
         return open_sites([0])
 """
+
+
+def as_an_earlier_releases(folder):
+    manifest = json.loads((folder / "experiment.json").read_text())
+    (folder / "experiment.json").write_text(json.dumps(manifest | {"package_version": "0.1.0"}))
 
 
 @pytest.mark.slow
@@ -107,11 +124,21 @@ def test_a_run_that_a_release_stored_is_reported(geomarket, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_stored_run_with_costs_and_existing_stores_is_reported(tmp_path):
+    out = shutil.copytree(STORED.with_name("results-1-sites-costs"), tmp_path / "out")
+    as_an_earlier_releases(out)
+    stored = pd.read_csv(out / "sites.csv", dtype={"input:radius": str, "rent": str})
+    found = choose_sites("oracle,scout", 1, out=out, jobs=1, **WITH_COSTS)
+    assert (found.answer.sites, found.answer.covered, found.served) == ([1, 2], 75, 20)
+    stored["swap_for"] = stored["swap_for"].astype("Int64")
+    pd.testing.assert_frame_equal(found.candidates[stored.columns], stored, check_dtype=False)
+
+
+@pytest.mark.slow
 def test_a_releases_estimates_are_read_and_not_made_anew(town, tmp_path):
     keywords = {"agents": "scout", "seeds": 1, "jobs": 1, "out": tmp_path, **town}
     choose_sites(**keywords)
-    manifest = json.loads((tmp_path / "experiment.json").read_text())
-    (tmp_path / "experiment.json").write_text(json.dumps(manifest | {"package_version": "0.1.0"}))
+    as_an_earlier_releases(tmp_path)
     table = pd.read_csv(tmp_path / "sites.csv").assign(**{"estimate:scout": 7.5})
     table.to_csv(tmp_path / "sites.csv", index=False)
     assert (choose_sites(**keywords).candidates["estimate:scout"] == 7.5).all()
