@@ -1,8 +1,10 @@
 """Time and peak memory of cutting a Gowalla-sized file to one city, against a bare read_csv.
 
     python benchmarks/reading.py [--rows N] [--repeats N] [--file FILE] [--without-pyarrow]
+                                 [--against CHECKOUT]
 
-Each reading runs in a fresh process, and its time includes its imports.
+Each reading runs in a fresh process, and its time includes its imports. With --against, another
+checkout of the project, such as a release, reads the same file in turn with this one.
 """
 
 import argparse
@@ -12,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,19 +24,25 @@ MAX_RATIO, MAX_MEGABYTES = 2, 1500
 CITIES = np.array([(34.05, -118.35), (30.27, -97.74), (59.33, 18.07), (37.77, -122.42), (51.5, 0)])
 SHARES = [0.03, 0.35, 0.3, 0.2, 0.12]
 
-READERS = {
-    "pandas.read_csv": "import pandas; count = len(pandas.read_csv(path, sep='\\t', header=None))",
-    "load_population": "from geomarket_env.data.loading import load_population\n"
-    "count = len(load_population(path, area='los-angeles'))",
-}
+BARE = "import pandas; count = len(pandas.read_csv(path, sep='\\t', header=None))"
+OURS = "import geomarket_env; count = len(geomarket_env.load_population(path, area='los-angeles'))"
 HARNESS = """
 import json, resource, sys, time
 path, start = sys.argv[1], time.perf_counter()
 {}
 unit = 1 if sys.platform == "darwin" else 1024
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-print(json.dumps([time.perf_counter() - start, peak / 1e6, count]))
+print(json.dumps([time.perf_counter() - start, time.process_time(), peak / 1e6, count]))
 """
+
+
+class Reading(NamedTuple):
+    """`found` counts rows for pandas, and users for GeoMarket."""
+
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+    found: int
 
 
 def generate(path: Path, rows: int) -> None:
@@ -50,10 +59,11 @@ def generate(path: Path, rows: int) -> None:
             file.write("".join("{}\t{}Z\t{:.10f}\t{:.10f}\t{}\n".format(*line) for line in lines))
 
 
-def measure(code: str, path: Path) -> list[float]:
-    """Seconds, peak megabytes, and the rows or users read."""
-    command = [sys.executable, "-c", HARNESS.format(code), str(path)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+def measure(code: str, path: Path, checkout: Path) -> Reading:
+    """One reading. Python imports first from the folder that it starts in."""
+    command = [sys.executable, "-c", HARNESS.format(code), str(path.resolve())]
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, cwd=checkout)
+    return Reading(*json.loads(done.stdout))
 
 
 def main() -> None:
@@ -62,23 +72,32 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="the quickest run counts")
     parser.add_argument("--file", type=Path, help="a .gz file to reuse; generated if missing")
     parser.add_argument("--without-pyarrow", action="store_true", help="as in the base install")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="another version's folder")
     given = parser.parse_args()
+    here = Path(__file__).parents[1]
+    readers = {"pandas.read_csv": (BARE, here), "load_population": (OURS, here)}
+    if given.against:
+        if not (given.against / "geomarket_env").is_dir():
+            parser.error(f"{given.against} is not a checkout of the project")
+        readers["the other checkout"] = OURS, given.against
     setup = "sys.modules['pyarrow'] = None\n" if given.without_pyarrow else ""
     with tempfile.TemporaryDirectory() as folder:
         path = given.file or Path(folder, "checkins.txt.gz")
         if not path.exists():
             generate(path, given.rows)
-        results = {
-            name: min(measure(setup + code, path) for _ in range(given.repeats))
-            for name, code in READERS.items()
-        }
-    for (name, (seconds, peak, count)), noun in zip(
-        results.items(), ("rows", "users"), strict=True
-    ):
-        print(f"{name}: {seconds:.2f} s, peak {peak:,.0f} MB, {count:,} {noun}")
-    bare, ours = results.values()
-    print(f"time ratio {ours[0] / bare[0]:.2f} (target: at most {MAX_RATIO})")
-    print(f"peak memory ratio {ours[1] / bare[1]:.2f} (target: under {MAX_MEGABYTES:,} MB)")
+        rounds = [
+            [measure(setup + code, path, checkout) for code, checkout in readers.values()]
+            for _ in range(given.repeats)
+        ]
+    bare, ours, *others = best = [min(readings) for readings in zip(*rounds, strict=True)]
+    for name, (seconds, cpu, peak, found) in zip(readers, best, strict=True):
+        print(f"{name}: {seconds:.2f} s ({cpu:.2f} s of CPU), peak {peak:,.0f} MB, {found:,} read")
+    print(f"time ratio {ours.seconds / bare.seconds:.2f} (target: at most {MAX_RATIO})")
+    memory = ours.megabytes / bare.megabytes
+    print(f"peak memory ratio {memory:.2f} (target: under {MAX_MEGABYTES:,} MB)")
+    for other in others:
+        ratios = np.divide(ours[:3], other[:3])
+        print("against the other: time {:.2f}, CPU {:.2f}, peak memory {:.2f}".format(*ratios))
 
 
 if __name__ == "__main__":
