@@ -11,10 +11,10 @@ import numpy as np
 
 from geomarket_env.data.advice import SiteAdvice, read_rows
 from geomarket_env.data.globe import distances, median_place
-from geomarket_env.data.loading import load_sites, site_options
 from geomarket_env.data.places.areas import MAX_SPREAD
 from geomarket_env.data.places.candidates import catchments_of, notes_of
 from geomarket_env.data.places.stores import Stores
+from geomarket_env.data.site_loading import load_sites, site_options
 from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.populations.projection import Projection

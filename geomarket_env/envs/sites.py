@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from geomarket_env.belief.belief import Belief
-from geomarket_env.data.loading import NO_RADIUS, load_sites
+from geomarket_env.data.site_loading import NO_RADIUS, load_sites
 from geomarket_env.envs.base import Info
 from geomarket_env.envs.keywords import configure, places_of, sort_keywords
 from geomarket_env.envs.raw import GeoMarketEnv

@@ -27,7 +27,7 @@ DATA_ORDER = [
     {"columns"},
     {"places"},
     {"advice"},
-    {"loading"},
+    {"loading", "site_loading"},
     {"inspection", "site_inspection"},
 ]
 STAGE = {name: stage for stage, names in enumerate(DATA_ORDER) for name in names}

@@ -1,4 +1,4 @@
-"""Candidate sites that need no table, and the check that any site reaches the study area."""
+"""Candidate sites that need no table, and the checks of any sites against the users."""
 
 import math
 from typing import Any
@@ -10,6 +10,9 @@ from geomarket_env.rules.catchments import Catchment, Circle, Polygon
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_env.rules.sites import MAX_SITES, Sites
 from geomarket_env.support.errors import GeoMarketError
+
+# Tracts are too coarse for catchments that are not twice as wide.
+_COARSE = 0.5
 
 
 def grid_sites(grid: Grid) -> Sites:
@@ -54,6 +57,18 @@ def outside_the_area(names: list[str]) -> GeoMarketError:
         f"site {names[0]!r} lies outside the study area{others * (len(names) > 1)}: no "
         "part of its catchment reaches it. Check its coordinates, or widen the area with --bbox"
     )
+
+
+def large_tracts(sites: Sites, people: Population) -> list[str]:
+    """The note for polygons of users that are too coarse for these catchments."""
+    width = math.sqrt(np.median(sites.surfaces))
+    if people.tract_width is None or people.tract_width < _COARSE * width:
+        return []
+    return [
+        f"The users' polygons are about {people.tract_width:,.0f} m across and the catchments "
+        f"{width:,.0f} m, yet a site covers all of a polygon's users or none. To have them lie "
+        "evenly over it, give --spread"
+    ]
 
 
 def reaches(shape: Catchment, area: Region) -> bool:

@@ -1,22 +1,17 @@
 """Rows that are polygons full of users: how wide they are, and their users spread over them."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from geomarket_env.data.columns.rows import Batch, moved
-from geomarket_env.populations.population import Population
 from geomarket_env.populations.projection import Projection
 from geomarket_env.rules.regions import MAX_COORDINATE, Region
-from geomarket_env.rules.sites import Sites
 from geomarket_env.support.arrays import Bools, Floats, Ints
 from geomarket_env.support.errors import GeoMarketError
 
 # Of a sliver that fills a thousandth of its bounds, nearly all users are placed by then.
 _ROUNDS = 5000
-# Tracts are too coarse for catchments that are not twice as wide.
-_COARSE = 0.5
 
 
 def usual_width(rows: Batch, projection: Projection | None) -> float | None:
@@ -25,18 +20,6 @@ def usual_width(rows: Batch, projection: Projection | None) -> float | None:
 
     widths = np.sqrt(np.nan_to_num(shapely.area(_on_map(rows, projection))))
     return float(np.quantile(widths, 0.5, weights=rows.weights, method="inverted_cdf")) or None
-
-
-def large_tracts(sites: Sites, people: Population) -> list[str]:
-    """The note for polygons of users that are too coarse for these catchments."""
-    width = math.sqrt(np.median(sites.surfaces))
-    if people.tract_width is None or people.tract_width < _COARSE * width:
-        return []
-    return [
-        f"The users' polygons are about {people.tract_width:,.0f} m across and the catchments "
-        f"{width:,.0f} m, yet a site covers all of a polygon's users or none. To have them lie "
-        "evenly over it, give --spread"
-    ]
 
 
 def overlapping(rows: Batch, projection: Projection | None, area: Region) -> Bools:

@@ -129,3 +129,10 @@ def test_a_shapefiles_index_cannot_repeat_a_shape_without_end(pack):
     index = bytes(100) + np.array([50, 500_000] * 1000, ">u4").tobytes()
     with pytest.raises(GeoMarketError, match="200 times the size"):
         load_population(pack({"a.shp": b"\0\0\x27\x0a", "a.shx": index}))
+
+
+@pytest.mark.slow
+def test_reading_users_loads_no_compiler(write):
+    code = "import sys, geomarket_env as g; g.inspect_data(sys.argv[1]); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code, write(TABLE)], text=True).split()
+    assert "pandas" in loaded and not {"numba", "scipy", "shapely"} & set(loaded)

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from geomarket_env import GeoMarketError, load_population
-from geomarket_env.data.loading import load_sites
+from geomarket_env.data.site_loading import load_sites
 
 WEST, EAST = 2.32, 2.42
 # Beside each store, one user within 0.01° and another within 0.02°.

@@ -138,7 +138,13 @@ def points(column: "pd.Series[Any]", reduce: bool = False) -> Floats:
     if the centroid is not.
     """
     cells = column.tolist()
-    found = np.array([_point(cell) for cell in cells], dtype=np.float64).reshape(-1, 2)
+    found = np.full((len(cells), 2), math.inf)
+    # The commonest kind of cell goes straight to Shapely, for speed.
+    usual = [cell if isinstance(cell, str) and cell[:5] == "POINT" else None for cell in cells]
+    if any(usual):
+        found = _middles(_shapely().from_wkt(usual, on_invalid="ignore"), False)
+    if others := np.flatnonzero(np.isinf(found[:, 0])).tolist():
+        found[others] = [_point(cells[i]) for i in others]
     others = np.flatnonzero(np.isinf(found[:, 0])).tolist()
     if others := others if reduce else [i for i in others if _may_be_a_point(cells[i])]:
         found[others] = _middles(shapes([cells[i] for i in others]), reduce)
@@ -230,7 +236,7 @@ def _depth(item: Any) -> int | None:
 def _middles(shapes: Any, reduce: bool) -> Floats:
     shapely = _shapely()
     single = (shapely.get_num_coordinates(shapes) == 1) | shapely.is_empty(shapes)
-    middles: NDArray[Any] = np.where(single, shapes, None)
+    middles: Any = np.where(single, shapes, None)
     if reduce:
         lines = np.isin(shapely.get_type_id(shapes), _LINES) & ~single
         areas = ~(single | lines)
