@@ -17,7 +17,7 @@ from geomarket_env.rules.observations import Status
 from geomarket_env.rules.privacy import greatest_leak, leak_of
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import LEAST_ROOM, Terms
-from geomarket_env.support.arrays import Bools, Floats, Ints, Records
+from geomarket_env.support.arrays import Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
 
 FIRST_LOOK = 0.1  # The first point's σ, as a share of the side of the study area.
@@ -93,10 +93,10 @@ def _next_looks(
 
 @compiled
 def _worth_buying(
-    users: Ints, worth: Floats, prices: Floats, possible: Bools, fee: float, doubts: Floats
+    users: Ints, worth: Floats, prices: Floats, fee: float, doubts: Floats
 ) -> tuple[Ints, Floats, Floats]:
     """Keep the users whose next look pays, and those who have had no look yet."""
-    wanted = possible & ((prices + fee < doubts * worth) | (doubts == math.inf))
+    wanted = (prices + fee < doubts * worth) | (doubts == math.inf)
     return users[wanted], worth[wanted], prices[wanted]
 
 
@@ -125,14 +125,6 @@ class Survey:
         """What to offer for points of about this noise."""
         return self._terms.offers_for(valuations, sigmas)
 
-    def within_cap(self, users: Ints, offers: Floats) -> tuple[Floats, Bools]:
-        """The offers, cut to what `max_epsilon` leaves each user, and which are of any use."""
-        if self._leaks is None:
-            return offers, np.ones(len(users), bool)
-        valuations = self.belief.points["valuation"][users]
-        offers = self._terms.within_cap(valuations, offers, self._leaks[users])
-        return offers, offers > 0
-
     def first_prices(self, valuations: Floats) -> Floats:
         """What the first look at users with these valuations costs."""
         sigmas = np.full(len(valuations), self._first_sigma)
@@ -157,8 +149,11 @@ class Survey:
         """
         for rung in range(MAX_RUNGS + 1):
             doubts, valuations, sigmas = self.next_looks(users)
-            offers = self.within_cap(users, self.offers_for(valuations, sigmas))
-            users, worth, prices = _worth_buying(users, worth, *offers, self._terms.fee, doubts)
+            prices = self.offers_for(valuations, sigmas)
+            if self._leaks is not None:
+                prices = self._terms.within_cap(valuations, prices, self._leaks[users])
+                doubts = np.where(prices > 0, doubts, 0.0)  # The cap leaves nothing to buy.
+            users, worth, prices = _worth_buying(users, worth, prices, self._terms.fee, doubts)
             if not len(users) or self.over_budget or rung == MAX_RUNGS:
                 return
             sales = yield Order(users, prices)

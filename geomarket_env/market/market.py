@@ -18,6 +18,7 @@ from geomarket_env.rules.privacy import greatest_leak
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_env.rules.terms import Outcome, Terms
 from geomarket_env.support.arrays import Floats, Records
+from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.generators import generator
 from geomarket_env.support.luck import NOISE, VALUATIONS, key_for, luck_of
@@ -63,8 +64,10 @@ class Market:
         max_epsilon = settings.max_epsilon or math.inf
         noise_name = settings.noise if isinstance(settings.noise, str) else "own"
         steps = settings.max_steps or 100 * self.users + 1000
-        self.sellers = self._blank_sellers.copy().view(ledger.SELLER)
-        self.sellers["valuation"] = asked
+        self.sellers = np.zeros(self.users, ledger.SELLER)
+        _seat_all(self.sellers, self.population.points, asked)
+        if settings.replicate:
+            self.sellers["dx"], self.sellers["dy"] = self._authors_noise.T
         typical = valuations.typical_valuation(asked.mean()) if settings.private else 0.0
         self.books[0] = (
             *(settings.noise_scale, budget, settings.reaction, settings.fee, settings.reserve),
@@ -198,9 +201,8 @@ class Market:
 
     def _draw_valuations(self, seed: int) -> Floats:
         settings, people = self.settings, self.population
-        if people.valuations is not None and not (
-            settings.valuation_model or settings.replicate or settings.correlation
-        ):
+        drawn = settings.valuation_model is not None or settings.replicate or settings.correlation
+        if people.valuations is not None and not drawn:
             return people.valuations  # Making a generator would take longer than the rest.
         rng = generator(seed, VALUATIONS)
         if settings.valuation_model is not None:
@@ -226,10 +228,12 @@ class Market:
         return noise.LAPLACE if self.settings.noise == "laplace" else noise.GAUSSIAN
 
     @cached_property
-    def _blank_sellers(self) -> Records:
-        """The sellers before any sale, as bytes: those copy many times faster than records."""
-        sellers = np.zeros(self.users, ledger.SELLER)
-        sellers["x"], sellers["y"] = self.population.points.T
-        if self.settings.replicate and self.population.ids is not None:
-            sellers["dx"], sellers["dy"] = noise.authors_noise(self.population.ids).T
-        return sellers.view(np.uint8)
+    def _authors_noise(self) -> Floats:
+        assert self.population.ids is not None
+        return noise.authors_noise(self.population.ids)
+
+
+@compiled
+def _seat_all(sellers: Records, points: Floats, valuations: Floats) -> None:
+    for user in range(len(sellers)):
+        ledger.seat(sellers[user], points[user, 0], points[user, 1], valuations[user])

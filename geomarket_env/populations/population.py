@@ -88,8 +88,8 @@ def as_pairs(name: str, values: Any) -> Floats:
 
 def check_metres(name: str, points: Floats) -> None:
     """Refuse points that are missing or absurdly far away."""
-    bad = np.flatnonzero(~(np.abs(points) <= MAX_COORDINATE)) // 2
-    if len(bad):
+    if not (sound := np.abs(points) <= MAX_COORDINATE).all():
+        bad = np.flatnonzero(~sound) // 2
         raise GeoMarketError(
             f"{name} must be finite and within ±{MAX_COORDINATE:g} m, "
             f"but row {bad[0]} is {points[bad[0]].tolist()}"
