@@ -29,12 +29,17 @@ for _id, _entry_point, _keywords in [
     )
 
 # These guard themselves: Gymnasium allows no wrapper beside a vector entry point.
-for _tier in ("Easy", "Medium", "Hard"):
+for _tier, _kind, _task in [
+    ("", "CityPoints", "suite"),
+    ("Easy", "Points", "village-easy"),
+    ("Medium", "Points", "village-medium"),
+    ("Hard", "Points", "village-hard"),
+]:
     gymnasium.register(
         f"GeoMarketPoints{_tier}-v0",
-        f"{__name__}.envs.points.single:PointsEnv",
-        vector_entry_point=f"{__name__}.envs.points.vector:PointsVectorEnv",
-        kwargs={"task": f"village-{_tier.lower()}"},
+        f"{__name__}.envs.points.single:{_kind}Env",
+        vector_entry_point=f"{__name__}.envs.points.vector:{_kind}VectorEnv",
+        kwargs={"task": _task},
         disable_env_checker=True,
         order_enforce=False,
     )

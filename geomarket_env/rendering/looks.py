@@ -18,6 +18,7 @@ LOOKS = {
     "voi": Look("#117733", "D"),
     "ppo": Look("#AA4499", "P"),
     "recurrent-ppo": Look("#EE3377", "d"),
+    "sum-ppo": Look("#0077BB", "8"),
     "sip-t": Look("#332288", "o"),
     "sip": Look("#88CCEE", "s"),
     "sip-t-literal": Look("#44AA99", "h"),

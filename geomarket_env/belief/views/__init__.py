@@ -4,21 +4,38 @@ A view is built from observations alone. The same one serves an environment in t
 trained policy in `GeoMarket-v0`.
 """
 
+from geomarket_env.belief.views import points
+from geomarket_env.belief.views.city import CityBeliefView, CityPointsView
 from geomarket_env.belief.views.compact import CompactView
-from geomarket_env.belief.views.points import PointsView, points_view
 from geomarket_env.belief.views.small import SmallView
 from geomarket_env.belief.views.view import View
-from geomarket_env.support.errors import GeoMarketError, unknown
+from geomarket_env.support.errors import GeoMarketError, check_flag, unknown
 
-VIEWS: dict[str, type[View]] = {"compact": CompactView, "small": SmallView, "points": PointsView}
 VIEW_OPTIONS = ("observation", "continuous")
+VARIANTS: dict[tuple[str, str, bool], type[View]] = {
+    ("compact", "points", False): CompactView,
+    ("small", "points", False): SmallView,
+    ("points", "points", False): points.PointsView,
+    ("points", "points", True): points.ContinuousPointsView,
+    ("points", "belief", False): points.BeliefView,
+    ("points", "belief", True): points.ContinuousBeliefView,
+    ("city-points", "points", False): CityPointsView,
+    ("city-points", "belief", False): CityBeliefView,
+}
+"""Every view, by its name and its `VIEW_OPTIONS`."""
+VIEWS = {name: VARIANTS[name, "points", False] for name, *_ in VARIANTS}
 
 
 def view_named(name: str, observation: str = "points", continuous: bool = False) -> type[View]:
-    """One of `VIEWS`, with the options that the points view has."""
+    """One of `VARIANTS`, or an error that says why there is none."""
     if not isinstance(name, str) or name not in VIEWS:
         raise unknown("view", name, VIEWS)
-    chosen = points_view(observation, continuous)
-    if name != "points" and chosen is not PointsView:
-        raise GeoMarketError(f"observation and continuous are options of view points, not {name}")
-    return chosen if name == "points" else VIEWS[name]
+    if observation not in points.OBSERVATIONS:
+        raise unknown("observation", observation, points.OBSERVATIONS)
+    check_flag("continuous", continuous)
+    if (name, observation, continuous) not in VARIANTS:
+        raise GeoMarketError(
+            f"observation and continuous are options of view points, not {name}; "
+            "city-points takes observation alone"
+        )
+    return VARIANTS[name, observation, continuous]

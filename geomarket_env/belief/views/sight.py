@@ -1,6 +1,7 @@
 """The rules of the points view, compiled, over one record for each episode.
 
-`PointsView` applies them to any market, and the points environments to villages drawn as they go.
+`PointsView` applies them to any market, and the points environments to many episodes at once.
+`lots` builds the city view on them.
 """
 
 import math
@@ -9,11 +10,9 @@ from typing import Any
 import numpy as np
 
 from geomarket_env.belief.belief import POINT, TALLY, absorb
-from geomarket_env.belief.gaussian import probability_inside
-from geomarket_env.belief.survey import RAISE
+from geomarket_env.belief.survey import RAISE, WHEREABOUTS, chance_inside
 from geomarket_env.belief.views.view import CANCEL_MOVE, FIRST_PURCHASE, LIMIT, OPEN_MOVE, RUNGS
 from geomarket_env.rules.observations import Sale, Status, cost_of
-from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.compiled import compiled
@@ -30,26 +29,26 @@ POINT_FEATURES = len(FEATURES)
 HURRY = 5  # Only this many of the last moves show. A count of moves would serve as a memory.
 DECISIVE = 0.8  # A continuous action decides when its first part is further than this from 0.
 
-_BOX = [(edge, "f8") for edge in Region._fields]
 # One per market: the terms that do not change from episode to episode.
 STANDING = np.dtype(
     [(name, "f8") for name in ("margin", "fee", "reserve", "budget")]
-    + [(name, "i8") for name in ("users", "summed")]
+    + [(name, "i8") for name in ("users", "private", "summed")]
 )
 # One per episode. The first five fields are the last point's features. `share` is the threshold's
 # share of the users, `last` and `next` are valuations, and `met` counts the users offered a price.
-# From `lead` on, the fields are kept up only where the terms are `summed`.
+# The last one is `exact` when they can tell no more.
+# The `tally` has the region. Otherwise, the fields from `lead` on serve `summed` terms alone.
 SIGHT = np.dtype(
     [(name, "f8") for name in (*FEATURES[:5], "last", "next", "share", "spend", "x", "y", "scale")]
     + [(name, "i8") for name in ("met", "moves_left", "exact")]
     + [(name, "f8") for name in ("lead", "doubt", "chance")]
-    + [("point", POINT), ("tally", TALLY), ("area", _BOX)]
+    + [("point", POINT), ("tally", TALLY), ("prior", WHEREABOUTS)]
 )
 
 
 def standing_of(terms: Terms, summed: bool) -> Records:
-    row = terms.margin, terms.fee, terms.reserve, terms.budget, len(terms.valuations), summed
-    return np.array([row], STANDING)
+    money = terms.margin, terms.fee, terms.reserve, terms.budget
+    return np.array([(*money, len(terms.valuations), terms.private, summed)], STANDING)
 
 
 @compiled
@@ -78,11 +77,16 @@ def begin(sight: Any, standing: Any, region: Any, area: Any, threshold: float) -
     sight.last = sight.spend = 0.0
     sight.share = min(max(threshold / standing.users, 1e-3), 1 - 1e-3)
     sight.met, sight.moves_left, sight.exact = 0, len(RUNGS) * standing.users + 1, False
+    sight.tally.x0, sight.tally.y0, sight.tally.x1, sight.tally.y1 = region
     if standing.summed:
         sight.lead = sight.doubt = 0.0
         sight.chance, sight.tally.fuse = sight.share, True
-        sight.tally.x0, sight.tally.y0, sight.tally.x1, sight.tally.y1 = region
-        sight.area.x0, sight.area.y0, sight.area.x1, sight.area.y1 = area
+        # Before any point, the threshold's share is spread over the region, and the rest around it.
+        prior, within = sight.prior, (x1 - x0) * (y1 - y0)
+        prior.city.x0, prior.city.y0, prior.city.x1, prior.city.y1 = area
+        beyond = max((area[2] - area[0]) * (area[3] - area[1]) - within, within)
+        prior.city_density = (1 - sight.share) / beyond
+        prior.region_density = sight.share / within - prior.city_density
 
 
 @compiled
@@ -115,36 +119,25 @@ def see(sight: Any, standing: Any, new: bool, sale: Sale) -> None:
     sight.spend += cost_of(status, price, standing.fee)
     if status != Status.SOLD.value:
         sight.east = sight.north = sight.depth = sight.noise = sight.whose = 0.0
-        if status == Status.NO_SALE.value:
+        if status == Status.NO_SALE.value and standing.private:
             sight.last *= RAISE
         return
     east, north = (x - sight.x) * sight.scale, (y - sight.y) * sight.scale
     depth, noise = 0.5 - max(abs(east), abs(north)), sigma * sight.scale
-    sight.east, sight.north = _clipped(east), _clipped(north)
+    sight.east, sight.north = clipped(east), clipped(north)
     sight.depth, sight.noise = depth / (abs(depth) + noise + 1e-12), min(2.5 * noise, LIMIT)
     sight.whose, sight.last = 1.0 if new else -1.0, valuation
     sight.exact |= sigma == 0
     if standing.summed:
         absorb(sight.point, sight.tally, sale)
-        before, chance = sight.chance, _chance_inside(sight)
+        before, chance = sight.chance, chance_inside(sight.point, sight.prior)
         sight.lead += chance - before
         sight.doubt += chance * (1 - chance) - before * (1 - before)
         sight.chance = chance
 
 
 @compiled
-def _chance_inside(sight: Any) -> float:
-    """Of the last user, by Bayes' rule, were the threshold's share spread over the region."""
-    point, region, area = sight.point, sight.tally, sight.area
-    within = (region.x1 - region.x0) * (region.y1 - region.y0)
-    beyond = max((area.x1 - area.x0) * (area.y1 - area.y0) - within, within)
-    outside = max(probability_inside(point.x, point.y, point.sigma, area) - point.inside, 0.0)
-    inside = sight.share / within * point.inside
-    return float(inside / (inside + (1 - sight.share) / beyond * outside + 1e-300))
-
-
-@compiled
-def _clipped(value: float) -> float:
+def clipped(value: float) -> float:
     return min(max(value, -LIMIT), LIMIT)
 
 
@@ -154,37 +147,55 @@ def _dearness(standing: Any, valuation: float) -> float:
 
 
 @compiled
-def write_features(sight: Any, standing: Any, out: Any, row: int) -> None:
-    """Fill a row with `FEATURES`, and with `SUMS` if it has room for them."""
+def write_basics(sight: Any, standing: Any, out: Any, row: int) -> None:
+    """Fill a row with `FEATURES`, but for the two prices, which each view tells in its own way."""
     out[row, 0], out[row, 1], out[row, 2] = sight.east, sight.north, sight.depth
     out[row, 3], out[row, 4] = sight.noise, sight.whose
-    out[row, 5], out[row, 6] = _dearness(standing, sight.last), _dearness(standing, sight.next)
     out[row, 7] = 2 * math.sqrt(sight.met / standing.users)
     out[row, 8] = max(HURRY + 1 - sight.moves_left, 0) * (1 / HURRY)
     out[row, 9] = 5 * (sight.share - 0.5)
     out[row, 10] = sight.spend / standing.budget if standing.budget else 1.0
+
+
+@compiled
+def write_features(sight: Any, standing: Any, out: Any, row: int) -> None:
+    """Fill a row with `FEATURES`, and with `SUMS` if it has room for them."""
+    write_basics(sight, standing, out, row)
+    out[row, 5], out[row, 6] = _dearness(standing, sight.last), _dearness(standing, sight.next)
     if out.shape[1] > POINT_FEATURES:
-        z_score = sight.lead / math.sqrt(sight.share * (1 - sight.share) * (sight.met + 4))
-        out[row, 11] = _clipped(2 * sight.lead / math.sqrt(standing.users))
-        out[row, 12], out[row, 13] = _clipped(z_score), z_score / (abs(z_score) + 0.3)
-        out[row, 14] = 4 * sight.doubt / max(sight.met, 1)
-        out[row, 15] = 2 * (sight.chance - sight.share)
-        out[row, 16] = 4 * sight.chance * (1 - sight.chance)
+        write_sums(sight, standing, out, row, POINT_FEATURES)
+
+
+@compiled
+def write_sums(sight: Any, standing: Any, out: Any, row: int, first: int) -> None:
+    """Fill a row with `SUMS`, from the column `first` on."""
+    z_score = sight.lead / math.sqrt(sight.share * (1 - sight.share) * (sight.met + 4))
+    out[row, first] = clipped(2 * sight.lead / math.sqrt(standing.users))
+    out[row, first + 1], out[row, first + 2] = clipped(z_score), z_score / (abs(z_score) + 0.3)
+    out[row, first + 3] = 4 * sight.doubt / max(sight.met, 1)
+    out[row, first + 4] = 2 * (sight.chance - sight.share)
+    out[row, first + 5] = 4 * sight.chance * (1 - sight.chance)
+
+
+@compiled
+def may_buy(sight: Any, standing: Any) -> tuple[bool, bool]:
+    """Whether a new user could tell something in time, and whether the last one could."""
+    in_time = sight.moves_left > 1
+    return in_time & (sight.met < standing.users), in_time & (sight.met > 0) & (sight.exact == 0)
 
 
 @compiled
 def write_mask(sight: Any, standing: Any, out: Any, row: int) -> None:
     """Fill a row with the moves that decide, or that can be paid for and tell something new."""
-    in_time = sight.moves_left > 1
-    waiting = in_time & (sight.met < standing.users)
-    unsure = in_time & (sight.met > 0) & (sight.exact == 0)
+    waiting, unsure = may_buy(sight, standing)
     out[row, CANCEL_MOVE] = out[row, OPEN_MOVE] = 1
     for rung in range(len(RUNGS)):
-        out[row, NEXT + rung] = waiting & _affordable(sight, standing, sight.next, RUNGS[rung])
-        out[row, AGAIN + rung] = unsure & _affordable(sight, standing, sight.last, RUNGS[rung])
+        first = price_of(standing, sight.next, RUNGS[rung])
+        again = price_of(standing, sight.last, RUNGS[rung])
+        out[row, NEXT + rung] = waiting & affordable(sight, standing, first)
+        out[row, AGAIN + rung] = unsure & affordable(sight, standing, again)
 
 
 @compiled
-def _affordable(sight: Any, standing: Any, valuation: float, share: float) -> bool:
-    cost = cost_of(Status.SOLD.value, price_of(standing, valuation, share), standing.fee)
-    return bool(sight.spend + cost <= standing.budget)
+def affordable(sight: Any, standing: Any, price: float) -> bool:
+    return bool(sight.spend + cost_of(Status.SOLD.value, price, standing.fee) <= standing.budget)

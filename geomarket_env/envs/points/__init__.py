@@ -1,1 +1,1 @@
-"""The points view of villages, drawn one user at a time in compiled code."""
+"""The points views, stepped in compiled code, one episode at a time or many at once."""

@@ -5,36 +5,35 @@ from typing import Any
 
 import numpy as np
 
-from geomarket_env.belief.views.view import View
 from geomarket_env.envs.learning import LearningEnv
-from geomarket_env.tasks.named import NamedTask
+from geomarket_env.envs.points.stock import Stock
 from geomarket_env.tasks.task import Episode, Request, Task
 
 
-class _Keyed(Task):
-    """The one episode of a task that `key` fixes."""
+class _Ticketed(Task):
+    """The one episode of a stock that a slot's ticket fixes."""
 
-    def __init__(self, task: NamedTask) -> None:
-        self.task, self.market, self.key = task, task.market, 0
+    def __init__(self, stock: Stock) -> None:
+        self.stock, self.market = stock, stock.task.market
+        self.ticket: tuple[int, bool, str | None] = 0, False, None
 
     def episode(self, rng: np.random.Generator, request: Request) -> Episode:
-        return Episode(*self.task.draw(self.key), self.key)
+        return self.stock.episode(*self.ticket)
 
 
 class Replay(LearningEnv):
     """It only notes the actions until `render` is called, since most callers never call it."""
 
-    task: _Keyed
+    task: _Ticketed
 
-    def __init__(
-        self, task: NamedTask, view_class: type[View], render_mode: str | None, show_truth: bool
-    ) -> None:
-        self.view_class = view_class
-        super().__init__(_Keyed(task), render_mode, show_truth, plain_info=True)
+    def __init__(self, stock: Stock, render_mode: str | None, show_truth: bool) -> None:
+        self.view_class = stock.view_class
+        super().__init__(_Ticketed(stock), render_mode, show_truth, plain_info=True)
         self._behind, self._actions = False, list[Any]()
 
-    def begin(self, key: int) -> None:
-        self.task.key, self._behind, self._actions = int(key), True, []
+    def begin(self, slot: Any, split: str | None) -> None:
+        self.task.ticket = int(slot["number"]), bool(slot["pooled"]), split
+        self._behind, self._actions = True, []
         if self.render_mode == "human":
             self._catch_up()
 

@@ -1,17 +1,17 @@
-"""`GeoMarketPointsEasy-v0`, `GeoMarketPointsMedium-v0` and `GeoMarketPointsHard-v0`."""
+"""`GeoMarketPoints-v0`, and the three ids of the villages."""
 
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from geomarket_env.belief.views.sight import MOVES
 from geomarket_env.belief.views.view import Features
 from geomarket_env.envs.base import Info, MarketEnv
 from geomarket_env.envs.guards import NoEpisodeError
 from geomarket_env.envs.learning import plain
 from geomarket_env.envs.points import kernel
-from geomarket_env.envs.points.frame import Frame
+from geomarket_env.envs.points.frame import CityFrame, Frame
+from geomarket_env.envs.points.slots import UNSEEDED
 from geomarket_env.support.arrays import Bools, Floats
 
 
@@ -53,25 +53,28 @@ class PointsEnv(Frame, gymnasium.Env[Features, Any]):
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[Features, Info]:
-        stream = self._stream(options) if options else self._training
+        split, stream = self._split(options) if options else (None, self._stock.supply.training)
         super().reset(seed=seed)
         if not self._begun:
             self._set_origins(self.np_random)
-        number = kernel.UNSEEDED if seed is None else seed % 2**63
-        obs, mask = np.empty(self._features, np.float32), np.empty(MOVES, np.int8)
-        told = kernel.begin_one(self._slots, self._commons, self._laws, stream, number, obs, mask)
+        number, supply = UNSEEDED if seed is None else seed % 2**63, self._stock.supply
+        obs, mask = np.empty(self._features, np.float32), np.empty(self._moves, np.int8)
+        told = kernel.begin_one(self._slots, supply.blanks, supply[1:3], stream, number, obs, mask)
+        if told is None:
+            self._stock.serve(self._slots, split)
+            told = kernel.show_one(self._slots, obs, mask)
         self._running, self._mask = True, mask.tobytes()
         for replay in self._replays:
-            replay.begin(self._slots["village"]["key"][0])
+            replay.begin(self._slots[0], split)
         return obs, plain(mask, *told)
 
     def step(self, action: Any) -> tuple[Features, float, bool, bool, Info]:
         if not self._running:
             raise NoEpisodeError("the episode has ended or not begun: call reset() before step()")
         kind, share = self.view_class.offer(action)
-        obs, mask = np.empty(self._features, np.float32), np.empty(MOVES, np.int8)
+        obs, mask = np.empty(self._features, np.float32), np.empty(self._moves, np.int8)
         (reward, terminated, truncated), told = kernel.step_one(
-            self._slots, self._commons, kind, share, obs, mask
+            self._slots, self._stock.users, kind, share, obs, mask
         )
         self._running, self._mask = not (terminated or truncated), mask.tobytes()
         for replay in self._replays:
@@ -94,3 +97,37 @@ class PointsEnv(Frame, gymnasium.Env[Features, Any]):
     def close(self) -> None:
         for replay in self._replays:
             replay.close()
+
+
+class CityPointsEnv(CityFrame, PointsEnv):
+    """`GeoMarketPoints-v0`: any named task, from one noisy point at a time.
+
+    The spaces are the same for every task. A seed gives the episode that it gives in
+    `GeoMarket-v0` with the same task.
+
+    Action:
+        `Discrete(19)`: 0 cancels and 1 opens. 2 + 3·lot + look makes a first offer to the next user
+        of one of five lots, for a σ of 0.45, 0.2 or 0.05 sides of the region. 17 and 18 offer the
+        last user 3 and 10 times the last price.
+
+    Observation:
+        (29,) float32 within ±5, named in `lots.FEATURES`: the last point, the next prices and the
+        public terms. `observation="belief"` adds the six running sums of `sight.SUMS`.
+
+    Reward:
+        Minus the price and any fee paid; margin × count − fixed cost for opening; 0 for cancelling.
+
+    Ending:
+        Opening, cancelling and offer number 3·users + 1 terminate. Only `max_steps` truncates.
+
+    Keywords:
+        task: A name, a list of names that take turns, or "suite" for the benchmark's seven.
+        pool: How many training cities the resets without a seed draw on, each time with new
+            noise. With 0, every reset draws a new city, which takes far longer than a step.
+        pool_seed: Pools of one size with different seeds have no city in common.
+
+        Also `observation`, `show_truth`, `data`, and the settings that a task leaves open.
+
+    Reset options:
+        split: "validation", "test" or a fresh one. The seed is then the episode's number.
+    """

@@ -7,12 +7,12 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from geomarket_env.belief.views.sight import MOVES
 from geomarket_env.belief.views.view import Features
 from geomarket_env.envs.base import Info, MarketEnv
 from geomarket_env.envs.guards import NoEpisodeError
 from geomarket_env.envs.points import kernel
-from geomarket_env.envs.points.frame import Frame
+from geomarket_env.envs.points.frame import CityFrame, Frame
+from geomarket_env.envs.points.slots import UNSEEDED
 from geomarket_env.support.arrays import Bools, Floats, Ints
 from geomarket_env.support.errors import GeoMarketError, check_number, unknown
 
@@ -66,14 +66,15 @@ class PointsVectorEnv(Frame, VectorEnv[Features, Any, Any]):
         """A whole number seeds the environments with itself and those that follow it."""
         options = dict(options or {})
         chosen = self._chosen(options.pop("reset_mask", None))
-        stream, seeds = self._stream(options), self._seeds(seed)
+        (split, stream), seeds = self._split(options), self._seeds(seed)
         super().reset(seed=seed if isinstance(seed, int) else None)
         if not self._begun:
             self._set_origins(self.np_random)
         rows, sheet = np.flatnonzero(chosen), self._sheet()
-        kernel.begin_many(self._slots, self._commons, self._laws, stream, rows, seeds)
-        kernel.show_many(self._slots, self._commons, sheet)
-        self._begin_replays(chosen)
+        kernel.begin_many(self._slots, self._stock.supply, stream, rows, seeds)
+        self._stock.serve(self._slots, split)
+        kernel.show_many(self._slots, sheet)
+        self._begin_replays(chosen, split)
         return sheet[0], self._info_of(sheet, chosen)
 
     def step(self, actions: Any) -> tuple[Features, Floats, Bools, Bools, Info]:
@@ -84,28 +85,30 @@ class PointsVectorEnv(Frame, VectorEnv[Features, Any, Any]):
         if same_step := self._autoreset == kernel.SAME_STEP:
             finals = self._sheet()
         running = self._slots["running"] > 0 if self._replays else None
-        stuck = kernel.step_many(
-            *(self._slots, self._commons, self._laws, self._autoreset),
+        stuck, wanted = kernel.step_many(
+            *(self._slots, self._stock.users, self._stock.supply, self._autoreset),
             *(actions, rewards, endings, sheet, finals),
         )
         if stuck >= 0:
             self.view_class.offer(actions[stuck].tolist())
             raise NoEpisodeError(f"episode {stuck} has ended: reset it before step()")
+        if wanted:
+            self._stock.serve(self._slots)
+            kernel.show_many(self._slots, sheet)
         terminated, truncated = endings[0], endings[1]
         info = _info(sheet, self._everyone.copy())
         if same_step and (ended := terminated | truncated).any():
             info = self._final_info(finals, ended) | info
         if running is not None:
-            for row in np.flatnonzero(running):
+            for row in np.flatnonzero(running).tolist():
                 self._replays[row].note(actions[row])
             self._begin_replays(terminated | truncated if same_step else ~running)
         return sheet[0], rewards, terminated, truncated, info
 
     def action_masks(self) -> Bools:
-        """(num_envs, 8) the moves worth making."""
+        """(num_envs, moves) the moves worth making."""
         self._check_begun("action_masks")
-        kernel.show_many(self._slots, self._commons, sheet := self._sheet())
-        return np.asarray(sheet[1], bool)
+        return kernel.masks(self._slots, self._moves)
 
     def state(self) -> Floats:
         """Hidden state, for critics and for analysis: (num_envs, 6), as `PointsEnv` has it."""
@@ -120,7 +123,8 @@ class PointsVectorEnv(Frame, VectorEnv[Features, Any, Any]):
 
     def _sheet(self) -> Sheet:
         count = self.num_envs
-        obs, masks = np.empty((count, self._features), np.float32), np.empty((count, MOVES), "i1")
+        obs = np.empty((count, self._features), np.float32)
+        masks = np.empty((count, self._moves), np.int8)
         return obs, masks, np.empty((3, count)), np.empty((3, count), np.int64)
 
     def _info_of(self, sheet: Sheet, chosen: Bools) -> Info:
@@ -136,9 +140,9 @@ class PointsVectorEnv(Frame, VectorEnv[Features, Any, Any]):
         info = {"final_obs": observations, "_final_obs": ended.copy()}
         return info | {"final_info": self._info_of(finals, ended), "_final_info": ended}
 
-    def _begin_replays(self, begun: Bools) -> None:
-        for row in np.flatnonzero(begun) if self._replays else ():
-            self._replays[row].begin(self._slots["village"]["key"][row])
+    def _begin_replays(self, begun: Bools, split: str | None = None) -> None:
+        for row in np.flatnonzero(begun).tolist() if self._replays else ():
+            self._replays[row].begin(self._slots[row], split)
 
     def _checked(self, actions: Any) -> Any:
         continuous, given = self.view_class.continuous, np.asarray(actions)
@@ -162,7 +166,7 @@ class PointsVectorEnv(Frame, VectorEnv[Features, Any, Any]):
 
     def _seeds(self, seed: Any) -> Ints:
         if seed is None:
-            return np.full(self.num_envs, kernel.UNSEEDED)
+            return np.full(self.num_envs, UNSEEDED)
         if not np.iterable(seed):
             check_number("seed", seed, at_least=0, whole=True)
             seed = range(seed, seed + self.num_envs)
@@ -173,7 +177,11 @@ class PointsVectorEnv(Frame, VectorEnv[Features, Any, Any]):
         for one in seed:
             if one is not None:
                 check_number("seed", one, at_least=0, whole=True)
-        return np.array([kernel.UNSEEDED if one is None else int(one) % 2**63 for one in seed])
+        return np.array([UNSEEDED if one is None else int(one) % 2**63 for one in seed])
+
+
+class CityPointsVectorEnv(CityFrame, PointsVectorEnv):
+    """The native vector of `GeoMarketPoints-v0`. Its environments share one pool."""
 
 
 def _info(sheet: Sheet, given: Bools) -> Info:

@@ -27,7 +27,7 @@ POINTS = [name for name in IDS if "Points" in name]
 VIEWS = ["GeoMarketCompact-v0", "GeoMarketSmall-v0"]
 
 
-@pytest.fixture(params=[name for name in IDS if name not in POINTS[1:]])
+@pytest.fixture(params=[name for name in IDS if name not in POINTS[2:]])
 def make(request, town):
     keywords = {} if request.param in (VIEWS[1], *POINTS) else town
     return lambda **more: gym.make(request.param, **keywords, **more)

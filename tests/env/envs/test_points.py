@@ -13,6 +13,7 @@ from geomarket_env import GeoMarketEnv, GeoMarketError
 from geomarket_env.belief.views.sight import FEATURES, SUMS
 from geomarket_env.envs.points.kernel import STATE
 from geomarket_env.envs.points.replay import Replay
+from geomarket_env.envs.points.vector import PointsVectorEnv
 
 EASY, HARD = "GeoMarketPointsEasy-v0", "GeoMarketPointsHard-v0"
 IDS = [EASY, "GeoMarketPointsMedium-v0", HARD]
@@ -31,7 +32,8 @@ def some_actions(env, shape, seed=0):
     rng = np.random.default_rng(seed)
     if env.unwrapped.view_class.continuous:
         return (rng.uniform(-1, 1, (*shape, 3)) * [0.84, 1, 1]).astype(np.float32)
-    return np.where(rng.random(shape) < 0.05, rng.integers(0, 2, shape), rng.integers(2, 8, shape))
+    buying = rng.integers(2, env.unwrapped.view_class.moves, shape)
+    return np.where(rng.random(shape) < 0.05, rng.integers(0, 2, shape), buying)
 
 
 def named(obs):
@@ -47,7 +49,7 @@ def test_check_env(name, options):
 @pytest.mark.parametrize("keywords", OPTIONS + [{"observation": "belief"} | s for s in SETTINGS])
 def test_a_lazy_village_plays_as_the_whole_market_does(keywords):
     env = gym.make(EASY, **keywords)
-    whole = Replay(env.task, env.view_class, None, False)
+    whole = Replay(env._stock, None, False)
     whole.task = env.task
     for seed in range(12):
         options = {"split": "test"} if seed % 2 else None
@@ -135,6 +137,15 @@ def test_the_mask_agrees_with_the_ledger_under_a_budget():
     assert info["action_mask"][env.action_space.sample(mask=info["action_mask"])]
 
 
+@pytest.mark.parametrize("name", [EASY, "GeoMarketPoints-v0"])
+def test_a_refused_offer_costs_its_fee_and_shows_it(name):
+    env = gym.make(name, task="village-easy", private=True, reserve=1, fee=0.25, budget=100)
+    env.reset(seed=0)
+    obs, reward, *_, info = next(s for s in (env.step(2) for _ in range(40)) if not s[0][4])
+    assert reward == pytest.approx(-0.25)
+    assert named(obs)["budget_used"] == pytest.approx(info["spend"] / 100)
+
+
 def test_the_move_cap_terminates_and_shows_itself_coming():
     env = gym.make(EASY)
     env.reset(seed=0)
@@ -152,10 +163,13 @@ def test_a_reset_draws_one_user():
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("keywords", [*OPTIONS, {"max_steps": 9, "budget": 1}])
+@pytest.mark.parametrize(
+    "keywords", [*OPTIONS, {"max_steps": 9, "budget": 1}, {"pool": 9}, {"pool": 0}]
+)
 def test_the_native_vector_is_the_sync_vector(mode, keywords):
-    native = gym.make_vec(EASY, 5, autoreset_mode=mode, **keywords)
-    sync = gym.make_vec(EASY, 5, "sync", {"autoreset_mode": mode}, **keywords)
+    name = "GeoMarketPoints-v0" if "pool" in keywords else EASY
+    native = gym.make_vec(name, 5, autoreset_mode=mode, **keywords)
+    sync = gym.make_vec(name, 5, "sync", {"autoreset_mode": mode}, **keywords)
     assert type(native) is not type(sync) and native.metadata["autoreset_mode"] == mode
     assert (native.action_space, native.observation_space) == (
         sync.action_space,
@@ -239,6 +253,10 @@ def test_what_cannot_be_played_is_refused(keywords, message):
     for make in (gym.make, gym.make_vec):
         with pytest.raises(GeoMarketError, match=message):
             make(EASY, **keywords)
+
+
+def test_a_refused_vector_can_be_closed():
+    PointsVectorEnv.__new__(PointsVectorEnv).close()
 
 
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])

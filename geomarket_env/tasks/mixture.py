@@ -1,0 +1,24 @@
+"""Several named tasks as one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geomarket_env.tasks.named import NamedTask
+from geomarket_env.tasks.task import Episode, Request, Task
+
+
+class Mixture(Task):
+    """The tasks take turns: of k tasks, episode n is episode n of the task at n mod k.
+
+    Its `market` is that of a task with the most users.
+    """
+
+    def __init__(self, tasks: Sequence[NamedTask]) -> None:
+        self.tasks = tuple(tasks)
+        self.market = max((task.market for task in tasks), key=lambda market: market.users)
+
+    def episode(self, rng: np.random.Generator, request: Request) -> Episode:
+        number = int(rng.integers(2**63)) if request.seed is None else request.seed
+        task = self.tasks[number % 2**63 % len(self.tasks)]
+        return task.episode(rng, request._replace(seed=number))

@@ -1,0 +1,143 @@
+"""`GeoMarketPoints-v0`: every task from points, against the whole market and the benchmark."""
+
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+
+from geomarket_agents import as_agent
+from geomarket_env import GeoMarketEnv, GeoMarketError, synthetic_city
+from geomarket_env.belief.views.lots import FEATURES, LOOKS, RANKS
+from geomarket_env.envs.points.replay import Replay
+from geomarket_env.tasks.catalogue import SUITE
+from geomarket_env.tasks.splits import fresh_split
+from geomarket_experiments import benchmark
+
+ID = "GeoMarketPoints-v0"
+CASES = [{"task": name} for name in SUITE] + [
+    {"task": "tied", "observation": "belief"},
+    {"task": "private", "max_epsilon": 0.5, "markup": 2},
+    {"task": "dear", "max_epsilon": 1, "noise": "laplace", "reaction": 1.5},
+    {"task": "close", "data": synthetic_city(5, 600)},
+]
+
+
+def named(obs):
+    return dict(zip(FEATURES, obs, strict=False))
+
+
+@pytest.mark.parametrize("keywords", CASES, ids=lambda case: "-".join(map(str, case)))
+def test_the_kernel_plays_as_the_whole_market_does(keywords):
+    env = gym.make(ID, **keywords)
+    whole = Replay(env._stock, None, False)
+    whole.task = env.task
+    for seed, split in enumerate(["train", "test", fresh_split()]):
+        first = env.reset(seed=seed, options={"split": split})
+        assert data_equivalence(first, whole.reset(seed=seed, options={"split": split}), exact=True)
+        for action in [*np.random.default_rng(seed).integers(2, 19, 80), 1]:
+            step = env.step(action)
+            assert data_equivalence(step, whole.step(action), exact=True)
+            assert step[0] in env.observation_space
+
+
+def restless(obs):
+    seen = named(obs)
+    if seen["met"] > 0.3:
+        return int(seen["depth"] > 0)
+    return 17 if seen["noise"] > 0.6 else 2 + int(1000 * seen["met"]) % 15
+
+
+@pytest.mark.slow
+def test_a_seeded_reset_is_the_benchmarks_episode_and_its_rewards_are_the_profit():
+    agent = as_agent(restless, "city-points")
+    rows = benchmark({"mine": agent}, episodes=7, split="validation", jobs=1).episodes
+    profits, env = rows.set_index(["task", "episode"])["profit"], gym.make(ID)
+    for number, task in enumerate(SUITE):
+        (obs, _), total, ended = env.reset(seed=number, options={"split": "validation"}), 0, False
+        while not ended:
+            obs, reward, ended, *_ = env.step(restless(obs))
+            total += reward
+        assert total == pytest.approx(profits[task, number])
+
+
+def test_moves_buy_each_lots_cheapest_user_at_the_noise_that_they_name():
+    env, raw = gym.make(ID, task="blurry"), GeoMarketEnv(task="blurry")
+    terms = raw.reset(seed=3)[1]
+    env.reset(seed=3)
+    side, cheapest = terms["region"][2] - terms["region"][0], np.sort(terms["valuations"])
+    for lot, look, earlier in [(0, 0, 0), (3, 1, 0), (0, 2, 1), (4, 0, 0)]:
+        share = min(2000 / side / LOOKS[look], 1)
+        price = share * cheapest[round(1000 * RANKS[lot]) + earlier]
+        assert env.step(2 + 3 * lot + look)[1] == pytest.approx(-price)
+    assert env.step(17)[1] == pytest.approx(-min(3 * share, 1) * cheapest[880])
+
+
+def test_the_observation_holds_no_sum_over_earlier_points():
+    def last(moves, **keywords):
+        env = gym.make(ID, task="dear", **keywords)
+        env.reset(seed=0)
+        return [env.step(move)[0] for move in moves][-1]
+
+    coarse, fine = [2, 2, 17, 5, 3], [4, 4, 7, 3]
+    assert np.array_equal(last(coarse), last(fine))
+    twins = last(coarse, observation="belief"), last(fine, observation="belief")
+    assert np.array_equal(twins[0][: len(FEATURES)], last(coarse))
+    assert not np.array_equal(*twins)
+
+
+def test_an_empty_lot_sends_its_offers_on_until_everyone_is_met():
+    env = gym.make(ID, task="exact")
+    env.reset(seed=1)
+    inside = sum(named(env.step(8)[0])["depth"] > 0 for _ in range(60))
+    assert not env.action_masks()[2:].any()
+    assert inside == env.step(0)[4]["true_count"]
+
+
+def test_the_mask_agrees_with_the_ledger_under_a_budget():
+    env, allowed = gym.make(ID, task="budget", budget=0.1), []
+    env.reset(seed=0)
+    for _ in range(3):
+        info = env.step(8)[4]
+        for move in range(2, 19):
+            allowed.append(copy.deepcopy(env).step(move)[4]["purchases"] > info["purchases"])
+            assert info["action_mask"][move] == allowed[-1]
+    assert 0 < np.mean(allowed) < 1
+
+
+def test_a_pool_repeats_its_cities_with_new_noise_and_another_seed_has_others():
+    def met(**keywords):
+        envs = gym.make_vec(ID, 30, task="dear", pool=3, **keywords)
+        cities = {row.tobytes() for row in envs.reset()[0]}
+        return cities, {row.tobytes() for row in envs.step([2] * 30)[0]}
+
+    cities, points = met()
+    assert 1 < len(cities) <= 3 and len(points) == 30
+    assert not cities & met(pool_seed=1)[0]
+
+
+def test_a_picture_shows_the_pooled_episode_that_is_being_played():
+    env = gym.make(ID, pool=5, render_mode="ansi")
+    env.reset(seed=0)
+    env.reset()
+    for move in (3, 9, 1):
+        info = env.step(move)[4]
+    assert f"Opened: {info['true_count']} users were inside" in env.render()
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"task": "dera"}, "did you mean 'dear'"),
+        ({"task": []}, "a list of names"),
+        ({"task": "cover"}, "among sites"),
+        ({"continuous": True}, "options of view points"),
+        ({"pool": -1}, "pool"),
+        ({"pricing": lambda valuation, price: 0}, "your own pricing"),
+    ],
+)
+def test_what_cannot_be_played_is_refused(keywords, message):
+    for make in (gym.make, gym.make_vec):
+        with pytest.raises(GeoMarketError, match=message):
+            make(ID, **keywords)
