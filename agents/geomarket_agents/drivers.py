@@ -8,9 +8,14 @@ import numpy as np
 
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.batch import BatchAgent, checked
+from geomarket_agents.learned.towers import Towers, best_move, new_state
+from geomarket_agents.learned.trained import PolicyAgent
 from geomarket_agents.sip.prefetch import prefetch
 from geomarket_agents.sip.sip import SIP, Search, learn, next_move
 from geomarket_agents.sites.oracle import SiteOracle
+from geomarket_env.belief.views import lots
+from geomarket_env.belief.views.city import CityPointsView
+from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.envs.sites import SitesEnv
 from geomarket_env.market.ledger import sell, write_sale
@@ -20,7 +25,7 @@ from geomarket_env.rules.choices import Choice
 from geomarket_env.rules.observations import SALES, Observation
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Outcome, Terms
-from geomarket_env.support.arrays import Records
+from geomarket_env.support.arrays import Ints, Records
 from geomarket_env.support.compiled import compiled
 
 RECEIPTS = 4096  # A compiled loop hands over this many at a time.
@@ -48,12 +53,15 @@ def play(
     # An agent that overrides `act` has to be asked, and a viewer has to see each step.
     act = None if bare.render_mode else getattr(type(agent), "act", None)
     among_sites = isinstance(bare, SitesEnv)
+    compiles = not market.has_own_rules and not among_sites
+    if act is BatchAgent.act and compiles and (towers := _towers_of(agent)):
+        return market.close(_run_towers(towers, agent, market))[1]
     if act is BatchAgent.act:
         decision: Any = market.fill(checked(agent.strategy()))
         if decision is None or not (among_sites or isinstance(decision, Choice)):
             return market.close(decision == OPEN)[1]
         info = bare.step(decision)[-1]
-    elif act is SIP.act and not market.has_own_rules and not among_sites:
+    elif act is SIP.act and compiles:
         return market.close(_run_sip(agent.search, market))[1]
     else:
         ((_, info),) = deque(steps(agent, bare, obs), maxlen=1)
@@ -116,3 +124,45 @@ def _search(search: Search, sellers: Records, books: Records, receipts: Records)
             written += 1
         learn(search, user, sale, None)
     return CANCELLING, written
+
+
+def _towers_of(agent: Any) -> Towers | None:
+    """The networks of a `sum-ppo` in the city view, unless a subclass may play them otherwise."""
+    fits = type(agent) is PolicyAgent and isinstance(agent.view, CityPointsView)
+    return getattr(agent.policy, "towers", None) if fits else None
+
+
+def _run_towers(towers: Towers, agent: Any, market: Market) -> bool:
+    """Run `sum-ppo`, and say whether it opens. The agent ends as if it had made each move."""
+    view = agent.view
+    moves, sales = np.empty(view.moves_left, np.int64), np.empty(view.moves_left, SALES)
+    shown = view.features()[None, :], view.mask()[None, :], new_state(towers)
+    queue = *view.records, view.valuations, view.order
+    last, bought = _follow(towers, shown, queue, market.sellers, market.books, moves, sales)
+    agent.moves = moves[: bought + (last >= 0)].tolist()
+    view.belief.update_many(sales[:bought])
+    if market.receipts is not None:
+        market.receipts.append(sales[:bought].copy())
+    return last == OPEN_MOVE
+
+
+@compiled
+def _follow(
+    towers: Towers, shown: Any, view: Any, sellers: Records, books: Records, moves: Ints, sales: Any
+) -> tuple[int, int]:
+    """Returns the decision, or -1 if the moves or the steps run out, and the number of offers."""
+    (obs, mask, state), (sight, standing, queue, valuations, order), user = shown, view, 0
+    for turn in range(len(moves)):
+        moves[turn] = move = best_move(towers, obs[0], mask[0], state, None)
+        if move < FIRST_PURCHASE:
+            return move, turn
+        place, price = lots.offer(sight, standing, queue, move, valuations)
+        user = user if place == lots.LAST_USER else order[place]
+        sale = sell(sellers, books, user, price)
+        write_sale(sales[turn], user, sale)
+        if books[0].steps_left == 0:
+            return -1, turn + 1
+        lots.see(sight, standing, queue, place != lots.LAST_USER, sale)
+        lots.write_features(sight, standing, queue, obs, 0)
+        lots.write_mask(sight, standing, queue, mask, 0)
+    return -1, len(moves)

@@ -35,7 +35,9 @@ from geomarket_train.vector import Adapter
 def short_validation(monkeypatch):
     monkeypatch.setattr(markets, "VALIDATION_SEEDS", range(1000, 1001))
     monkeypatch.setattr(markets, "VALIDATION_VILLAGES", 30)
-    monkeypatch.setattr(training, "VALIDATION_EPISODES", {"compact": 20, "points": 20})
+    monkeypatch.setattr(
+        training, "VALIDATION_EPISODES", {"compact": 20, "points": 20, "city-points": 20}
+    )
 
 
 @pytest.fixture
@@ -52,6 +54,9 @@ RUNS = {
     "maskable-ppo": ({"task": "exact"}, SHORT),
     "recurrent-ppo": ({}, SHORT),
     "recurrent-ppo deep": ({"view": "points", "continuous": True}, SHORT | DEEP),
+    "sum-ppo": ({"task": "dear"}, SHORT),
+    "sum-ppo on villages": ({"view": "points", "observation": "belief"}, SHORT),
+    "recurrent-ppo on cities": ({"view": "city-points", "task": "exact"}, SHORT),
     "dqn": ({"view": "points", "steps": 4096}, SHORT_REPLAY),
     "sac": ({"view": "points", "steps": 4096}, SHORT_REPLAY | {"ent_coef": "auto"}),
 }
@@ -63,6 +68,9 @@ def assert_numpy_follows_sb3(source, seeds):
     if agent.policy.view == "points":
         env, regions = gym.make("GeoMarketPointsEasy-v0", **agent.policy.options), [None]
         raw = GeoMarketEnv(task="village-easy")
+    elif agent.policy.view == "city-points":
+        env, regions = gym.make("GeoMarketPoints-v0", task="budget"), [None]
+        raw = GeoMarketEnv(task="budget")
     else:
         env, raw = gym.make("GeoMarketCompact-v0").unwrapped, GeoMarketEnv()
         busy = np.argsort(-raw.market.grid.counts(raw.market.population.points))[:10]
@@ -71,7 +79,8 @@ def assert_numpy_follows_sb3(source, seeds):
         obs, _ = env.reset(seed=seed, options={"region": region})
         memory, actions, ending = None, [], []
         while not any(ending):
-            mask = {"action_masks": env.action_masks()} if agent.policy.network.masked else {}
+            masked = agent.policy.algo in ("maskable-ppo", "sum-ppo")
+            mask = {"action_masks": env.action_masks()} if masked else {}
             action, memory = model.predict(obs, memory, deterministic=True, **mask)
             actions.append(action)
             obs, _, *ending, info = env.step(action)

@@ -1,4 +1,5 @@
+from .summing.algorithm import SumPPO
 from .training import load_model, train
 from .vector import make_sb3_vec
 
-__all__ = ["load_model", "make_sb3_vec", "train"]
+__all__ = ["SumPPO", "load_model", "make_sb3_vec", "train"]

@@ -19,6 +19,7 @@ from geomarket_train import limits, tuning
 from geomarket_train.markets import Markets
 from geomarket_train.plan import Plan
 from geomarket_train.recurrent import QuickRecurrentPPO
+from geomarket_train.summing.algorithm import SumPPO
 
 MODELS: dict[str, Any] = {
     "ppo": PPO,
@@ -26,10 +27,11 @@ MODELS: dict[str, Any] = {
     "dqn": DQN,
     "recurrent-ppo": RecurrentPPO,
     "sac": SAC,
+    "sum-ppo": SumPPO,
 }
 NETWORK = (
     *("net_arch", "activation_fn", "ortho_init", "log_std_init", "n_critics", "optimizer_kwargs"),
-    *("lstm_hidden_size", "n_lstm_layers", "shared_lstm", "enable_critic_lstm"),
+    *("lstm_hidden_size", "n_lstm_layers", "shared_lstm", "enable_critic_lstm", "memory"),
 )
 """The hyperparameters that go to the policy. With any of them, NumPy can still run it."""
 _NOT_HYPERPARAMETERS = (
@@ -46,7 +48,7 @@ def build(plan: Plan, markets: Markets, seed: int | None, done: float) -> Any:
     """A new model, with the rates that suit a run of which the share `done` lies behind."""
     chosen = tuning.hyperparameters(plan)
     left = 1 - done if chosen.pop("decay") else 1
-    usual = math.log(len(markets.population) / 10) if plan.view == "points" else 1
+    usual = math.log(len(markets.population) / 10) if plan.on_points else 1
     patience = chosen.pop("patience", usual)
     for name in tuning.DECAYING:
         if isinstance(chosen.get(name), int | float):
@@ -65,8 +67,8 @@ def build(plan: Plan, markets: Markets, seed: int | None, done: float) -> Any:
         network["net_arch"] = [network["net_arch"]]
     if network.get("shared_lstm"):
         network.setdefault("enable_critic_lstm", False)
-    quick = (plan.algo, plan.view) == ("recurrent-ppo", "points")
-    envs = markets.envs(chosen.pop("n_envs"), chosen.pop("regret"))
+    quick = plan.algo == "recurrent-ppo" and plan.on_points
+    envs = markets.envs(chosen.pop("n_envs"), chosen.pop("regret", None), seed or 0)
     model: Any = (QuickRecurrentPPO if quick else MODELS[plan.algo])(
         _policy_name(plan), envs, policy_kwargs=network, seed=seed, device="cpu", **chosen
     )
@@ -83,8 +85,8 @@ def known_names(plan: Plan) -> list[str]:
     model = MODELS[plan.algo]
     policy = inspect.signature(model.policy_aliases[_policy_name(plan)]).parameters
     known = [n for n in inspect.signature(model).parameters if n not in _NOT_HYPERPARAMETERS]
-    known += [*(name for name in NETWORK if name in policy), "n_envs", "decay", "regret"]
-    return known + ["patience"] * _has_logits(plan)
+    known += [*(name for name in NETWORK if name in policy), "n_envs", "decay"]
+    return known + ["regret"] * (plan.algo != "sum-ppo") + ["patience"] * _has_logits(plan)
 
 
 def check(plan: Plan, rules: Mapping[str, limits.Rule]) -> None:
@@ -135,7 +137,7 @@ def set_clock(model: Any, steps: int) -> None:
 
 
 def _has_logits(plan: Plan) -> bool:
-    return "ppo" in plan.algo and not plan.continuous
+    return "ppo" in plan.algo and plan.algo != "sum-ppo" and not plan.continuous
 
 
 def _policy_name(plan: Plan) -> str:

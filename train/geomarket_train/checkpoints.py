@@ -14,7 +14,10 @@ CHECKPOINT = "checkpoint.npz"
 
 
 class Point(NamedTuple):
-    """A checkpoint's mean profit in validation, and the time that learning took since the last."""
+    """A checkpoint's mean profit in validation, and the time that learning took since the last.
+
+    On the whole suite, the overall score stands in for the profit.
+    """
 
     step: int
     profit: float
@@ -27,7 +30,7 @@ class Run:
     """How training went.
 
     Attributes:
-        references: The mean profit of the Oracle, `voi` and SIP-T in the same validation.
+        references: The mean profit of the Oracle and of two other agents in the same validation.
         state: Groups of arrays: the model's, and the `best` weights so far.
     """
 

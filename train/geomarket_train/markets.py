@@ -65,11 +65,11 @@ class Markets(ABC):
     def env(self) -> gymnasium.Env[Any, Any]:
         """One environment, with its own rewards."""
 
-    def envs(self, count: int, regret: bool) -> Any:
-        """A Stable-Baselines3 `VecEnv`, with the learner's rewards."""
+    def envs(self, count: int, regret: bool | None, seed: int = 0) -> Any:
+        """A Stable-Baselines3 `VecEnv`, with the learner's rewards. See `shaping` for `regret`."""
         from stable_baselines3.common.vec_env import DummyVecEnv
 
-        return DummyVecEnv([lambda: Regret(self.env(), self.unit, regret)] * count)
+        return DummyVecEnv([lambda: Regret(self.env(), self.unit, bool(regret))] * count)
 
     @abstractmethod
     def validation(self) -> list[Case]: ...

@@ -1,10 +1,11 @@
 """The reward that the learner is trained on. Every reported figure uses the environment's own."""
 
+import math
 import time
 from typing import Any
 
 import gymnasium
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import VectorWrapper
 
 
 class Regret(gymnasium.Wrapper[Any, Any, Any, Any]):
@@ -40,17 +41,22 @@ class Regret(gymnasium.Wrapper[Any, Any, Any, Any]):
         return obs, reward / self.unit, ended, False, info
 
 
-class VectorRegret(VectorWrapper):  # type: ignore[type-arg]  # Generic only from Gymnasium 1.4.
-    """`Regret` for a native vector that resets in the same step. `seconds` is for each of them."""
+class VectorRegret(VectorWrapper):  # It is generic only from Gymnasium 1.4.
+    """`Regret` for a native vector that resets in the same step. `seconds` is for each of them.
 
-    def __init__(self, envs: VectorEnv[Any, Any, Any], unit: float, subtract: bool = True) -> None:
+    With no `unit`, each episode has its own: what the Oracle earns from a normal count.
+    """
+
+    def __init__(self, envs: Any, unit: float | None, subtract: bool = True) -> None:
         super().__init__(envs)
+        self._native = envs
         self.unit, self.subtract, self.seconds = unit, subtract, 0.0
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        unit = self.unit or self._native.stakes / math.sqrt(math.tau)
         began = time.perf_counter()
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         self.seconds += (time.perf_counter() - began) / self.num_envs
         if self.subtract and "final_info" in info:
             rewards = rewards - info["final_info"]["oracle_profit"]
-        return obs, rewards / self.unit, terminated | truncated, truncated & False, info
+        return obs, rewards / unit, terminated | truncated, truncated & False, info

@@ -28,8 +28,7 @@ from geomarket_train.markets import Cities, Markets, Villages, mean_profit
 from geomarket_train.named import CompactEpisodes, PointsEpisodes
 from geomarket_train.plan import Plan
 
-REFERENCES = ("oracle", "voi", "sip-t")
-VALIDATION_EPISODES = {"compact": 500, "points": 2000}
+VALIDATION_EPISODES = {"compact": 500, "points": 2000, "city-points": 2100}
 
 
 def train(out: str | os.PathLike[str], *, progress: bool = False, **keywords: Any) -> Run:
@@ -100,8 +99,8 @@ def _markets(plan: Plan, keywords: Mapping[str, Any]) -> Markets:
     if plan.task is None:
         return Cities(keywords) if plan.view == "compact" else Villages(keywords)
     episodes = plan.validation_episodes or VALIDATION_EPISODES[plan.view]
-    if plan.view == "points":
-        return PointsEpisodes(plan.task, keywords, episodes, plan.options)
+    if plan.on_points:
+        return PointsEpisodes(plan, keywords, episodes)
     return CompactEpisodes(plan.task, keywords, episodes)
 
 
@@ -112,7 +111,9 @@ def _run(plan: Plan, markets: Markets, folder: Path, progress: bool) -> Run:
     if (folder / CHECKPOINT).exists():
         run = _resumed(plan, markets, folder)
     else:
-        run = Run({name: mean_profit(make_agent(name), cases) for name in REFERENCES})
+        new = plan.view == "city-points" or plan.algo == "sum-ppo"
+        references = "oracle", *(("bayes", "tally") if new else ("voi", "sip-t"))
+        run = Run({name: mean_profit(make_agent(name), cases) for name in references})
     logger = configure(str(folder / "tensorboard"), ["tensorboard"])
     try:
         with progress_bar("steps", stops[-1], stops[len(run.curve)], progress) as advance:
@@ -208,7 +209,7 @@ def _one_thread() -> Iterator[None]:
 
 def _publish(run: Run, plan: Plan, folder: Path) -> None:
     folders.write_arrays(folder / policy.WEIGHTS, run.state["best"])
-    write_curve(run, plan.algo, folder)
+    write_curve(run, plan, folder)
 
 
 def _description(plan: Plan, markets: Markets) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from geomarket_train.plan import Plan
 
-DECAYING = ("learning_rate", "ent_coef")
+DECAYING = ("learning_rate", "ent_coef", "whims")
 """Unless `decay` is off, these fall evenly toward 0, by a step at each checkpoint."""
 ROLLOUT = 2048
 """Where an algorithm has no rollouts of its own, runs are measured out in this many steps."""
@@ -55,11 +55,17 @@ ON_POINTS: dict[str, dict[str, Any]] = {
 # On a task, buying at random loses money, so a learner must find the use of evidence quickly.
 _TASK_PPO = {"n_envs": 32, "n_steps": 32, "batch_size": 256, "n_epochs": 6, "learning_rate": 2e-3}
 
+# The rest are `SumPPO`'s own.
+_SUM_PPO: dict[str, Any] = {"n_envs": 1024, "n_steps": 128, "decay": True}
+_SUM_PPO |= {"learning_rate": 2e-3, "ent_coef": 0.03, "whims": 1.0}
+
 
 def hyperparameters(plan: Plan) -> dict[str, Any]:
     """The defaults, under the user's own."""
+    if plan.algo == "sum-ppo":
+        return _SUM_PPO | dict(plan.hyperparameters or {})
     suited = _TASK_PPO if plan.task and "ppo" in plan.algo else {}
-    suited = ON_POINTS[plan.algo] if plan.view == "points" else suited
+    suited = ON_POINTS[plan.algo] if plan.on_points else suited
     return _COMMON | DEFAULTS[plan.algo] | suited | dict(plan.hyperparameters or {})
 
 

@@ -80,7 +80,7 @@ class Adapter(VecEnv):
         if method_name == "reset":
             return self._reset_rows(rows, *args, **kwargs)
         if method_name == "get_wrapper_attr":
-            return self.get_attr(*args, indices=rows)
+            return self.get_attr(args[0], rows)
         if method_name == "close":  # It closes windows, and leaves the episodes as they are.
             self.close()
             return [None] * len(rows)

@@ -1,14 +1,12 @@
 """A user's own policy over a view: a function, or a Stable-Baselines3 model that is in memory."""
 
 import inspect
-import itertools
 from collections.abc import Callable
 from typing import Any, Self
 
 from geomarket_agents.learned.policy import Memory
 from geomarket_agents.learned.scaling import found_steps, given_steps
-from geomarket_env.belief.views import VIEWS, view_named
-from geomarket_env.belief.views.points import OBSERVATIONS
+from geomarket_env.belief.views import VARIANTS, view_named
 from geomarket_env.belief.views.view import RUNGS, View
 from geomarket_env.support.errors import GeoMarketError, check_flag
 
@@ -46,6 +44,13 @@ class LivePolicy:
                 "a trained folder, use make_agent"
             )
 
+    @property
+    def towers(self) -> Any:
+        """A `SumPPO`'s compiled networks, or else None."""
+        return (
+            getattr(self._policy, "towers", None) if self._is_model and not self._scaling else None
+        )
+
     def choose(self, features: Any, masks: Callable[[], Any], memory: Memory) -> tuple[Any, Memory]:
         obs = features
         for step in self._scaling:
@@ -80,11 +85,8 @@ def _view_of(
     spaces = getattr(model, "observation_space", None), getattr(model, "action_space", None)
     shape = getattr(spaces[0], "shape", None)
     users = max(shape[0] // len(RUNGS), 1) if shape else 1  # Were it the small view.
-    for name, seen, free in itertools.product(VIEWS, OBSERVATIONS, (False, True)):
-        offered = name == "points" or (seen, free) == ("points", False)
-        allowed = view in (None, name) and observation in (None, seen)
-        if offered and allowed and continuous in (None, free):
-            view_class = view_named(name, seen, free)
+    for (name, seen, free), view_class in VARIANTS.items():
+        if view in (None, name) and observation in (None, seen) and continuous in (None, free):
             observations, actions = view_class.spaces(users)
             if (observations.shape, actions) == (shape, spaces[1]):
                 return name, view_class, users

@@ -9,7 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from geomarket_agents.learned.towers import choose, towers_of
 from geomarket_env.belief.views import VIEW_OPTIONS, view_named
+from geomarket_env.belief.views.points import PointsView
+from geomarket_env.belief.views.view import FIRST_PURCHASE
 from geomarket_env.support import folders
 from geomarket_env.support.errors import GeoMarketError
 
@@ -17,7 +20,8 @@ FORMAT = 1
 MANIFEST, WEIGHTS = "policy.json", "weights.npz"
 
 Memory = Any
-"""What a policy carries from step to step; None at first. An LSTM's is (2, layers, ..., size)."""
+"""What a policy carries from step to step; None at first. Its last two axes are (..., size),
+with a row for each of many observations."""
 ACTIVATIONS: dict[str, Callable[[Any], Any]] = {
     "Tanh": np.tanh,
     "ReLU": lambda signal: np.maximum(signal, 0),
@@ -52,7 +56,7 @@ class Policy:
     """The greedy policy of a network. It takes one observation, or a row for each of many.
 
     Attributes:
-        algo: A key of `NETWORKS`.
+        algo: A key of `NETWORKS`, or "sum-ppo".
         view: A key of `VIEWS`. The view does all the scaling that the network needs.
         weights: The parameters, under Stable-Baselines3's own names and in its order.
         options: Those of the points view, where they are not the defaults.
@@ -87,6 +91,10 @@ class Policy:
             scores = np.where(masks(), scores, -np.inf)
         return scores.argmax(axis=-1), memory
 
+    def check_layers(self) -> None:
+        if self.scores(np.zeros(self.sizes[0], np.float32))[0].shape != self.sizes[1:]:
+            raise ValueError("its layers do not fit together")
+
     def scores(self, features: Any, memory: Memory = None) -> tuple[Any, Memory]:
         """The last layer's output, which for numbered moves is a score for each."""
         signal, activate = features, ACTIVATIONS[self.activation or self.network.activation]
@@ -115,11 +123,29 @@ class Policy:
         return self.weights[f"lstm_actor.{name}_l{layer}"]
 
 
+class SummedPolicy(Policy):
+    """That of `sum-ppo`."""
+
+    def __post_init__(self) -> None:
+        self.view_class = view_named(self.view, **self.options)
+        self.towers = towers = towers_of(self.weights)
+        self.sizes = len(towers.encoder[0]) - 1, FIRST_PURCHASE + towers.buyer[-1].shape[1]
+        if self.view_class.continuous or not issubclass(self.view_class, PointsView):
+            raise ValueError(f"{self.algo} cannot play the view {self.view}")
+
+    def choose(self, features: Any, masks: Callable[[], Any], memory: Memory) -> tuple[Any, Memory]:
+        return choose(self.towers, features, masks(), memory)
+
+    def check_layers(self) -> None:
+        """`towers_of` has."""
+
+
 def policy_of(manifest: Mapping[str, Any], weights: dict[str, Any]) -> Policy:
     """A manifest leaves out, or has null for, the options that a run did not use."""
     options = {name: manifest[name] for name in VIEW_OPTIONS if manifest.get(name) is not None}
     activation = dict(manifest.get("hyperparameters") or {}).get("activation_fn")
-    return Policy(manifest["algo"], manifest["view"], weights, options, activation)
+    kind = SummedPolicy if manifest["algo"] == "sum-ppo" else Policy
+    return kind(manifest["algo"], manifest["view"], weights, options, activation)
 
 
 def load_policy(folder: Path) -> Policy:
@@ -135,8 +161,7 @@ def load_policy(folder: Path) -> Policy:
             raise ValueError(f"its features and moves number {policy.sizes}")
         if not all(w.dtype == np.float32 and np.isfinite(w).all() for w in weights.values()):
             raise ValueError("some weights are not finite float32 numbers")
-        if policy.scores(np.zeros(policy.sizes[0], np.float32))[0].shape != policy.sizes[1:]:
-            raise ValueError("its layers do not fit together")
+        policy.check_layers()
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise GeoMarketError(
             f"{folder} is damaged, or its {WEIGHTS} does not match its {MANIFEST}: "

@@ -66,8 +66,9 @@ def as_agent(
 
     Args:
         policy: A model plays greedily, with its masks and its memory.
-        view: "points", "compact" or "small", with the `observation` and `continuous` of the
-            points view. A model's spaces tell these. For a function, the default is "points".
+        view: "city-points", "points", "compact" or "small", with the `observation` and
+            `continuous` of its environment. A model's spaces tell these. For a function,
+            the default is "points".
         recurrent: The function takes `(obs, memory)` and returns `(action, memory)`. The memory
             is None at the start of each episode.
         scaling: What changed the observations in training: a `VecNormalize`, an environment under

@@ -18,9 +18,16 @@ def train(
     market: MarketFlags,
     reading: DataFlags,
     algo: Annotated[str, Option(help=f"One of {', '.join(ALGOS)}.")] = Plan.algo,
-    view: Annotated[str, Option(help=f"One of {', '.join(VIEWS)}.")] = Plan.view,
+    view: Annotated[
+        str | None,
+        Option(
+            help=f"One of {', '.join(VIEWS)}.  "
+            "[default: city-points for sum-ppo or the suite, or else compact]"
+        ),
+    ] = None,
     task: Annotated[
-        str | None, Option(help="A named task to train on.  [on points: village-easy]")
+        str | None,
+        Option(help="A named task, or suite.  [on city-points: suite; on points: village-easy]"),
     ] = None,
     observation: Annotated[
         str | None, Option(help="On points: belief, for the twin that needs no memory.")
@@ -48,14 +55,16 @@ def train(
     """Train a buyer with Stable-Baselines3, on a task, on fresh synthetic cities or on --data."""
     chosen = dict(map(_hyperparameter, hyperparameters or ()))
     options = observation, continuous, validation_episodes
-    plan = Plan(algo, view, steps, seed, checkpoints, task, *options, chosen)
+    plan = Plan(
+        algo, Plan.view if view is None else view, steps, seed, checkpoints, task, *options, chosen
+    )
     from geomarket_train import training
 
     keywords = vars(plan) | market.keywords() | reading.keywords()
     run = training.train(out, progress=True, **keywords)
-    print(f"Kept the checkpoint at step {run.best.step:,}. Mean profit in validation:")
+    print(f"Kept the checkpoint at step {run.best.step:,}. {plan.measure.removesuffix(' ($)')}:")
     for name, profit in {algo: run.best.profit, **run.references}.items():
-        print(f"  {name:14} {profit:12,.2f}")
+        print(f"  {name:14} {profit:12,.{3 if plan.task == 'suite' else 2}f}")
     print(f"Learning took {run.seconds:.0f} s, {run.env_share:.0%} of it in the environment.")
     print(f"The agent is the folder {out}; its learning curve is {out / 'curve.png'}")
 

@@ -1,0 +1,1 @@
+"""The algorithm `sum-ppo`. Start at `algorithm.py`."""
