@@ -83,7 +83,23 @@ def inspect_data(
     threshold: float = Settings.threshold,
     **options: Any,
 ) -> dict[str, Any]:
-    """What `geomarket data inspect --json` prints, for anything that `load_population` takes."""
+    """What `geomarket data inspect --json` prints, for anything that `load_population` takes.
+
+    Returns:
+        A dict of plain JSON.
+
+        - `name` is the file's, and `columns` has the column of each role.
+        - `rows` counts all rows, `usable_rows` those that were not dropped, and `dropped` the rest
+          by reason. `left_out` counts by reason those that the cut to an area removed.
+        - `users` are those in the market if there is one, and `users_before_cut` those among all
+          usable rows.
+        - `median_lat`, `median_lon` and `bounds` (W, S, E, N) are of the usable rows. On a local
+          plane they are None, None and metres.
+        - `area` is the study area in metres, `regions` its cells, and `fullest_region` the users in
+          the fullest. They are None if the data is too widely spread for a market.
+        - `notes` say what was assumed, and `advice` what to change, or is None. If no region
+          reaches the threshold, it suggests one that a tenth of the inhabited regions reach.
+    """
     terms = Settings(region_size=region_size, threshold=threshold)
     return Inspection.of(data, DataOptions.of(options)).figures(terms)
 

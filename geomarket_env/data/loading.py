@@ -14,6 +14,15 @@ from geomarket_env.support.errors import GeoMarketError
 def load_population(data: Any = None, **options: Any) -> Population:
     """The people of a market.
 
+    A DataFrame or GeoDataFrame is read as a file is. An array of shape (users, 2) is metres (x, y),
+    and keeps its numbering unless `shuffle=True`. `area=(x0, y0, x1, y1)` gives its study area, and
+    users outside that are kept.
+
+    An array that looks like the degrees of one city is read as degrees if `lat_column`,
+    `lon_column`, `bbox`, a named `area`, `crs` or a value beyond ±90 settles the order, and is
+    refused otherwise. Its rows are then dropped and cut as a file's are, and `ids` holds the
+    numbers of those that remain.
+
     Args:
         data: None for the built-in city, a file's or folder's path, the name of a known data set, a
             DataFrame or GeoDataFrame, (users, 2) metres, or a `Population`.

@@ -31,7 +31,7 @@ class DataOptions:
     Attributes:
         area: A named study area, or (x0, y0, x1, y1) for data that is already in local metres.
         bbox: (west, south, east, north) in degrees, or the text "W,S,E,N".
-        lat_column: The column of latitudes, or of y.
+        lat_column: The column of latitudes, or of y. In a column of pairs, that then comes first.
         lon_column: The column of longitudes, or of x.
         user_column: The column that names users; "none" makes each row a user.
         valuation_column: The column of valuations in dollars; "none" has them drawn.
@@ -43,7 +43,8 @@ class DataOptions:
         member: The file to read in an archive or a folder that holds several.
         weight_column: The column that says how many users each row stands for.
         swap_axes: Whether to exchange the two coordinates, whatever gave their order.
-        user_per: "file" or "folder", if each one in an archive or a folder is one user's.
+        user_per: "file" or "folder", if each one in an archive or a folder is one user's. The
+            folders are the first at which the paths part.
         layer: The layer of a GIS file, or the dotted name of a list of records in JSON.
         to_points: Whether to reduce each line and polygon to a point on it.
         degree_scale: What the degrees have been multiplied by, such as 1e7.

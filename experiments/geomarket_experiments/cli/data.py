@@ -35,7 +35,11 @@ def inspect(
     as_json: Annotated[bool, Option("--json", help="Print one JSON document.")] = False,
     plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the data.")] = None,
 ) -> None:
-    """Say which columns are taken, what is dropped, and where on Earth the data lies."""
+    """Say which columns are taken, what is dropped, and where on Earth the data lies.
+
+    With --sites it lists each site's name, place, catchment and cost, and the users that it covers
+    if their file is given too. In the JSON these are `sites`, with surfaces in square metres.
+    """
     from geomarket_env.data.inspection import Inspection
     from geomarket_env.data.options import DataOptions
     from geomarket_env.market.settings import Settings
