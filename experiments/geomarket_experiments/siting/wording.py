@@ -168,8 +168,9 @@ def where_it_stops(findings: Findings) -> str:
         end = f"peaks at {counted(peak, 'site')}: the next costs more than it adds"
     text = f"As sites are added one at a time, profit {end}."
     if peak > opened:
+        beyond = ", more than may open," * (peak > cap)
         text += (
-            f" Going from {opened:,} to {peak:,}{', more than may open,' * (peak > cap)} would cover "
+            f" Going from {opened:,} to {peak:,}{beyond} would cover "
             f"{answer.curve[peak - 1] - answer.covered:,} more people and earn "
             f"{money(profits[peak] - profits[opened])} more."
         )

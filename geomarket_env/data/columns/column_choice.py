@@ -108,14 +108,7 @@ def _with_outline(table: Table, columns: Columns, options: DataOptions) -> Colum
             raise GeoMarketError(f"catchment_column {table.label(chosen)!r} holds no polygons")
         return columns._replace(outline=own if chosen is None else chosen)
     chosen = first if options.radius is None and options.radius_column is None else own
-    unused = [
-        Doubt(
-            f"Column {table.label(i)!r} looks like a catchment, and was not used",
-            [Remedy("to use it", {"catchment_column": table.option(i)})],
-        )
-        for i in areas
-        if i != chosen
-    ]
+    unused = (table.unused(i, "catchment") for i in areas if i != chosen)
     return columns._replace(outline=chosen).doubting(*unused)
 
 

@@ -13,7 +13,7 @@ from geomarket_env.data.files.source import Source
 from geomarket_env.data.files.text import Text
 from geomarket_env.data.formats import delimited, excel, gis, json_file, parquet
 from geomarket_env.data.formats.nested_columns import flattened
-from geomarket_env.data.formats.table import UNKNOWN_CRS, Table, Tables, thinned
+from geomarket_env.data.formats.table import UNKNOWN_CRS, Table, Tables
 from geomarket_env.data.options import DataOptions
 
 _OTHER_FORMS = {
@@ -60,11 +60,9 @@ def frame_table(data: Any, options: DataOptions) -> Table:
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(levels) if levels else frame
     labels: list[Any] = list(frame.columns)
-    positions = list(range(len(labels)))
-    frame = frame.set_axis(positions, axis="columns")
     # Columns that are merely numbered count as having no header.
-    names = None if labels == positions else [str(label) for label in labels]
-    table = Table(names, thinned(frame), lambda some: iter([frame[some.positions]]), is_file=False)
+    names = None if labels == list(range(len(labels))) else [str(label) for label in labels]
+    table = Table.of(names, frame, is_file=False)
     # Only GeoPandas has `to_crs`. A GeoDataFrame whose geometry is not set has no such attribute.
     if hasattr(type(data), "to_crs") and hasattr(data, "geometry"):
         geometry = labels.index(data.geometry.name or 0)

@@ -32,7 +32,6 @@ from geomarket_env.data.formats.table import (
     Table,
     Wanted,
     choose_name,
-    thinned,
 )
 from geomarket_env.data.options import DataOptions
 from geomarket_env.support.errors import GeoMarketError, require
@@ -217,14 +216,11 @@ def _layer(
 
 def _folders(folders: dict[str, pd.DataFrame]) -> Table:
     """A KML file's folders as one table, with a column that names each row's."""
-    parts = []
-    for name, frame in folders.items():
-        parts.append(frame.iloc[:, :-1].assign(folder=name, geometry=frame.iloc[:, -1].to_numpy()))
+    parts = (
+        frame.iloc[:, :-1].assign(folder=name, geometry=frame.iloc[:, -1].to_numpy())
+        for name, frame in folders.items()
+    )
     whole = pd.concat(parts, ignore_index=True)
     names = list(whole.columns)
-    whole = whole.set_axis(range(len(names)), axis="columns")
     note = f"Read the folders {named(list(folders))} together (see --layer)."
-    at = names.index("geometry")
-    return Table(
-        names, thinned(whole), lambda some: iter([whole[some.positions]]), at, "EPSG:4326", [note]
-    )
+    return Table.of(names, whole, geometry=names.index("geometry"), crs="EPSG:4326", notes=[note])

@@ -64,6 +64,12 @@ class Table:
     trial: bool = False
     memory: dict[Any, Floats] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, names: list[str] | None, frame: pd.DataFrame, **facts: Any) -> "Table":
+        """The table of rows that are in memory already."""
+        frame = frame.set_axis(range(len(frame.columns)), axis="columns")
+        return cls(names, thinned(frame), lambda some: iter([frame[some.positions]]), **facts)
+
     @property
     def width(self) -> int:
         return len(self.sample.columns)
@@ -89,6 +95,12 @@ class Table:
         name = self.names[position] if self.names else ""
         typable = name.isprintable() and name.strip() and name == self.label(position)
         return name if typable and (self.names or []).count(name) == 1 else position
+
+    def unused(self, position: int, role: str, **more: bool) -> Doubt:
+        """The doubt about a column that looks as if it could play a role."""
+        cause = f"Column {self.label(position)!r} looks like a {role}, and was not used"
+        changes = {f"{role}_column": self.option(position), **more}
+        return Doubt(cause, [Remedy("to use it", changes)], sure=True)
 
     def depth(self, position: int) -> int:
         """How far inside objects a column lay."""

@@ -64,7 +64,7 @@ class SiteColumns:
         self.radii, self._costs = self._read_radii(has_points), self._read_costs()
         if self._name is None and options.name_column is None:
             worded = [i for i in self._free if not np.isfinite(table.numbers(i)).any()]
-            self._offer("name", worded[:1], "a name")
+            self._offer("name", worded[:1])
 
     def cost(self, row: int) -> float | None:
         """Dollars, if the row has a cost of its own."""
@@ -102,12 +102,10 @@ class SiteColumns:
             self.taken[role] = self._table.label(position)
         return position
 
-    def _offer(self, role: str, positions: list[int], what: str, **more: bool) -> None:
+    def _offer(self, role: str, positions: list[int], **more: bool) -> None:
         """Note the columns that look as if they could play a role, unless the user has chosen."""
-        for i in positions * (getattr(self._options, f"{role}_column") is None):
-            remedy = Remedy("to use it", {f"{role}_column": self._table.option(i), **more})
-            cause = f"Column {self._table.label(i)!r} looks like {what}, and was not used"
-            self.doubts.append(Doubt(cause, [remedy], sure=True))
+        if getattr(self._options, f"{role}_column") is None:
+            self.doubts += [self._table.unused(i, role, **more) for i in positions]
 
     def _likely_names(self) -> list[int]:
         found = [
@@ -141,7 +139,7 @@ class SiteColumns:
         position = self._choose("radius", sure[:1] * (has_points and options.radius is None))
         unused = [i for i in (likely if has_points else sure) if i != position]
         reducing = {} if has_points or columns.outline != columns.x else {"to_points": True}
-        self._offer("radius", unused, "a radius", **reducing)
+        self._offer("radius", unused, **reducing)
         if position is None:
             options.refuse("sites without a column of radii", "radius_unit")
             return np.full(len(self.names), np.nan)
@@ -162,7 +160,7 @@ class SiteColumns:
     def _read_costs(self) -> Floats:
         position = self._choose("cost", [])
         if position is None:
-            self._offer("cost", self._numeric(self._headed(headings.COST))[:3], "a cost")
+            self._offer("cost", self._numeric(self._headed(headings.COST))[:3])
             return np.full(len(self.names), np.nan)
         values, suffixes = self._amounts(position)
         written = numbers(self._table.column(position))
