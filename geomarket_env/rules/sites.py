@@ -88,7 +88,9 @@ class Sites:
         }
         self.existing: Sites | None = None
         self.records, self.stretches = _laid_out(self.catchments, self.names)
-        self.surfaces: Floats = self.records["surface"][np.argsort(self.records["number"])]
+        self.surfaces: Floats = self.records["surface"][
+            np.argsort(self.records["number"], kind="stable")
+        ]
         west, south, east, north = (self.records[edge].tolist() for edge in Region._fields)
         self.bounds = Region(min(west), min(south), max(east), max(north))
 
