@@ -52,7 +52,7 @@ class SitesEnv(GeoMarketEnv):
             By default they are made up.
         radius: Of the catchment of a site that is a point, in metres.
         max_sites: By default, there is no cap.
-        site_options: How to read the sites' file: `name_column`, and the fields of `DataOptions`.
+        site_options: How to read the sites' file: the fields of `SiteOptions` and `DataOptions`.
         existing: Stores that are open already, in any form that `sites` takes.
         existing_options: How to read their file, as `site_options` does the sites'.
 
@@ -143,7 +143,9 @@ def site_market(
     else:
         found = load_sites(sites, people, radius, settings.region_size, site_options or {})
     if existing is not None:
-        stores = load_sites(existing, people, radius, settings.region_size, existing_options or {})
+        stores = load_sites(
+            existing, people, radius, settings.region_size, existing_options or {}, existing=True
+        )
         found = found.beside(stores).noting(_notes(found, stores))
     return SiteMarket(people, settings, found, max_sites)
 
