@@ -7,13 +7,14 @@ from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats
 
 FIRST_LOOK = 0.15  # The first point's σ, over the geometric mean of region's and city's sides.
-LADDER_COST = 3.5  # Settling a user costs about as much as one point this many times sharper.
 EXACT_FROM = 0.4  # An offer above this share of the valuation is raised to buy the exact point.
 RING = 0.5  # The density of users around the region, as a share of that inside.
 
 
 class ThriftySurvey(Survey):
     """A survey that minds fees."""
+
+    ladder_cost = 3.5  # Settling a user costs about as much as one point this many times sharper.
 
     def offers_for(self, valuations: Floats, sigmas: Floats) -> Floats:
         # An offer below the fee would leave the fee as most of the cost.
@@ -25,7 +26,7 @@ class ThriftySurvey(Survey):
         """The first offers to these users, and what it is expected to cost to settle them."""
         sigmas = np.full(len(valuations), self._first_sigma)
         return self.offers_for(valuations, sigmas), self.offers_for(
-            valuations, sigmas / LADDER_COST
+            valuations, sigmas / self.ladder_cost
         )
 
 

@@ -48,11 +48,13 @@ class Pace(NamedTuple):
         first_part: This share of the best course,
         least_growth: or this share of the spend so far if that is more,
         most_news: but it stops once it should have removed this share of the variance.
+        most_sharpening: The greatest factor on the worth of doubt.
     """
 
     first_part: float
     least_growth: float
     most_news: float
+    most_sharpening: float = math.inf
 
 
 class Course(NamedTuple):
@@ -155,7 +157,7 @@ def next_round(posterior: Posterior, lots: Lots, stakes: Stakes, pace: Pace) -> 
     most_news = pace.most_news * posterior.variance
     for move, lot in enumerate(course.lots):
         if lot == SHARPEN:
-            factor *= 2
+            factor = min(2 * factor, pace.most_sharpening)
         else:
             takes[lot] += course.users[move]
         if course.costs[move] >= enough or course.removed[move] >= most_news:

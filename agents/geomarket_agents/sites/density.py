@@ -19,7 +19,7 @@ MAX_FITTED = 6000
 STEPS = 4  # Of EM, in each fit.
 SPOTS, LEAST_SPOTS = 10, 3
 MAX_SPOTS = 1_000_000  # In all. In a sample that would need more, the errors average out.
-TIGHT = 0.1  # A cluster's spread is drawn towards this share of a site's width, as by one user.
+TIGHT = 0.15  # A cluster's spread is drawn towards this share of a site's width, as by one user.
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 CLUSTER = np.dtype([(name, "f8") for name in ("x", "y", "variance", "users")])
@@ -35,11 +35,12 @@ class Density:
 
     def fit(self, points: Records, rng: np.random.Generator) -> None:
         """Go on from the last fit, with more clusters if there are more points."""
-        points = points[:: math.ceil(len(points) / MAX_FITTED)]
+        points = points[:: 1 + len(points) // MAX_FITTED]
         kept = self.clusters[(self.clusters["users"] > 2) | (np.arange(len(self.clusters)) == 0)]
         room = min(len(points) // USERS_PER_CLUSTER, MAX_CLUSTERS) - len(kept)
         variances = points["sigma"] ** 2 + self._tight
-        seeds = np.argsort(rng.exponential(size=len(points)) * np.sqrt(variances))[: max(room, 0)]
+        waits = rng.exponential(size=len(points)) * np.sqrt(variances)
+        seeds = np.argsort(waits, kind="stable")[: max(room, 0)]
         new = np.empty(len(seeds), CLUSTER)
         new["x"], new["y"] = points["x"][seeds], points["y"][seeds]
         new["variance"], new["users"] = variances[seeds], USERS_PER_CLUSTER / 3
@@ -49,7 +50,7 @@ class Density:
 
     def spots(self, points: Records, rng: np.random.Generator) -> Floats:
         """(points, spots, 2) places, spread evenly over where each user may be."""
-        spots = min(max(MAX_SPOTS // len(points), LEAST_SPOTS), SPOTS)
+        spots = min(max(MAX_SPOTS // max(len(points), 1), LEAST_SPOTS), SPOTS)
         return _spots(self.clusters, points, rng.random((len(points), 3)), spots)
 
 

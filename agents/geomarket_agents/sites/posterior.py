@@ -2,15 +2,18 @@
 
 Each sampled user is spread over a few *spots*, and stands for some of the unsampled. A *world* is
 one guess at the whole city. Worlds differ in which spot is each user's, in how many others the user
-stands for, and in whether the users in doubt lean, all together, into or out of each site.
+stands for, in each site's tilt, in where the users that only the prior speaks for are, and in
+whether the users in doubt lean, all together, into or out of each site.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from geomarket_agents.sites.sample import Sample
+from geomarket_agents.bayes.inquiry import Inquiry
+from geomarket_agents.sites.sample import Strata
 from geomarket_env.rules.sites import Sites
 from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.compiled import compiled
@@ -18,41 +21,56 @@ from geomarket_env.support.luck import luck_of
 
 WORLDS = 64  # One for each bit of a hash.
 LEAN = 0.5  # The spread of the error in the log of the density, from outside a site to inside it.
-UNSEEN = 0.3  # The shape of the gamma prior, which lets a site where nobody was found hold some.
+RAKINGS = 8
 
 
 class PatchPosterior:
     """The users in each patch, as a mean and as worlds.
 
     Args:
-        sampled: The users of the `sample` who have sold a point.
-        spots: (sampled, spots, 2) where each may be.
+        spots: (users, spots, 2) where each user of the `inquiry` may be.
+        par: The share of the users at which a typical site pays.
 
     Attributes:
         cover: (patches, sites), as in `Patches`. The last patches are one for each site alone.
         mean: (patches,) users.
-        weight: The users that one in the sample stands for on average, themselves included.
+        spotted: (users, spots) the patch of each spot.
     """
 
-    def __init__(self, sites: Sites, sample: Sample, sampled: Ints, spots: Floats) -> None:
+    def __init__(
+        self, sites: Sites, strata: Strata, inquiry: Inquiry, spots: Floats, par: float
+    ) -> None:
         patches, cover = sites.locate(spots.reshape(-1, 2))
-        self.cover = sparse.vstack([cover, sparse.eye_array(len(sites))], "csr")
-        self._patches, each = patches.reshape(len(sampled), -1), spots.shape[1]
-        shares = sparse.csr_array(
-            (np.full(len(patches), 1 / each), patches, np.arange(0, len(patches) + 1, each)),
-            (len(sampled), self.cover.shape[0]),
+        self.cover: Any = sparse.vstack([cover, sparse.eye_array(len(sites), format="csr")], "csr")
+        self.spotted, (users, each) = patches.reshape(spots.shape[:2]), spots.shape[:2]
+        self._layers = np.maximum(np.diff(self.cover.indptr), 1)
+        size, waiting = len(self._layers), inquiry.lots.waiting
+
+        found = np.zeros((size, len(waiting)))  # By one spot each: averages would vary too little.
+        np.add.at(
+            found, (self.spotted[np.arange(users), np.arange(users) % each], inquiry.strata), 1
         )
-        self._weights = sample.weights(sampled, shares @ self.cover)
-        self.mean: Floats = self._weights @ shares
-        self.weight = len(sample.users) / len(sampled)
+        self.weights = strata.weights(self.cover.T @ found, found.sum(axis=0), waiting, par)
+        self._leverage = self.weights.leverage[inquiry.strata]
+        seen = np.bincount(patches, np.repeat(self._leverage / each, each), size)
+        self._unseen = self._raked(np.bincount(patches, minlength=size) / each, strata.prior_hits)
+        self.mean: Floats = seen + self.weights.rest * self._unseen
+
+    def _raked(self, seen: Floats, hits: float) -> Floats:
+        """(patches,) the prior's users: `hits` in each site, which overlap as those `seen` do."""
+        by_site, users = self.cover.T, seen.copy()
+        users[-self.cover.shape[1] :] = 0.5
+        for _ in range(RAKINGS):
+            users *= self.cover @ (hits / (by_site @ users)) / self._layers
+        return users
 
     def worlds(self, rng: np.random.Generator) -> Floats:
         """(WORLDS, patches) users."""
-        sites = self.cover.shape[1]
-        layers = np.maximum(np.diff(self.cover.indptr), 1)
-        leans = self.cover @ rng.normal(0, LEAN, (sites, WORLDS)) / np.sqrt(layers)[:, None]
-        worlds = _worlds(self._patches, self._weights, leans, int(rng.integers(2**63)))
-        worlds[-sites:] += (self.weight - 1) * rng.gamma(UNSEEN, size=(sites, WORLDS))
+        errors = self.cover @ rng.normal(size=(self.cover.shape[1], 2 * WORLDS))
+        leans, tilts = np.hsplit(errors / np.sqrt(self._layers)[:, None], 2)
+        worlds = _worlds(self.spotted, self._leverage, LEAN * leans, int(rng.integers(2**63)))
+        worlds += self.weights.rest * rng.standard_gamma(self._unseen[:, None], worlds.shape)
+        worlds += self.weights.tilted * self.mean[:, None] * tilts
         return worlds.clip(0).T
 
 

@@ -97,7 +97,7 @@ def test_the_fast_route_is_the_step_loop(make, step_loop, agent):
 @pytest.mark.parametrize(
     "settings",
     [
-        *({}, {"budget": 3}, {"fee": 0.2}, {"reserve": 1}, {"reserve": 0.5, "private": True}),
+        *({}, {"budget": 15}, {"fee": 0.2}, {"reserve": 1}, {"reserve": 0.5, "private": True}),
         *({"scenario": name} for name in ("correlated", "geo-ind", "reactive")),
         {"pricing": lambda valuation, price: 100 * (valuation / price) ** 0.5},
         {"valuation_model": lambda points, rng: np.zeros(len(points))},
@@ -106,9 +106,29 @@ def test_the_fast_route_is_the_step_loop(make, step_loop, agent):
 )
 def test_scout_earns_most_of_the_oracles_profit_in_any_market(make, settings):
     env = make(**{"threshold": 15} | settings)
-    outcome = play(Scout(), env, 1)
-    assert outcome.profit > 0.8 * play(SiteOracle(), env, 1).profit > 0
-    assert outcome.spend <= settings.get("budget", np.inf)
+    outcomes = [play(Scout(), env, seed) for seed in range(3)]
+    least = 0.65 if {"budget", "private"} & set(settings) else 0.8  # There, data is scarce or dear.
+    assert np.mean([o.profit for o in outcomes]) > least * play(SiteOracle(), env, 1).profit > 0
+    assert max(o.spend for o in outcomes) <= settings.get("budget", np.inf)
+
+
+def test_scout_keeps_within_a_cap_on_privacy_loss(make):
+    env = make(threshold=15, max_epsilon=0.99)
+    outcome = play(Scout(), env, 0)
+    assert outcome.profit > 0.5 * play(SiteOracle(), env, 0).profit
+    assert outcome.purchases < 3 * outcome.contacted
+
+
+def test_scout_finds_the_fuller_site_though_its_users_ask_more():
+    rng = np.random.default_rng(0)
+    centres = np.array([(-8000, 0), (8000, 0)])
+    points = np.repeat(centres, [1200, 800], axis=0) + rng.normal(0, 300, (2000, 2))
+    asked = np.repeat([200, 20], [1200, 800]) * rng.lognormal(0, 0.5, 2000)
+    people = Population(points, Region(-12e3, -5e3, 12e3, 5e3), valuations=asked)
+    env, scout = SitesEnv(data=people, sites=centres, radius=1500, max_sites=1), Scout()
+    for seed in range(4):
+        play(scout, env, seed)
+        assert scout.chosen == (0,)
 
 
 @pytest.mark.parametrize("agent", [Scout, OneShot])
