@@ -13,8 +13,11 @@ import numpy as np
 import pytest
 
 from geomarket_agents import make_agent
+from geomarket_agents.sites.registry import SITE_AGENTS
 from geomarket_env import GeoMarketEnv, Population, synthetic_city
+from geomarket_env.envs.sites import SitesEnv
 from geomarket_env.support.ordering import stable_order
+from geomarket_env.tasks.catalogue import SITES_SUITE
 
 ROOT = Path(__file__).parents[2]
 PINS = json.loads(Path(__file__).with_name("processors.json").read_text())
@@ -51,9 +54,11 @@ def test_the_fast_order_is_the_stable_one(values):
 def env_of(name):
     """A named task, or a town whose users share places and have three valuations among them."""
     if not name.startswith("town"):
-        return GeoMarketEnv(task=name)
+        return (SitesEnv if name in SITES_SUITE else GeoMarketEnv)(task=name)
     city = synthetic_city(3, users=400, width=10_000, height=10_000)
     people = Population(city.points, city.area, valuations=1.0 + np.arange(400) % 3)
+    if name == "town-sites":
+        return SitesEnv(data=people, threshold=20, max_sites=3, correlation=0.5, trust=10)
     return GeoMarketEnv(data=people, threshold=80, correlation=float(name == "town-correlated"))
 
 
@@ -75,7 +80,10 @@ def purchases(name, step_loop):
     agent, where = name.split(" in ")
     env, found = env_of(where), []
     for seed in range(2):
-        _, users, prices = zip(*step_loop(make_agent(agent), env, seed).actions, strict=True)
+        buyer = SITE_AGENTS[agent]() if agent in SITE_AGENTS else make_agent(agent)
+        played = step_loop(buyer, env, seed)
+        users, prices = zip(*(action[1:3] for action in played.actions), strict=True)
+        users += played.outcome.get("chosen", ())
         found += [zlib.crc32(np.array(users, "<i8").data) % 10**8, ordered_sum(prices)]
     return found
 

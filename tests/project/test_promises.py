@@ -19,7 +19,7 @@ from geomarket_agents import make_agent, registry
 from geomarket_env import OPEN, SCENARIOS, buy, open_sites
 from geomarket_env.envs.keywords import DATA_NAMES
 from geomarket_env.market.settings import SETTING_NAMES
-from geomarket_env.tasks.catalogue import RECIPES
+from geomarket_env.tasks.catalogue import RECIPES, SITES_SUITE
 from geomarket_experiments import cli, compare, load_results
 from geomarket_train.checkpoints import Run
 
@@ -97,7 +97,7 @@ def offered(geomarket, folder):
     names = {
         "id": IDS,
         "agent": [*registry.BUILT_IN, *registry.SHIPPED],
-        "task": RECIPES,
+        "task": RECIPES | SITES_SUITE,
         "points info": gym.make("GeoMarketPointsEasy-v0").reset(seed=0)[1],
         "sites terms": gym.make("GeoMarketSites-v0").reset(seed=0)[1],
         "scenario": SCENARIOS,
@@ -148,24 +148,26 @@ def points_episode(name):
 
 def task_episode(name):
     """The terms, two sales and the outcome, of a training episode and of a test episode."""
-    env, numbers = gym.make("GeoMarket-v0", task=name), []
+    among_sites, numbers = name in SITES_SUITE, []
+    env = gym.make("GeoMarketSites-v0" if among_sites else "GeoMarket-v0", task=name)
     for split in ("train", "test"):
         terms = env.reset(seed=2, options={"split": split})[1]
         numbers += [*terms["region"], terms["threshold"], *terms["prior"], *terms["valuations"][:3]]
         for price in (0.5, 50):
             obs, reward, *_ = env.step(buy(17, price))
             numbers += [*np.hstack([obs[key] for key in sorted(obs)]), reward]
-        numbers += env.step(OPEN)[4].values()
+        numbers += terms["sites"].catchments[9] if among_sites else ()
+        numbers += [*np.hstack([*env.step(open_sites([9]) if among_sites else OPEN)[4].values()])]
     return [float(number) for number in numbers]
 
 
 def episode_of(name):
-    if name in RECIPES:
+    if name in RECIPES | SITES_SUITE:
         return task_episode(name)
     return points_episode(name) if "Points" in name else seeded_episode(name)
 
 
-@pytest.mark.parametrize("name", [*IDS, *RECIPES])
+@pytest.mark.parametrize("name", [*IDS, *RECIPES, *SITES_SUITE])
 def test_a_seeded_episode_is_pinned(name):
     pinned = json.loads((HERE / "episodes.json").read_text())[name]
     assert episode_of(name) == pytest.approx(pinned, rel=1e-6)
