@@ -74,7 +74,7 @@ class Strata:
         lean, spread = self._typical_lean(hits, bought)
         covariance = np.outer(lean, lean) / self.prior_users + min(share, 0.5) * spread
         others = np.sum(covariance * waiting, axis=1)
-        for stratum in np.flatnonzero(bought):
+        for stratum in np.flatnonzero(bought).tolist():
             observe(covariance, others, stratum, bought[stratum] / lean[stratum])
         others = others.clip(0)
         others *= min(waiting @ lean / max(others @ bought, 1e-9), 1)
