@@ -29,6 +29,11 @@ MAX_RUNGS = 16
 Purchases = Generator[Order, Records, None]
 
 
+def after_refusal(terms: Terms) -> float:
+    """The factor on the next offer. With a cap and no reserve, only one too high is refused."""
+    return 1 / RAISE if terms.max_epsilon < math.inf and not terms.reserve else RAISE
+
+
 class Whereabouts(NamedTuple):
     """Where a user may be before any purchase: evenly near the region, or evenly in the city.
 
@@ -166,8 +171,6 @@ class Survey:
             sold = sales[sales["status"] == Status.SOLD.value]
             np.add.at(self._leaks, sold["user"], leak_of(sold["sigma"], terms.noise == "laplace"))
         if terms.private:
-            # With a cap and no reserve, only an offer that is too high is refused.
-            too_high = self._leaks is not None and not terms.reserve
             refusers = sales["user"][sales["status"] == Status.NO_SALE.value]
-            self.belief.points["valuation"][refusers] *= 1 / RAISE if too_high else RAISE
+            self.belief.points["valuation"][refusers] *= after_refusal(terms)
         self.over_budget = self._budgeted and Status.OVER_BUDGET.value in sales["status"]

@@ -14,6 +14,7 @@ from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Floats
 
 LEAST_ROOM = 0.05  # With less than this share of the cap left, a user has nothing worth buying.
+LEAST_RANGE = 1.5  # No guess at a private valuation lands between prices closer than this.
 
 
 class Terms(NamedTuple):
@@ -68,7 +69,8 @@ class Terms(NamedTuple):
         room = cap - np.broadcast_to(leaks, np.shape(valuations))
         sharpest = sigma_of(np.maximum(room, LEAST_ROOM * cap), self.noise == "laplace")
         highest = self.pricing.price_short_of(valuations, sharpest)
-        possible = (room >= LEAST_ROOM * cap) & (highest >= self.reserve * valuations)
+        lowest = self.reserve * valuations * (LEAST_RANGE if self.private else 1)
+        possible = (room >= LEAST_ROOM * cap) & (highest >= lowest)
         return np.where(possible, np.minimum(offers, highest), 0.0)
 
     def buyers_rng(self, seed: int | None) -> np.random.Generator:

@@ -46,3 +46,20 @@ def test_a_cap_that_blurs_every_point_does_not_lure_a_planner_into_opening(name)
 def test_planners_keep_their_profit_in_los_angeles(name, los_angeles):
     env = GeoMarketEnv(data=los_angeles, area="los-angeles", max_epsilon=0.99)
     assert sum(play(make_agent(name), env, 0, r).profit for r in env.market.grid) / 140 > 600
+
+
+@pytest.mark.parametrize("name", ["voi", "bayes"])
+def test_no_fees_are_paid_where_reserve_and_cap_leave_no_price_to_guess(name):
+    env = GeoMarketEnv(task="private", max_epsilon=0.99)
+    assert play(make_agent(name), env, 0).spend == 0
+
+
+@pytest.mark.parametrize("name", ["voi", "bayes"])
+def test_a_private_user_who_refuses_for_the_cap_is_offered_less(name):
+    env = GeoMarketEnv(task="close", private=True, max_epsilon=0.3)
+    refused = sold = 0
+    for seed in range(5):
+        outcome = play(make_agent(name), env, seed)
+        sold += outcome.purchases
+        refused += 101_000 - env.market.steps_left - outcome.purchases
+    assert 0 < refused < sold
