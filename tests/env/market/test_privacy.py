@@ -138,15 +138,26 @@ def test_nothing_is_offered_where_the_reserve_is_past_the_cap():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in gym.registry if name.startswith("GeoMarket")])
 def test_the_cap_holds_in_every_environment(name):
-    def located(**cap):
+    def epsilon(**cap):
         env = gym.make(name, **cap)
         env.reset(seed=0)
         discrete = isinstance(env.action_space, gym.spaces.Discrete)
         for action in [4, 4, 4, 0] if discrete else [buy(3, 0.5), (2, 0, 0.0)]:
-            info = env.step(action)[4]
-        return info.get("located_1km", info["purchases"])
+            env.step(action)
+        bare = env.unwrapped
+        sellers = bare._slots["seller"] if "Points" in name else bare.market.sellers
+        return privacy_loss([(sellers["precision"].max() + 1e-30) ** -0.5])
 
-    assert located(max_epsilon=1e-4) == 0 < located()
+    assert epsilon(max_epsilon=1e-4) <= 1e-4 < epsilon()
+
+
+@pytest.mark.slow
+def test_each_user_of_the_points_view_has_a_cap_of_their_own():
+    env = gym.make("GeoMarketPointsEasy-v0", max_epsilon=privacy_loss([790]))
+    env.reset(seed=0)
+    next_user, again = 2, 5  # Each at a σ of 800 m.
+    purchases = [env.step(move)[4]["purchases"] for move in (next_user, again, next_user, again)]
+    assert purchases == [1, 1, 2, 2]
 
 
 def test_prices_and_noise_follow_the_declared_valuation_and_surplus_the_true_one():
@@ -163,3 +174,15 @@ def test_one_honest_sale_leaves_no_surplus():
     env, _ = market()
     env.step(buy(1, 0.3))
     assert env.market.surplus() == pytest.approx([0, 0, 0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["GeoMarketPointsEasy-v0", "GeoMarketPoints-v0"])
+def test_a_markup_raises_the_prices_of_the_points_views(name):
+    def price(markup):
+        env = gym.make(name, markup=markup)
+        env.reset(seed=0)
+        return -env.step(2)[1]
+
+    assert price(3) == pytest.approx(3 * price(1), rel=1e-6)
+    assert price(1) > 0

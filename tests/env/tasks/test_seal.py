@@ -2,6 +2,7 @@
 
 import math
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -102,3 +103,13 @@ def test_new_fresh_names_are_sealed_and_released_ones_replay():
     assert episode("dear", SEALED).step(buy(17, 50))[0]["point"] == pytest.approx(
         [762.3224, 23610.4234]
     )
+
+
+@pytest.mark.slow
+def test_the_points_view_plays_a_sealed_episode_with_the_same_noise():
+    points, raw = gym.make("GeoMarketPointsEasy-v0"), episode("village-easy", SEALED)
+    points.reset(seed=7, options={"split": SEALED})
+    point = raw.step(buy(0, raw.market.sellers["valuation"][0] / 16))[0]["point"]
+    region = raw.market.region
+    east = (point[0] - (region.x0 + region.x1) / 2) / region.width
+    assert points.step(2)[0][0] == pytest.approx(east, abs=1e-6)
