@@ -192,10 +192,11 @@ def _object_parts(thing: Any) -> list[Any]:
     """Its type and attributes, and what else pickling would store: slots, items, compiled state."""
     kind, attributes = type(thing), getattr(thing, "__dict__", None)
     reducer = copyreg.dispatch_table.get(kind)
-    reduced: Any = reducer(thing) if reducer else thing.__reduce_ex__(4)
+    reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
     if isinstance(reduced, str):  # A global name.
         return [kind, attributes, None if hasattr(thing, "__qualname__") else reduced]
-    _, arguments, state, *items = (*reduced, None)[:5]
+    padded: Any = (*reduced, None)
+    _, arguments, state, *items = padded[:5]
     if attributes and state is not attributes and _is_installed(kind):
         attributes = None  # A library knows which of them are only caches.
     if attributes is not None and isinstance(state, dict):
