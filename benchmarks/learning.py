@@ -1,171 +1,164 @@
-"""Train policies, and test each on what it never saw, beside the simplest rules.
+"""The tables of docs/results/learning.md, in Markdown. Finished runs in DIR are reused.
 
-    python benchmarks/learning.py points --out DIR
-    python benchmarks/learning.py tasks --out DIR
-    python benchmarks/learning.py compact --out DIR --data FILE --area los-angeles
-    python benchmarks/learning.py small --out DIR --seeds 3
-
-Each prints Markdown tables. Finished runs in DIR are reused.
+python benchmarks/learning.py seeds|parts|pool|villages --out DIR
+python benchmarks/learning.py speed
+python benchmarks/learning.py compact --out DIR --seeds 5 --data FILE --area los-angeles
 """
 
 import argparse
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from quality import VOTE, markdown
+import torch
+from leaderboard import plus_minus
+from quality import markdown
+from stable_baselines3.common.logger import Logger
 
-from geomarket_agents import BatchAgent, make_agent, play
-from geomarket_agents.batch import Strategy
-from geomarket_agents.learned.policy import Policy, load_policy
-from geomarket_env import CANCEL, OPEN, GeoMarketEnv, Terms, buy_many, load_population
-from geomarket_env.envs.points.vector import PointsVectorEnv
-from geomarket_env.support.arrays import Floats
-from geomarket_experiments import benchmark, compare, summarize
-from geomarket_train import train
-from geomarket_train.markets import Case, Villages
-from geomarket_train.named import profits_in
+from geomarket_agents import make_agent, play
+from geomarket_env import GeoMarketEnv, load_population
+from geomarket_env.tasks.catalogue import SUITE
+from geomarket_env.tasks.tiers import TIERS
+from geomarket_experiments import Scores, benchmark, compare, summarize
+from geomarket_experiments.benchmarking.scores import OVERALL
+from geomarket_train import algorithms, train, tuning
+from geomarket_train.named import PointsEpisodes
+from geomarket_train.plan import Plan
 
-TEST_VILLAGES = range(10_000, 14_000)  # Validation uses the first few hundred.
-TUNING_EPISODES = 2000
-SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
-TEST_EPISODES = 4000
-CITY_TASKS = ("budget", "blurry")
-EASY = "village-easy"
-TIERS = (EASY, "village-medium", "village-hard")
-STEPS = 1_000_000
-LEARNERS: dict[str, dict[str, Any]] = {
-    "twin": {"observation": "belief"},
-    "recurrent": {"algo": "recurrent-ppo"},
-    # From the usual long episodes, a learner without memory may learn only to give up.
-    "memoryless": {"hyperparameters": {"patience": 0}},
+BRIEF = {"task": "suite", "checkpoints": 6, "validation_episodes": 700}
+SUM = {"algo": "sum-ppo", "steps": 10_000_000}
+PARTS: dict[str, dict[str, Any]] = {
+    "summed": SUM,
+    "LSTM": {"algo": "recurrent-ppo", "steps": 1_300_000},
+    "no-memory": SUM | {"hyperparameters": {"memory": False}},
+    "no-memory-ppo": {
+        "algo": "maskable-ppo",
+        "steps": 2_500_000,
+        "hyperparameters": {"patience": 0},
+    },
+    "twin": SUM | {"observation": "belief", "hyperparameters": {"memory": False}},
+    "no-count": SUM | {"hyperparameters": {"count_coef": 0}},
+    "no-endings": SUM | {"hyperparameters": {"both_endings": False}},
+    "no-inside": SUM | {"hyperparameters": {"inside_coef": 0}},
 }
-ONLY_ON_EASY: dict[str, dict[str, Any]] = {
-    "memoryless-long": {"steps": 1_500_000, "checkpoints": 8},
-    "sac": {"algo": "sac", "observation": "belief", "steps": 200_000},
-}
-TRANSFERRED = ("twin", "recurrent", "memoryless-long")
-"""Trained on Easy, and tested on the other tiers too."""
+"""Their steps are chosen to take about the same CPU time."""
 
 
-@dataclass(eq=False)
-class Vote(BatchAgent):
-    """Buys the cheapest users at a share of their valuations, and counts the points inside."""
-
-    sample: int
-    share: float
-
-    def __str__(self) -> str:
-        return f"vote of {self.sample} at {Fraction(self.share)} × valuation"
-
-    def strategy(self) -> Strategy:
-        valuations = self.terms.valuations
-        users = np.argsort(valuations, kind="stable")[: self.sample]
-        sales = yield buy_many(users, self.share * valuations[users])
-        inside = self.terms.region.contains(sales["point"]).mean()
-        return OPEN if inside * len(valuations) > self.terms.threshold else CANCEL
+def score(scores: Scores, agent: str, task: str = OVERALL) -> str:
+    return plus_minus(*scores.table.loc[(agent, task), ["score", "low", "high"]])
 
 
-def tuned_vote(cases: list[Case]) -> Vote:
-    """The best on these episodes. One census at each price scores every size of sample."""
-    profits = np.zeros((len(SHARES), users := cases[0].env.market.users))
-    for env, seed, region, _, split in cases:
-        for row, share in zip(profits, SHARES, strict=True):
-            terms = Terms.from_info(
-                env.reset(seed=seed, options={"region": region, "split": split})[1]
-            )
-            order = np.argsort(terms.valuations, kind="stable")
-            sales = env.market.buy_many(buy_many(order, share * terms.valuations[order]))
-            inside = terms.region.contains(sales["point"]).cumsum() / np.arange(1, users + 1)
-            payoff = env.market.close(opened=True)[0]
-            row += payoff * (inside * users > terms.threshold) - sales["price"].cumsum()
-    share, last = np.unravel_index(profits.argmax(), profits.shape)
-    return Vote(int(last) + 1, SHARES[share])
+def lead(scores: Scores, agent: str, other: str, task: str = OVERALL) -> str:
+    """Paired."""
+    for pair in scores.differences.query("task == @task").itertuples():
+        if {pair.better, pair.worse} == {agent, other}:
+            return plus_minus(pair.lead * (1 if pair.better == agent else -1), pair.low, pair.high)
+    return ""
 
 
-def interval(values: Floats, of: Floats | None = None, form: str = ".2f") -> str:
-    """A mean, or a ratio of the means of paired values, with its 95% interval."""
-    of = np.ones(len(values)) if of is None else of
-    ratio = values.mean() / of.mean()
-    reach = 1.96 * (values - ratio * of).std(ddof=1) / len(of) ** 0.5 / of.mean()
-    return f"{ratio:{form}} ± {reach:{form.lstrip('+')}}".replace("-", "−")
+def trained(folder: Path, **plan: Any) -> str:
+    """The seconds that its learning took."""
+    return f"{train(folder, progress=True, **plan).seconds:.0f} s"
 
 
-def benchmarked(agents: dict[str, Any], task: str, jobs: int | None) -> tuple[Any, Floats]:
-    """Each agent's profits on the test split, and the Oracle's."""
-    rows = benchmark(agents, task, TEST_EPISODES, jobs=jobs, progress=True).episodes
-    table = rows.pivot(index="episode", columns="agent", values=["profit", "oracle_profit"])
-    oracle = table["oracle_profit"].iloc[:, 0].to_numpy()
-    return {name: table["profit"][name].to_numpy() for name in agents}, oracle
-
-
-class Sampling(Policy):
-    """Draws its moves as in training. Without memory, that may do better than the likeliest."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.rng = np.random.default_rng(0)
-
-    def choose(self, features: Any, masks: Any, memory: Any) -> tuple[Any, Any]:
-        scores, memory = self.scores(features, memory)
-        return (scores + self.rng.gumbel(size=scores.shape)).argmax(axis=-1), memory
-
-
-def learners(out: Path, task: str, seeds: int) -> Iterator[tuple[str, int, Policy]]:
-    """The label, the steps and the policy of each learner to test on a tier."""
-    runs = [(kind, task) for kind in LEARNERS | (ONLY_ON_EASY if task == EASY else {})]
-    for kind, home in runs + [(kind, EASY) for kind in TRANSFERRED if task != EASY]:
-        steps = 2 * STEPS if (kind, home) == ("twin", "village-hard") else STEPS
-        plan = {"view": "points", "task": home, "steps": steps}
-        plan |= (LEARNERS | ONLY_ON_EASY)[kind]
-        several = (kind, task) == ("recurrent", EASY)
-        for seed in range(seeds if several else 1):
-            train(folder := out / f"{home}-{kind}-{seed}", progress=True, seed=seed, **plan)
-            label = kind + f", seed {seed}" * several + ", from Easy" * (home != task)
-            yield label, plan["steps"], (policy := load_policy(folder))
-            if "memoryless" in kind:
-                sampling = Sampling(policy.algo, policy.view, policy.weights)
-                yield f"{label}, sampling", plan["steps"], sampling
-
-
-def points(out: Path, seeds: int, task: str, jobs: int | None) -> str:
-    """Leads are on the memoryless player that does best on the test itself, which favours it."""
-    env, steps = GeoMarketEnv(task=task), {}
-    vote = tuned_vote([Case(env, k, None, 1, "validation") for k in range(TUNING_EPISODES)])
-    profits, oracle = benchmarked({"`bayes`": "bayes", "`voi`": "voi", str(vote): vote}, task, jobs)
-    for label, count, policy in learners(out, task, seeds):
-        envs = PointsVectorEnv(TEST_EPISODES, task=task, **policy.options)
-        profits[label], steps[label] = profits_in(envs, policy, "test"), f"{count / 1e6:g} M"
-    ranked = sorted(profits, key=lambda name: -profits[name].mean())
-    against = [next(name for name in ranked if "memoryless" in name), "`voi`", str(vote)]
+def seeds(out: Path, count: int) -> str:
+    folders = {f"seed-{seed}": out / f"seed-{seed}" for seed in range(count)}
+    times = [trained(f, algo="sum-ppo", seed=seed) for seed, f in enumerate(folders.values())]
+    scores = benchmark(folders | {"bayes": "bayes", "tally": "tally"}, progress=True)
     rows = [
-        [name, steps.get(name, ""), interval(own := profits[name], oracle)]
-        + [interval(own - profits[o], oracle, "+.2f") * (o != name) for o in against]
-        for name in ranked
+        [name, seconds, score(scores, name), *(lead(scores, name, o) for o in ("tally", "bayes"))]
+        for name, seconds in zip(folders, times, strict=True)
     ]
-    leads = ["Lead on the best memoryless", "On `voi`", "On the vote"]
-    return markdown([f"`{task}`", "Steps", "Score", *leads], rows)
+    return markdown(["Run", "Learning", "Score", "Lead on `tally`", "On `bayes`"], rows)
 
 
-def tasks(out: Path, names: list[str], jobs: int | None) -> str:
-    rows, others = [], {f"`{name}`": name for name in ("voi", "fixed-sample", "bayes")}
-    others["the vote"] = VOTE
-    for task in names:
-        train(out / task, task=task, progress=True)
-        profits, oracle = benchmarked({"trained": out / task} | others, task, jobs)
-        leads = [profits["trained"] - profits[other] for other in others]
-        rows.append([f"`{task}`", interval(profits["trained"], oracle)])
-        rows[-1] += [interval(lead, oracle, "+.2f") for lead in leads]
-    return markdown(["Task", "Score", *(f"Lead on {other}" for other in others)], rows)
+def parts(out: Path) -> str:
+    times = {name: trained(out / name, **BRIEF, **plan) for name, plan in PARTS.items()}
+    agents = {name: out / name for name in PARTS} | {"tally": "tally"}
+    scores = benchmark(agents, episodes=1000, progress=True)
+    rows = [
+        [name, times.get(name, ""), score(scores, name)]
+        + [lead(scores, name, other) for other in ("summed", "twin")]
+        for name in agents
+    ]
+    return markdown(["Learner", "Learning", "Score", "Lead on summed", "On the twin"], rows)
 
 
-def compact(out: Path, seeds: int, data: Any) -> str:
+def pool(out: Path) -> str:
+    """The kept policy of seed 0, in the cities of its last leg and in as many new ones.
+
+    Some cities are easier than others, so each set is played by `bayes` too.
+    """
+    plan, agents = Plan("sum-ppo"), [make_agent(out / "seed-0"), make_agent("bayes")]
+    stops, kept = tuning.stops(plan), train(out / "seed-0", algo="sum-ppo").best.step
+    seed = tuning.leg_seed(plan, stops[stops.index(kept) - 1])
+    size, rows = PointsEpisodes(plan, {}, 1).pool, []
+    for name, first in {"Its pool": seed * size, "New": (seed + 1) * size}.items():
+        leads, variances = [], []
+        for place, task in enumerate(SUITE):
+            env, numbers = GeoMarketEnv(task=task), range(first, first + size)
+            own, other, best = np.transpose(
+                [
+                    [play(agent, env, n).profit for agent in (*agents, make_agent("oracle"))]
+                    for n in numbers
+                    if n % len(SUITE) == place
+                ]
+            )
+            leads.append((own - other).mean() / best.mean())
+            variances.append((own - other).var(ddof=1) / best.mean() ** 2 / len(own))
+        reach = 1.96 * np.sqrt(np.sum(variances)) / len(SUITE)
+        rows.append([name, f"{size:,}", f"{np.mean(leads):+.3f} ± {reach:.3f}"])
+    return markdown(["Cities", "Number", "Lead on `bayes`"], rows)
+
+
+def villages(out: Path) -> str:
+    trained(out / "hard", algo="sum-ppo", task="village-hard", steps=10_000_000, checkpoints=6)
+    agents = {"hard": out / "hard"} | {n: n for n in ("sum-ppo", "bayes", "tally", "recurrent-ppo")}
+    scores = benchmark(agents, list(TIERS), progress=True)
+    rows = [
+        [
+            name,
+            *(score(scores, name, tier) for tier in TIERS),
+            lead(scores, name, "tally", "village-hard"),
+        ]
+        for name in agents
+    ]
+    return markdown(["Agent", *TIERS, "Lead on `tally`, on the last"], rows)
+
+
+def speed() -> str:
+    """Both learners with their defaults and a full pool, and both agents, each taking turns."""
+    torch.set_num_threads(1)
+    models, rates = [], np.zeros((3, 2))
+    for plan in (Plan("sum-ppo"), Plan("recurrent-ppo", steps=40_000_000, task="suite")):
+        models.append(model := algorithms.build(plan, PointsEpisodes(plan, {}, 1), 0, 0))
+        model.set_logger(Logger(None, []))
+        model.learn(1)
+        for _ in range(30_000 // model.n_envs):
+            model.env.step([0] * model.n_envs)  # It fills the pool.
+    for turn in rates:
+        for k, (model, steps) in enumerate(zip(models, (1_000_000, 100_000), strict=True)):
+            first, began = model.num_timesteps, time.process_time()
+            model.learn(steps, reset_num_timesteps=False)
+            turn[k] = (model.num_timesteps - first) / (time.process_time() - began)
+    seconds = np.zeros((3, 2))
+    for turn in seconds:
+        for k, agent in enumerate(("sum-ppo", "bayes")):
+            began = time.process_time()
+            benchmark([agent], episodes=500, jobs=1)
+            turn[k] = time.process_time() - began
+    (summed, recurrent), (own, other) = rates.max(axis=0), seconds.min(axis=0)
+    rows = [
+        ["Steps a CPU second", f"{summed:,.0f}", f"{recurrent:,.0f}", f"{summed / recurrent:.1f}"],
+        ["Scoring 500 episodes a task", f"{own:.1f} s", f"{other:.1f} s", f"{own / other:.2f}"],
+    ]
+    return markdown(["Measure", "`sum-ppo`", "`recurrent-ppo`, then `bayes`", "Ratio"], rows)
+
+
+def compact(out: Path, count: int, data: Any) -> str:
     rows = []
-    for seed in range(seeds):
+    for seed in range(count):
         began = time.perf_counter()
         run = train(out / f"ppo-{seed}", seed=seed, progress=True)
         seconds = time.perf_counter() - began
@@ -191,46 +184,22 @@ def compact(out: Path, seeds: int, data: Any) -> str:
     return markdown(header, rows)
 
 
-def small(out: Path, seeds: int) -> str:
-    names = ["oracle", "bayes", "voi", "sip-t", "always-cancel", "always-open", "buy-all"]
-    villages, agents = Villages({}), {f"`{name}`": make_agent(name) for name in names}
-    vote = tuned_vote(villages.cases(range(TUNING_EPISODES)))
-    agents[voter := str(vote)] = vote
-    for seed in range(seeds):
-        train(out / f"small-{seed}", algo="maskable-ppo", view="small", seed=seed, progress=True)
-        agents[f"MaskablePPO, seed {seed}"] = make_agent(out / f"small-{seed}")
-    cases = villages.cases(TEST_VILLAGES)
-    profits = {
-        name: np.array([play(agent, case.env, case.seed, case.region).profit for case in cases])
-        for name, agent in agents.items()
-    }
-    rows = [
-        [
-            name,
-            interval(own, form=".1f"),
-            interval(own - profits[voter], form="+.1f") * (name != voter),
-        ]
-        for name, own in sorted(profits.items(), key=lambda item: -item[1].mean())
-    ]
-    return markdown(["Agent", "Mean profit ($)", "Lead on the vote"], rows)
-
-
 if __name__ == "__main__":
+    tables = {
+        "seeds": lambda: seeds(given.out, given.seeds),
+        "parts": lambda: parts(given.out),
+        "pool": lambda: pool(given.out),
+        "villages": lambda: villages(given.out),
+        "speed": speed,
+        "compact": lambda: compact(
+            given.out, given.seeds, load_population(given.data, area=given.area)
+        ),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=["points", "tasks", "compact", "small"])
-    parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--tasks", type=lambda names: names.split(","))
-    parser.add_argument("--jobs", type=int)
+    parser.add_argument("table", choices=tables)
+    parser.add_argument("--out", type=Path, default=Path("results/learning"))
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--data")
     parser.add_argument("--area")
     given = parser.parse_args()
-    if given.table == "points":
-        for tier in given.tasks or TIERS:
-            print(points(given.out, given.seeds, tier, given.jobs), end="\n\n", flush=True)
-    elif given.table == "tasks":
-        print(tasks(given.out, given.tasks or list(CITY_TASKS), given.jobs))
-    elif given.table == "small":
-        print(small(given.out, given.seeds))
-    else:
-        print(compact(given.out, given.seeds, load_population(given.data, area=given.area)))
+    print(tables[given.table]())

@@ -1,4 +1,4 @@
-"""Train a buyer for a few seconds, and score it. Needs the [train] extra."""
+"""Train `sum-ppo` for a few seconds, and score it. Needs the [train] extra."""
 
 import tempfile
 
@@ -6,8 +6,9 @@ from geomarket_experiments import benchmark
 from geomarket_train import train
 
 if __name__ == "__main__":
-    short = {"steps": 120_000, "checkpoints": 2, "validation_episodes": 100}
+    short = {"steps": 200_000, "checkpoints": 2, "validation_episodes": 100}
+    small = {"n_envs": 128, "n_steps": 32, "batch_size": 512}
     with tempfile.TemporaryDirectory() as folder:
-        train(folder, view="points", task="village-easy", observation="belief", **short)
-        scores = benchmark({"trained": folder, "voi": "voi"}, "village-easy", 300, jobs=1)
-    print(scores.differences.query("task == 'village-easy'").round(2).to_string(index=False))
+        train(folder, algo="sum-ppo", task="exact", hyperparameters=small, **short)
+        scores = benchmark({"trained": folder, "tally": "tally"}, "exact", 300, jobs=1)
+    print(scores.differences.query("task == 'exact'").round(2).to_string(index=False))

@@ -20,6 +20,7 @@ EXAMPLES = {
     "choose_sites.py": "Fullest",
     "spatial_cloaking.py": "voi",
     "training.py": "trained",
+    "plain_torch.py": "mine",
 }
 
 

@@ -96,7 +96,7 @@ class PointsEpisodes(CompactEpisodes):
             plan.options,
             str(plan.task),
         )
-        self._pool = int(np.clip((plan.steps or 1) // plan.checkpoints // STEPS_A_CITY, *POOLS))
+        self.pool = int(np.clip((plan.steps or 1) // plan.checkpoints // STEPS_A_CITY, *POOLS))
         if not self._in_city:  # It says why it has no cities or data.
             PointsEnv(task=name, **keywords)
         super().__init__(name, keywords, episodes)
@@ -115,7 +115,7 @@ class PointsEpisodes(CompactEpisodes):
         """With `regret` None the rewards stay in dollars. Each seed has a pool of its own."""
         from geomarket_train.vector import Adapter
 
-        native = self._vector(count, self._pool, seed, autoreset_mode=AutoresetMode.SAME_STEP)
+        native = self._vector(count, self.pool, seed, autoreset_mode=AutoresetMode.SAME_STEP)
         unit = 1.0 if regret is None else None if self._in_city else self.unit
         return Adapter(VectorRegret(native, unit, bool(regret)))
 
