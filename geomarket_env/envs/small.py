@@ -23,10 +23,12 @@ class SmallEnv(LearningEnv):
 
     Action:
         `Discrete(2 + 3·users)`: 0 cancels, 1 opens, and 2 + 3·user + rung offers that user 1/16,
-        1/4 or all of their valuation.
+        1/4 or all of their valuation, and at least the `reserve`. With `private`, a refusal doubles
+        the guess at that valuation.
 
     Observation:
-        (3·users,) float32: the belief about each user, as `SmallView` lays it out.
+        (3·users,) float32: each user's chance of being inside, the rungs climbed and the valuation.
+        Only a sale climbs a rung.
 
     Reward:
         Minus the price paid; margin × count − fixed cost for opening; 0 for cancelling.

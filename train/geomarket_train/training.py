@@ -37,6 +37,23 @@ def train(out: str | os.PathLike[str], *, progress: bool = False, **keywords: An
     `keywords` are the fields of `Plan`, such as `algo`, `view`, `steps` and `hyperparameters`, and
     those of the environment. A resumed run ends with the same weights as an unbroken one. A
     finished run is returned as it is stored, with a warning if other code made it.
+
+    Validation plays 2,100 episodes on city-points, 2,000 on points and 500 on compact. `steps`
+    default to 40 million for `sum-ppo`. For the others they are 100,000, or on points 1,000,000,
+    with 150,000 for `dqn` and 200,000 for `sac`.
+
+    `hyperparameters` are the algorithm's arguments, and these:
+
+    - The policy's `net_arch`, `lstm_hidden_size`, `n_lstm_layers`, `shared_lstm`,
+      `enable_critic_lstm`, `n_critics`, `ortho_init`, `log_std_init`, `optimizer_kwargs`, `memory`.
+    - `activation_fn`: "Tanh", "ReLU", "LeakyReLU", "ELU" or "SiLU".
+    - `n_envs`: environments stepped together.
+    - `decay`: unless it is False, `learning_rate`, `ent_coef` and `whims` fall evenly toward 0, and
+      DQN's exploring from its initial to its final rate, by a step at each checkpoint.
+    - `patience`: how much lower the two decisions' logits start. It is 1, or on points
+      ln(users/10), and ln 4 for `recurrent-ppo`.
+    - `regret`: whether to subtract the Oracle's profit. It is off for `dqn` and `sac` on points,
+      which would put off every ending.
     """
     plan = Plan(**{f.name: keywords.pop(f.name) for f in fields(Plan) if f.name in keywords})
     markets = _markets(plan, keywords)

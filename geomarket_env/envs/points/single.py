@@ -22,12 +22,37 @@ class PointsEnv(Frame, gymnasium.Env[Features, Any]):
 
     Action:
         `Discrete(8)`: 0 cancels and 1 opens. 2 to 4 offer the next user 1/16, 1/4 or all of their
-        valuation, and 5 to 7 offer the last user the same. With `continuous=True`, (3,) within
-        ±1: a decision, whom to buy and a price, as `sight.free_offer` reads them.
+        valuation, for a σ of 800, 200 or 0 m, and 5 to 7 offer the last user the same.
+
+        With `continuous=True`, (3,) within ±1. The first opens above 0.8 and cancels below −0.8.
+        The second buys the next user from 0 up, and the last one below 0. The third is the price:
+        1/64 of the valuation at −1, doubling every 0.3 to all of it at 0.8.
 
     Observation:
-        (11,) float32 within ±5, named in `sight.FEATURES`. `observation="belief"` adds the six
-        running sums of `sight.SUMS`.
+        (11,) float32 within ±5. Lengths are in sides of the region.
+
+        - `east`, `north`: the last point, from the region's centre.
+        - `depth`, `noise`: d/(abs(d) + σ), where d is how far inside the nearest edge that point
+          lies; and 2.5σ.
+        - `whose`: 1 if it is a new user's, −1 if the same user's, and 0 if there is no point.
+        - `last_dearness`, `next_dearness`: 2√((valuation + fee)/margin), of those two users.
+        - `met`: 2√(the share of users who have had an offer).
+        - `hurry`: 0 until the last five moves, and then rising to 1. A count of moves would serve
+          as a memory.
+        - `threshold`, `budget_used`: 5 × (s − ½), where s is threshold/users; and the share spent
+          of any budget.
+
+        `observation="belief"` adds six, in which p is a user's chance of being inside:
+
+        - `lead`, `z_score`, `side`: Σ(p − s) against the number of users, against the sample's
+          size, and that squashed to ±1.
+        - `doubt`: the mean of 4p·(1 − p).
+        - `last_chance`, `last_doubt`: 2(p − s) and 4p·(1 − p) of the last user.
+
+    Hidden state:
+        `state()` is count − threshold, the count, and the users inside who still wait, each over
+        the number of users; then whether the last user is inside, and their true `east` and
+        `north`.
 
     Reward:
         Minus the price and any fee paid; margin × count − fixed cost for opening; 0 for cancelling.
@@ -37,6 +62,7 @@ class PointsEnv(Frame, gymnasium.Env[Features, Any]):
 
     Keywords:
         `task`, `observation`, `continuous`, `show_truth`, and the settings that a task leaves open.
+        With `private`, a refusal doubles the guess at that valuation.
 
     Reset options:
         split: "validation" or "test". The seed is then the episode's number.
@@ -111,8 +137,22 @@ class CityPointsEnv(CityFrame, PointsEnv):
         last user 3 and 10 times the last price.
 
     Observation:
-        (29,) float32 within ±5, named in `lots.FEATURES`: the last point, the next prices and the
-        public terms. `observation="belief"` adds the six running sums of `sight.SUMS`.
+        (29,) float32 within ±5, named in `env.view_class.names`. The first 11, the six that
+        `observation="belief"` adds at the end, and `state()` are as in `GeoMarketPointsEasy-v0`.
+        But a dearness is 4 + ln((price + fee)/stakes)/2, where the stakes count as at most 20
+        budgets. `last_dearness` is of the last offer, and `next_dearness` of a middle look in the
+        cheapest lot. Then come:
+
+        - `lot_1_dearness` to `lot_4_dearness`: that look in the other lots.
+        - `mass`, `log_noise`: twice the share of the point's noise that falls inside, and its σ.
+        - `distance`, `inward`: how far it lies from the region's centre, and toward the area's.
+        - `rank`: its user's valuation, from −2 for the cheapest to 2 for the dearest.
+        - `spread`, `users`, `tie`: the prior's spread against a binomial's, the log of the number
+          of users, and how closely price may be tied to place. A market with no prior shows that
+          of the task `tied`.
+        - `private`, `reserve`, `capped`, `blur`: the rules of sale, whether there is a budget, and
+          the noise scale against the region's side.
+        - `side`, `off_centre`: the region's size and place in the area.
 
     Reward:
         Minus the price and any fee paid; margin × count − fixed cost for opening; 0 for cancelling.
