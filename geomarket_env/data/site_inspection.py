@@ -60,7 +60,7 @@ class SiteInspection:
             lon, lat = np.array([(store.x, store.y) for store in stores.found]).T
             far = compress(names, distances(lon, lat, middle) > MAX_SPREAD)
             stores.note("Found {} far from the others", list(far))
-        costs = [stores.said.cost(store.row) for store in stores.found]
+        costs = [store.cost for store in stores.found]
         notes = list(map(advice.reworded, notes_of(rows, stores, advice.spell)))
         return cls(rows.name, names, catchments_of(stores, projection), costs, projection, notes)
 

@@ -10,7 +10,10 @@ from geomarket_experiments.siting.findings import Findings
 
 NAMED = 4  # The most sites that the verdict names in one list.
 # The notes on the files that may mean that another question was answered.
-_WEIGHTY = re.compile(r"Left out [\d,]+ site|looks like a|nested in|--spread|decimal.mark")
+_WEIGHTY = re.compile(
+    r"Left out [\d,]+ site|looks like a (?!name)|none that is usable"
+    r"|nested in|--spread|decimal.mark"
+)
 
 
 def names(findings: Findings) -> list[str]:

@@ -46,14 +46,13 @@ def sites_of(rows: Rows, stores: Stores, people: Population, options: SiteOption
         elif not reaches(shape, people.area):
             outside.append(store.name)
         else:
-            kept[store.row] = store.name, shape
+            kept[store.row] = store.name, shape, store.cost
     if not kept:
         raise _none_usable(rows, stores, people, options, bare, outside)
     stores.note("Left out {} with only a point and no --radius", bare)
     stores.note("Left out {} outside the study area", outside)
-    names, shapes = zip(*kept.values(), strict=True)
-    costs, columns = map(stores.said.cost, kept), stores.said.others(list(kept))
-    return Sites(shapes, names, costs=costs, columns=columns)
+    names, shapes, costs = zip(*kept.values(), strict=True)
+    return Sites(shapes, names, costs=costs, columns=stores.said.others(list(kept)))
 
 
 def notes_of(rows: Rows, stores: Stores, spell: Spell) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 from geomarket_env.data import headings
 from geomarket_env.data.columns.roles import marks_of, position_of
 from geomarket_env.data.columns.rows import Rows
-from geomarket_env.data.doubts import Doubt, Remedy, named
+from geomarket_env.data.doubts import Doubt, Remedy
 from geomarket_env.data.formats.cells.numbers import is_missing, number, numbers
 from geomarket_env.data.formats.cells.shapes import is_shape
 from geomarket_env.data.formats.table import thinned
@@ -63,8 +63,7 @@ class SiteColumns:
         self.stores = None if store is None else self._texts(store)
         self.radii, self._costs = self._read_radii(has_points), self._read_costs()
         if self._name is None and options.name_column is None:
-            worded = [i for i in self._free if not np.isfinite(table.numbers(i)).any()]
-            self._offer("name", worded[:1])
+            self._offer("name", list(filter(self._holds_names, self._free))[:1])
 
     def cost(self, row: int) -> float | None:
         """Dollars, if the row has a cost of its own."""
@@ -115,6 +114,11 @@ class SiteColumns:
             if pattern.fullmatch(self._last_word(i))
         ]
         return [i for *_, i in sorted(found)]
+
+    def _holds_names(self, position: int) -> bool:
+        """Whether a column's cells are words that differ from row to row."""
+        texts = list(filter(None, self._texts(position)))
+        return len(set(texts)) == len(texts) and all(text[0].isalpha() for text in texts)
 
     def _last_word(self, position: int) -> str:
         """A plain header, without the objects that the column lay in."""
@@ -184,14 +188,8 @@ class SiteColumns:
 
     def _within(self, values: Floats, least: float, most: float, role: str) -> Floats:
         sound = (least <= values) & (values <= most)
-        lacking = [i for i in np.flatnonzero(~sound) if self.names[i] or not np.isnan(values[i])]
         if not sound.any():
             raise GeoMarketError(f"column {self.taken[role]!r} holds no usable {role}")
-        if lacking:
-            names = [self.names[row] or str(row + 1) for row in lacking]
-            usual = "the market's fixed cost" if role == "cost" else "any --radius"
-            cause = f"Column {self.taken[role]!r} gives no usable {role} for {named(names)}"
-            self.doubts.append(Doubt(f"{cause}, so {usual} holds there"))
         return np.where(sound, values, np.nan)
 
 

@@ -1,8 +1,8 @@
 """From rows to stores. One store may take many rows: its bands, its corners or its label."""
 
-import itertools
 import math
 import re
+from itertools import compress, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ class Store(NamedTuple):
     Attributes:
         row: The row that speaks for it, among all the rows.
         area: A Shapely geometry, unless it is a point.
+        cost: Dollars, if any of its rows gives a cost.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Store(NamedTuple):
     x: float
     y: float
     area: Any = None
+    cost: float | None = None
 
 
 class Stores:
@@ -77,6 +79,12 @@ class Stores:
             self.found = self._with_rows_joined()
         if options.store_column is None:
             self._doubt_nested([store for store in self.found if store.area is not None])
+        if "cost" in said.taken:
+            names = [store.name for store in self.found if store.cost is None]
+            self.note("Took the market's fixed cost for {} with none that is usable", names)
+        if "radius" in said.taken and options.radius is not None:
+            names = [s.name for s in self.found if s.area is None and np.isnan(said.radii[s.row])]
+            self.note("Took --radius for {} with none that is usable", names)
 
     def note(self, what: str, names: list[str], *remedies: Remedy) -> None:
         """Note what was done with some sites, if there are any. Their count fills the braces."""
@@ -106,11 +114,13 @@ class Stores:
     def _with_corners_joined(self) -> list[Store]:
         """A store for each row, or for each run of points that goes round an area."""
         usable, corners = self._rows.usable, self._options.corners
-        x, y = usable.x.tolist(), usable.y.tolist()
-        each = zip(usable.numbers.tolist(), x, y, self._drawn, strict=True)
-        stores = [Store(self._name(row), row, *place) for row, *place in each]
+        xs, ys = usable.x.tolist(), usable.y.tolist()
+        each = zip(usable.numbers.tolist(), xs, ys, self._drawn, strict=True)
+        stores = [
+            Store(self._name(row), row, x, y, area, self.said.cost(row)) for row, x, y, area in each
+        ]
         found, outlines, runs = [], [], []
-        for (key, points), group in itertools.groupby(
+        for (key, points), group in groupby(
             stores, lambda store: (self._keys[store.row], store.area is None)
         ):
             run = list(group)
@@ -171,11 +181,10 @@ class Stores:
             points = [store for store in group if store.area is None]
             if areas and points:
                 hull = shapely.convex_hull(joined([store.area for store in areas]))
-                apart = [
-                    store for store in points if not shapely.intersects_xy(hull, store.x, store.y)
-                ]
-                labelled += [areas[0].name] * (len(apart) < len(points))
-                points = apart
+                on = shapely.intersects_xy(hull, [store[2:4] for store in points])
+                labels, points = list(compress(points, on)), list(compress(points, ~on))
+                labelled += [areas[0].name] * bool(labels)
+                areas = [store._replace(cost=_cost([store, *labels])) for store in areas]
             sets: dict[Any, list[Store]] = {}
             whole = self.said.stores is not None or len(areas) < 2
             outers = [0] * len(areas) if whole else outer_of([store.area for store in areas])
@@ -198,7 +207,7 @@ class Stores:
         name = self.said.names[widest.row]
         if len({self.said.names[store.row] for store in bands}) > 1:
             name = _BAND.sub("", name[:200])
-        return widest._replace(name=name or key)
+        return widest._replace(name=name or key, cost=_cost([widest, *bands]))
 
     def _doubt_nested(self, areas: list[Store]) -> None:
         outers = outer_of([store.area for store in areas]) if areas else []
@@ -206,6 +215,11 @@ class Stores:
         when = "if they are bands of one store"
         remedies = [Remedy(when, {"store_column": column}) for column in self.said.repeating()[:3]]
         self.note("Kept {} nested in another, as travel-time bands are", inner, *remedies)
+
+
+def _cost(rows: list[Store]) -> float | None:
+    """The first cost that a store's rows give."""
+    return next((store.cost for store in rows if store.cost is not None), None)
 
 
 def _rings(points: list[tuple[float, float]], close: bool | None) -> dict[int, Any] | None:

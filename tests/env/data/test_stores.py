@@ -180,7 +180,9 @@ def test_a_column_that_only_may_be_a_radius_is_offered():
 
 def test_a_blank_radius_falls_back_on_the_one_for_all():
     sites = read(two(radius=[500, None]), 1500, radius_column="radius")
-    assert counts(sites) == [("West", 1), ("East", 2)] and "for 'East'" in sites.notes[-1]
+    assert counts(sites) == [("West", 1), ("East", 2)] and sites.notes[-1].endswith(
+        "usable: 'East'."
+    )
 
 
 def test_radii_serve_the_points_among_polygons_and_are_offered_for_polygons():
@@ -207,6 +209,13 @@ def test_costs_are_offered_and_then_read_as_written(header, cells, costs):
     assert read(data, 500, cost_column=header).costs == costs
 
 
+def test_a_cost_may_stand_in_any_row_of_its_store_and_a_missing_one_is_named():
+    shapes = [*NESTED[:2], shapely.Point(EAST, 48.85), square(EAST), square(2.37), None]
+    names = ["West", "West", "East", "East", "Mid", "Total"]
+    sites = read(frame(shapes, name=names, rent=[5, None, 7, None, None, None]), cost_column="rent")
+    assert sites.costs == (5, 7, None) and sites.notes[-1].endswith("usable: 'Mid'.")
+
+
 def test_stores_that_are_open_have_no_cost_and_a_flag_of_their_own():
     stores = load_sites(two(cost=[1, 2], radius=900), PEOPLE, 500, 5000, {}, existing=True)
     assert "cost" not in " ".join(stores.notes)
@@ -221,6 +230,11 @@ def test_other_columns_stay_as_they_were_written(write):
 @pytest.mark.parametrize("header", ["Store Name", "BRANCH", "facility_name", "Nom du magasin"])
 def test_names_under_the_usual_headers(header):
     assert read(two(id=[7, 8]).rename(columns={"name": header}), 500).names == ("West", "East")
+
+
+def test_colours_and_kinds_are_not_offered_as_names():
+    sites = read(two(colour=["#f00", "#00f"], kind="shop").drop(columns="name"), 500)
+    assert "name_column" not in " ".join(sites.notes)
 
 
 def test_names_under_another_header_are_offered():

@@ -148,7 +148,7 @@ def test_a_releases_estimates_are_read_and_not_made_anew(town, tmp_path):
 def test_existing_stores_come_from_a_file_with_options_of_its_own(geomarket, tmp_path):
     (tmp_path / "users.csv").write_text("lat,lon\n" + "48.85,2.35\n" * 3 + "48.85,2.45\n" * 2)
     (tmp_path / "sites.csv").write_text("name,lat,lon\nWest,48.85,2.35\nEast,48.85,2.45\n")
-    (tmp_path / "stores.csv").write_text("a,b\n2.35,48.851\n")
+    (tmp_path / "stores.csv").write_text("a,b,radius\n2.35,48.851,50\n")
     done = geomarket(
         *("sites", "--data", tmp_path / "users.csv", "--sites", tmp_path / "sites.csv"),
         *("--existing", tmp_path / "stores.csv", "--radius", 500, "--threshold", 1),
@@ -159,6 +159,7 @@ def test_existing_stores_come_from_a_file_with_options_of_its_own(geomarket, tmp
     assert result["existing"] == {"stores": 1, "covered": 3}
     assert result["answer"]["text"].startswith("Open East: it covers 2 more of the 5 people")
     assert any("stores.csv" in note and note in done.stderr for note in result["notes"])
+    assert result["notes"][-1].endswith("give --existing-option radius_column=radius")
 
 
 def test_a_threshold_out_of_reach_earns_a_warning(town):
