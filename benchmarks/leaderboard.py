@@ -59,38 +59,45 @@ def scores_in(out: Path) -> Scores:
 
 
 def suite(scores: Scores) -> str:
-    """The scores, the paired leads on the simple rule, and the gaps to `optimal`."""
-    table, tasks = scores.table, [OVERALL, *scores.ceilings]
-    cells = table[["score", "low", "high"]].apply(lambda row: plus_minus(*row), axis=1)
-    gaps = table.xs("exact", level="task")[["gap", "gap_low", "gap_high"]]
-    ceilings = (f"{top:.3f}" if (top := scores.ceilings.get(task)) else "" for task in tasks)
-    rows = [["Ceiling", *ceilings, ""]] + [
-        [f"`{short(agent)}`", *cells[agent][tasks], plus_minus(*gaps.loc[agent])]
-        for agent in table.index.unique("agent")
-    ]
-    top = table.index.unique("agent").tolist()
-    top = top[: top.index(SIMPLE_RULE) + 1]
-    ahead = scores.differences.query("worse in @top")
+    """The scores; then paired figures, of the simple rule and the agents that pass it."""
+    table, tasks = scores.table, list(scores.ceilings)
+    agents = table.index.unique("agent").tolist()
+    rows = [["Ceiling", "", *(f"{c:.3f}" if c else "" for c in scores.ceilings.values()), ""]]
+    for agent in agents:
+        own = table.loc[agent]
+        overall = plus_minus(*own.loc[OVERALL, ["score", "low", "high"]])
+        shares = (f"{own['score'][task]:z.3f}" for task in tasks)
+        widest = (own["high"] - own["low"]).max() / 2
+        rows.append([f"`{short(agent)}`", overall, *shares, f"{widest:.3f}"])
+    top = agents[: agents.index(SIMPLE_RULE) + 1]
+    pairs = scores.differences.query("worse in @top").groupby(["better", "worse"], sort=False)
     leads = [
         [f"`{short(a)}` − `{short(b)}`", *(plus_minus(*x) for x in pair.to_numpy())]
-        for (a, b), pair in ahead.groupby(["better", "worse"], sort=False)[["lead", "low", "high"]]
+        for (a, b), pair in pairs[["lead", "low", "high"]]
     ]
-    return f"{markdown(['Agent', *tasks, 'Gap'], rows)}\n\n{markdown(['Lead', *tasks], leads)}"
+    gaps = table.xs("exact", level="task").loc[top, ["gap", "gap_low", "gap_high"]]
+    return "\n\n".join(
+        [
+            markdown(["Agent", OVERALL, *tasks, "Widest ±"], rows),
+            markdown(["Paired", OVERALL, *tasks], leads),
+            *(f"Gap of `{a}` to `optimal`: {plus_minus(*gap)}" for a, gap in gaps.iterrows()),
+        ]
+    )
 
 
 def paper(people: Any) -> str:
-    """Dollars in the paper's market, and percentages of the Oracle's profit in each scenario."""
+    """Percentages of the Oracle's profit in each scenario."""
     columns = [
         summarize(compare([*DEFAULT_AGENTS, "bayes"], SEEDS, data=people, progress=True, **market))
         for market in MARKETS.values()
     ]
-    rows = []
-    for agent, first in columns[0].sort_values("arp", ascending=False, kind="stable").iterrows():
+    rows, profits = [], columns[0]["arp"].sort_values(ascending=False, kind="stable")
+    for agent in profits.index.drop("oracle"):
         widest = max((c["arp_high"] - c["arp"])[agent] / c["arp"]["oracle"] for c in columns)
-        shares = (f"{100 * column['share_of_oracle'][agent]:.1f}" for column in columns)
-        dollars = f"{first['arp']:,.1f} ± {first['arp_high'] - first['arp']:,.1f}"
-        rows.append([f"`{agent}`", dollars, *shares, f"{100 * widest:.1f}"])
-    return markdown(["Agent", "paper ($)", *MARKETS, "Widest ±"], rows)
+        shares = *(column["share_of_oracle"][agent] for column in columns), widest
+        rows.append([f"`{agent}`", *(f"{100 * share:.1f}" for share in shares)])
+    table = markdown(["Agent", *MARKETS, "Widest ±"], rows)
+    return f"The Oracle earns ${profits['oracle']:,.1f} a region.\n\n{table}"
 
 
 if __name__ == "__main__":

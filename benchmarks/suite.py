@@ -59,10 +59,10 @@ def cities(files: list[str], episodes: int) -> str:
     rows = []
     for file in files:
         scores = benchmark(CITY_AGENTS, episodes=episodes, data=file, progress=True)
-        overall = scores.table.xs(OVERALL, level="task")[["score", "low", "high"]]
+        shares = (f"{scores.table['score'][agent, OVERALL]:.3f}" for agent in CITY_AGENTS)
         leads = scores.differences.set_index(["better", "worse", "task"]).sort_index()
-        figures = *overall.loc[CITY_AGENTS].to_numpy(), leads.loc["bayes", SIMPLE_RULE, OVERALL]
-        rows.append([f"`{scores.manifest['data']['name']}`", *(plus_minus(*x) for x in figures)])
+        lead = plus_minus(*leads.loc["bayes", SIMPLE_RULE, OVERALL])
+        rows.append([f"`{scores.manifest['data']['name']}`", *shares, lead])
     names = (f"`{short(agent)}`" for agent in CITY_AGENTS)
     return markdown(["Places", *names, f"`bayes` − `{SIMPLE_RULE}`"], rows)
 

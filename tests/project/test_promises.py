@@ -20,7 +20,7 @@ from geomarket_env import OPEN, SCENARIOS, buy, open_sites
 from geomarket_env.envs.keywords import DATA_NAMES
 from geomarket_env.market.settings import SETTING_NAMES
 from geomarket_env.tasks.catalogue import RECIPES, SITES_SUITE
-from geomarket_experiments import cli, compare, load_results
+from geomarket_experiments import Scores, cli, compare, load_results
 from geomarket_train.checkpoints import Run
 
 HERE = Path(__file__).parent
@@ -177,10 +177,20 @@ def test_a_seeded_episode_is_pinned(name):
     "folder", sorted(HERE.glob("stored/results-*")), ids=lambda path: path.name
 )
 def test_stored_results_open_whole(folder):
-    written = pd.read_csv(folder / "episodes.csv", float_precision="round_trip")
-    pd.testing.assert_frame_equal(
-        load_results(folder).episodes[written.columns], written, check_exact=True
-    )
+    written = pd.read_csv(folder / "episodes.csv")
+    loaded = load_results(folder).episodes[written.columns]
+    pd.testing.assert_frame_equal(loaded, written, rtol=1e-13, atol=0)  # Old pandas drops a bit.
+
+
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("stored/*/scores.json")), ids=lambda path: path.parent.name
+)
+def test_a_stored_benchmark_scores_as_it_did(path):
+    scores, written = Scores.of(load_results(path.parent)), json.loads(path.read_text())
+    assert scores.ceilings == written["ceilings"]
+    for agent, figures in written["agents"].items():
+        overall = scores.table.loc[agent, "overall"][["score", "low", "high"]]
+        assert overall.tolist() == pytest.approx([figures["score"], *figures["score_ci"]])
 
 
 @pytest.mark.parametrize("folder", sorted(HERE.glob("stored/policy-*")), ids=lambda path: path.name)
