@@ -4,6 +4,7 @@ A village's users come one at a time, cheapest first, so a learner's environment
 those whom nobody buys.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -32,8 +33,11 @@ VILLAGE = np.dtype(
 
 def _quantiles(pieces: int = 1024) -> Floats:
     """Of the product of two uniform numbers, whose distribution is v·(1 − ln v)."""
-    values = np.geomspace(1e-12, 1, 20_000)
-    return np.interp(np.linspace(0, 1, pieces + 1), values * (1 - np.log(values)), values)
+    # NumPy's powers and logarithms differ between processors in the last bit. That would reach
+    # the agent's seed, which in a benchmark is a hash of the terms.
+    values = [10**power for power in np.linspace(-12, 0, 20_000).tolist()]
+    shares = [value * (1 - math.log(value)) for value in values]
+    return np.interp(np.linspace(0, 1, pieces + 1), shares, values)
 
 
 _QUANTILES = _quantiles()

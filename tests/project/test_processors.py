@@ -6,11 +6,15 @@ sums are compared to nine digits, and who was bought in which order is compared 
 
 import ast
 import json
+import os
+import subprocess
+import sys
 import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy._core._multiarray_umath import __cpu_dispatch__
 
 from geomarket_agents import make_agent
 from geomarket_agents.sites.registry import SITE_AGENTS
@@ -49,6 +53,27 @@ def test_every_sort_is_stable():
 def test_the_fast_order_is_the_stable_one(values):
     keys = np.random.default_rng(0).integers(values, size=1000).astype(float)
     assert stable_order(keys).tolist() == sorted(range(1000), key=keys.__getitem__)
+
+
+EVERY_BIT = """
+import zlib
+from geomarket_env import GeoMarketEnv
+from geomarket_env.tasks.catalogue import RECIPES
+
+for task in RECIPES:
+    env = GeoMarketEnv(task=task)
+    for terms in (env.reset(seed=seed)[1] for seed in range(5)):
+        print(task, terms["region"], zlib.crc32(terms["valuations"]))
+"""
+
+
+@pytest.mark.slow
+def test_a_tasks_terms_owe_no_bit_to_vector_instructions(capsys):
+    """A benchmark hashes them into the agent's seed, so one last bit changes a whole row."""
+    exec(EVERY_BIT, {})
+    plain = os.environ | {"NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__)}
+    printed = subprocess.check_output([sys.executable, "-c", EVERY_BIT], env=plain, text=True)
+    assert printed == capsys.readouterr().out
 
 
 def env_of(name):
