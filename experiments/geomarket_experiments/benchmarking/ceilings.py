@@ -92,7 +92,8 @@ def _distances(points: Floats, terms: Terms, rng: np.random.Generator) -> Floats
     inside, users = terms.region.contains(points), len(points)
     if inside.all() or not inside.any():
         return np.full(users, math.inf)
-    apart = spatial.distance.cdist(*(rng.choice(points[side], PAIRS) for side in (inside, ~inside)))
+    within, beyond = (rng.choice(points[side], PAIRS) for side in (inside, ~inside))
+    apart = spatial.distance.cdist(within, beyond)
     return np.asarray(rng.choice(apart[optimize.linear_sum_assignment(apart)], users))
 
 
