@@ -11,7 +11,7 @@ import typer
 from gymnasium.envs.registration import load_env_creator
 from sphinx.ext.autodoc.mock import mock
 
-from geomarket_env.data.options import DataOptions
+from geomarket_env.data.options import DataOptions, SiteOptions
 from geomarket_env.envs.base import MarketEnv
 from geomarket_experiments import cli
 
@@ -49,8 +49,8 @@ def environments() -> Iterator[str]:
         yield f"## {env.__name__}"
         yield f"What `gymnasium.{maker}` gives for {', '.join(names)}."
         yield _auto("class", f"{env.__module__}.{env.__name__}", "no-index:")
-    for title, shared in {"Reset options": MarketEnv, "Data options": DataOptions}.items():
-        yield f"## {title}"
+    for title, shared in {"Reset": MarketEnv, "Data": DataOptions, "Site": SiteOptions}.items():
+        yield f"## {title} options"
         yield _auto("class", f"{shared.__module__}.{shared.__name__}", "no-index:")
 
 
