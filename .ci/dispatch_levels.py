@@ -7,6 +7,7 @@ that this processor lacks is named and left out.
 import os
 import subprocess
 import sys
+import tempfile
 
 from numpy._core._multiarray_umath import __cpu_dispatch__, __cpu_features__
 
@@ -26,5 +27,8 @@ for name, present, disabled, kernels in levels:
         if kernels and __cpu_features__.get("AVX2"):
             environment["OPENBLAS_CORETYPE"] = kernels
         command = [sys.executable, "-m", "pytest", *sys.argv[1:]]
-        if status := subprocess.run(command, env=environment).returncode:
-            sys.exit(status)
+        # Cached code holds the tables it was compiled with, so a lower level compiles its own.
+        with tempfile.TemporaryDirectory() as cache:
+            environment |= {"NUMBA_CACHE_DIR": cache} if disabled else {}
+            if status := subprocess.run(command, env=environment).returncode:
+                sys.exit(status)

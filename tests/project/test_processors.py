@@ -68,10 +68,11 @@ for task in RECIPES:
 
 
 @pytest.mark.slow
-def test_a_tasks_terms_owe_no_bit_to_vector_instructions(capsys):
+def test_a_tasks_terms_owe_no_bit_to_vector_instructions(capsys, tmp_path):
     """A benchmark hashes them into the agent's seed, so one last bit changes a whole row."""
     exec(EVERY_BIT, {})
     plain = os.environ | {"NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__)}
+    plain["NUMBA_CACHE_DIR"] = str(tmp_path)  # Cached code holds the tables it was compiled with.
     printed = subprocess.check_output([sys.executable, "-c", EVERY_BIT], env=plain, text=True)
     assert printed == capsys.readouterr().out
 
