@@ -235,6 +235,8 @@ def write_features(sight: Any, standing: Any, queue: Any, out: Any, row: int) ->
 def write_mask(sight: Any, standing: Any, queue: Any, out: Any, row: int) -> None:
     """Fill a row with the moves that decide, or that can be paid for and tell something new."""
     waiting, unsure = basics.may_buy(sight, standing)
+    if queue.limit < standing.reserve:  # Any offer that a user would take breaks the cap on ε.
+        waiting = unsure = False
     out[row, CANCEL_MOVE] = out[row, OPEN_MOVE] = 1
     for move in range(FIRST_PURCHASE, AGAIN):
         out[row, move] = waiting

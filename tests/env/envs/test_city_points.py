@@ -106,6 +106,11 @@ def test_the_mask_agrees_with_the_ledger_under_a_budget():
     assert 0 < np.mean(allowed) < 1
 
 
+def test_no_offer_is_allowed_where_the_reserve_breaks_the_cap():
+    masks = (gym.make(ID, task="private", max_epsilon=cap).reset()[1] for cap in (0.99, 50))
+    assert [info["action_mask"][2:].any() for info in masks] == [False, True]
+
+
 def test_a_pool_repeats_its_cities_with_new_noise_and_another_seed_has_others():
     def met(**keywords):
         envs = gym.make_vec(ID, 30, task="dear", pool=3, **keywords)
