@@ -40,21 +40,21 @@ def short(agent: str) -> str:
     return agent.rpartition(":")[2]
 
 
-def scores_in(out: Path) -> Scores:
+def scores_in(out: Path, entries: list[str], **options: Any) -> Scores:
     """Of all the entries together, each from the folder that holds it."""
 
     def stored() -> list[Results]:
         return [load_results(path.parent) for path in sorted(out.glob("*/scores.json"))]
 
     done = {agent for run in stored() for agent in run.episodes["agent"]}
-    if missing := [entry for entry in ENTRIES if entry not in done]:
+    if missing := [entry for entry in entries if entry not in done]:
         name = re.sub(r"[^\w+-]", "_", "+".join(map(short, missing)))
-        benchmark(missing, out=out / name, progress=True)
+        benchmark(missing, out=out / name, progress=True, **options)
     runs = stored()
-    rows = pd.concat(run.episodes for run in runs).query("agent in @ENTRIES")
+    rows = pd.concat(run.episodes for run in runs).query("agent in @entries")
     if rows.groupby(["task", "episode"])[["threshold", "true_count"]].nunique().max(axis=None) > 1:
         raise SystemExit(f"the folders in {out} hold different episodes")
-    agents = [{"name": entry} for entry in ENTRIES]
+    agents = [{"name": entry} for entry in entries]
     return Scores.of(Results(rows, runs[0].manifest | {"agents": agents}))
 
 
@@ -107,6 +107,6 @@ if __name__ == "__main__":
     parser.add_argument("--data", default="gowalla-la", help="the paper's file, if you have it")
     given = parser.parse_args()
     if given.table == "suite":
-        print(suite(scores_in(given.out)))
+        print(suite(scores_in(given.out, ENTRIES)))
     else:
         print(paper(load_population(given.data, area="los-angeles")))

@@ -1,16 +1,17 @@
 """Checks on the suite: that not buying earns nothing, and that `bayes` leads in real cities too.
 
     python benchmarks/suite.py idle
-    python benchmarks/suite.py cities FILE... [--episodes 500]
+    python benchmarks/suite.py cities FILE... [--out results/cities]
 
-Each prints a Markdown table. Run it from the repository's root.
+Each prints a Markdown table. Run it from the repository's root. `--out` is as in leaderboard.py.
 """
 
 import argparse
 import functools
+from pathlib import Path
 
 import numpy as np
-from leaderboard import POLLSTER, SIMPLE_RULE, plus_minus, short
+from leaderboard import POLLSTER, SIMPLE_RULE, plus_minus, scores_in, short
 from quality import markdown
 
 from geomarket_agents import Agent
@@ -20,6 +21,7 @@ from geomarket_experiments import benchmark
 from geomarket_experiments.benchmarking.scores import OVERALL
 
 LESSONS = 4000
+CITY_EPISODES = 500
 CITY_AGENTS = ["bayes", SIMPLE_RULE, POLLSTER, "voi"]
 
 
@@ -54,11 +56,11 @@ def idle() -> str:
     return markdown(["", *SUITE], [["Fitted, buying nothing", *cells]])
 
 
-def cities(files: list[str], episodes: int) -> str:
+def cities(files: list[str], out: Path) -> str:
     """Overall scores, and the paired lead of `bayes` on the simple rule."""
     rows = []
     for file in files:
-        scores = benchmark(CITY_AGENTS, episodes=episodes, data=file, progress=True)
+        scores = scores_in(out / Path(file).name, CITY_AGENTS, episodes=CITY_EPISODES, data=file)
         shares = (f"{scores.table['score'][agent, OVERALL]:.3f}" for agent in CITY_AGENTS)
         leads = scores.differences.set_index(["better", "worse", "task"]).sort_index()
         lead = plus_minus(*leads.loc["bayes", SIMPLE_RULE, OVERALL])
@@ -71,6 +73,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=["idle", "cities"])
     parser.add_argument("files", nargs="*")
-    parser.add_argument("--episodes", type=int, default=500, help="of each task, in each city")
+    parser.add_argument("--out", type=Path, default=Path("results/cities"))
     given = parser.parse_args()
-    print(idle() if given.measure == "idle" else cities(given.files, given.episodes))
+    print(idle() if given.measure == "idle" else cities(given.files, given.out))
