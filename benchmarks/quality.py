@@ -7,7 +7,6 @@ Each prints a Markdown table.
 """
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from geomarket_experiments import compare, summarize, sweep
 from geomarket_experiments.engine.entrants import PAPER_AGENTS
 from geomarket_experiments.reproduction import published
 
-VOTE = f"{Path(__file__).parents[1] / 'examples' / 'own_agent.py'}:Pollster"
 """The simplest rule that scores on the suite: a vote among the cheapest users."""
 
 MARKETS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in SCENARIOS}
