@@ -23,8 +23,8 @@ from geomarket_experiments.engine.results import Results
 
 POLLSTER = "examples/own_agent.py:Pollster"
 ENTRIES = [
-    *("bayes", "tally", "voi", "ppo", "fixed-sample", "escalating", "horvitz-thompson"),
-    *(POLLSTER, "sip-t", "always-open"),
+    *("bayes", "sum-ppo", "tally", "voi", "ppo", "fixed-sample", "escalating"),
+    *("horvitz-thompson", POLLSTER, "sip-t", "always-open"),
 ]
 """The agents on the suite: names, or `file.py:Class` from the repository's root."""
 
@@ -38,6 +38,14 @@ def plus_minus(figure: float, low: float, high: float) -> str:
 
 def short(agent: str) -> str:
     return agent.rpartition(":")[2]
+
+
+def lead(scores: Scores, agent: str, other: str, task: str = OVERALL) -> str:
+    """Paired."""
+    for pair in scores.differences.query("task == @task").itertuples():
+        if {pair.better, pair.worse} == {agent, other}:
+            return plus_minus(pair.lead * (1 if pair.better == agent else -1), pair.low, pair.high)
+    return ""
 
 
 def scores_in(out: Path, entries: list[str], **options: Any) -> Scores:
@@ -87,8 +95,9 @@ def suite(scores: Scores) -> str:
 
 def paper(people: Any) -> str:
     """Percentages of the Oracle's profit in each scenario."""
+    agents = [*DEFAULT_AGENTS, "bayes", "sum-ppo", SIMPLE_RULE]
     columns = [
-        summarize(compare([*DEFAULT_AGENTS, "bayes"], SEEDS, data=people, progress=True, **market))
+        summarize(compare(agents, SEEDS, data=people, progress=True, **market))
         for market in MARKETS.values()
     ]
     rows, profits = [], columns[0]["arp"].sort_values(ascending=False, kind="stable")

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from leaderboard import plus_minus
+from leaderboard import lead, plus_minus
 from quality import markdown
 from stable_baselines3.common.logger import Logger
 
@@ -47,14 +47,6 @@ PARTS: dict[str, dict[str, Any]] = {
 
 def score(scores: Scores, agent: str, task: str = OVERALL) -> str:
     return plus_minus(*scores.table.loc[(agent, task), ["score", "low", "high"]])
-
-
-def lead(scores: Scores, agent: str, other: str, task: str = OVERALL) -> str:
-    """Paired."""
-    for pair in scores.differences.query("task == @task").itertuples():
-        if {pair.better, pair.worse} == {agent, other}:
-            return plus_minus(pair.lead * (1 if pair.better == agent else -1), pair.low, pair.high)
-    return ""
 
 
 def trained(folder: Path, **plan: Any) -> str:

@@ -23,6 +23,12 @@ MARKETS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in SCENA
 MARKETS["correlated, −0.5"] = {"correlation": -0.5}
 
 
+def city_of(given: str) -> Population:
+    """From FILE[,OPTION=VALUE]..., with the options of `load_population`."""
+    file, *options = given.split(",")
+    return load_population(file, **dict(option.split("=", 1) for option in options))
+
+
 def markdown(header: list[str], rows: list[list[str]]) -> str:
     rule = ["---", *["---:"] * (len(header) - 1)]
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])

@@ -1,7 +1,7 @@
-"""Checks on the suite: that not buying earns nothing, and that `bayes` leads in real cities too.
+"""Checks on the suite: that not buying earns nothing, and how the agents fare in real cities.
 
     python benchmarks/suite.py idle
-    python benchmarks/suite.py cities FILE... [--out results/cities]
+    python benchmarks/suite.py cities FILE[,OPTION=VALUE]... [--out results/cities]
 
 Each prints a Markdown table. Run it from the repository's root. `--out` is as in leaderboard.py.
 """
@@ -11,8 +11,8 @@ import functools
 from pathlib import Path
 
 import numpy as np
-from leaderboard import POLLSTER, SIMPLE_RULE, plus_minus, scores_in, short
-from quality import markdown
+from leaderboard import POLLSTER, SIMPLE_RULE, lead, plus_minus, scores_in, short
+from quality import city_of, markdown
 
 from geomarket_agents import Agent
 from geomarket_env import CANCEL, OPEN, GeoMarketEnv, Terms
@@ -22,7 +22,7 @@ from geomarket_experiments.benchmarking.scores import OVERALL
 
 LESSONS = 4000
 CITY_EPISODES = 500
-CITY_AGENTS = ["bayes", SIMPLE_RULE, POLLSTER, "voi"]
+CITY_AGENTS = ["sum-ppo", "bayes", SIMPLE_RULE, POLLSTER, "voi"]
 
 
 def features(terms: Terms) -> np.ndarray:
@@ -57,16 +57,14 @@ def idle() -> str:
 
 
 def cities(files: list[str], out: Path) -> str:
-    """Overall scores, and the paired lead of `bayes` on the simple rule."""
-    rows = []
-    for file in files:
-        scores = scores_in(out / Path(file).name, CITY_AGENTS, episodes=CITY_EPISODES, data=file)
+    """Overall scores, and the learner's paired leads."""
+    rows, rivals = [], ("bayes", SIMPLE_RULE)
+    for people in map(city_of, files):
+        scores = scores_in(out / people.name, CITY_AGENTS, episodes=CITY_EPISODES, data=people)
         shares = (f"{scores.table['score'][agent, OVERALL]:.3f}" for agent in CITY_AGENTS)
-        leads = scores.differences.set_index(["better", "worse", "task"]).sort_index()
-        lead = plus_minus(*leads.loc["bayes", SIMPLE_RULE, OVERALL])
-        rows.append([f"`{scores.manifest['data']['name']}`", *shares, lead])
+        rows.append([people.name, *shares, *(lead(scores, "sum-ppo", rival) for rival in rivals)])
     names = (f"`{short(agent)}`" for agent in CITY_AGENTS)
-    return markdown(["Places", *names, f"`bayes` − `{SIMPLE_RULE}`"], rows)
+    return markdown(["Places", *names, *(f"Lead on `{rival}`" for rival in rivals)], rows)
 
 
 if __name__ == "__main__":
