@@ -1,10 +1,7 @@
 """Taking a file or a DataFrame to its rows, and trying every piece of advice before it is given."""
 
-import re
-import shlex
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from geomarket_env.data.columns.extraction import extract
@@ -22,21 +19,18 @@ from geomarket_env.support.errors import GeoMarketError
 MAX_REMEDIES = 6
 # The remedy of a refusal may lead to a further doubt: a file, then its layer, then its axes.
 MAX_STEPS = 3
-_MENTION = re.compile(r"(?<!\S)--(crs|encoding|layer|[a-z]+-column)\b")
 
 
 def read_rows(data: Any, options: DataOptions, spell: Spell = flags) -> Rows:
     """The rows of a file or a DataFrame. Notes and refusals offer only remedies that work."""
-    is_frame = hasattr(data, "iloc")
-    reader = _Reader("DataFrame", data) if is_frame else _Reader(data, locate(data))
+    reader = _Reader(data)
     try:
         rows = reader.read(options)
     except Doubt as refusal:
-        advice = reader.tried(refusal, options, MAX_STEPS).spelled(keywords if is_frame else spell)
-        raise GeoMarketError(advice) from None
-    rows.name = (
-        "DataFrame" if is_frame else reader.data.path.name or reader.data.path.resolve().name
-    )
+        tried = reader.tried(refusal, options, MAX_STEPS)
+        raise GeoMarketError(tried.spelled(spell if reader.is_file else keywords)) from None
+    path = reader.data.path if reader.is_file else Path(reader.name)
+    rows.name = path.name or path.resolve().name
     for doubt in rows.doubts:
         tried = reader.tried(doubt, options)
         # If all its remedies fail, the data can be read in one way only. Dropped rows stay a loss.
@@ -45,39 +39,13 @@ def read_rows(data: Any, options: DataOptions, spell: Spell = flags) -> Rows:
     return rows
 
 
-class SiteAdvice:
-    """Words advice for a file of sites, whose options are all given through one flag."""
-
-    def __init__(self, existing: bool = False) -> None:
-        self._flag = "--existing-option" if existing else "--site-option"
-        self._what = "existing stores" if existing else "sites"
-
-    def spell(self, changes: dict[str, Any]) -> str:
-        """Options as they are typed in a shell."""
-        pairs = (shlex.quote(f"{name}={value}") for name, value in changes.items())
-        return " ".join(f"{self._flag} {pair}" for pair in pairs)
-
-    def reworded(self, text: str) -> str:
-        """A text that mentions flags for the users' file, with the sites' in their place."""
-        return _MENTION.sub(lambda flag: f"{self._flag} {flag[1].replace('-', '_')}", text)
-
-    @contextmanager
-    def wording(self) -> Iterator[None]:
-        """Say of any refusal that it is about this file."""
-        try:
-            yield
-        except GeoMarketError as error:
-            message = error.spelled(self.spell) if isinstance(error, Doubt) else str(error)
-            raise GeoMarketError(
-                f"cannot read the {self._what}: {self.reworded(message)}"
-            ) from None
-
-
 class _Reader:
     """Reads some data once in full, and then its sample under other options."""
 
-    def __init__(self, name: object, data: Any) -> None:
-        self.name, self.data = name, data
+    def __init__(self, data: Any) -> None:
+        self.is_file = not hasattr(data, "iloc")
+        self.name = str(data) if self.is_file else "DataFrame"
+        self.data: Any = locate(data) if self.is_file else data
         self._samples: dict[tuple[str | None, ...], Table] = {}
 
     def read(self, options: DataOptions, trial: bool = False) -> Rows:

@@ -55,7 +55,9 @@ class Box(NamedTuple):
 
     def contains(self, lon: Floats, lat: Floats) -> Bools:
         """Which places lie inside."""
-        return ((lon - self.west) % 360 <= self.width) & (self.south <= lat) & (lat <= self.north)
+        inside = (self.south <= lat) & (lat <= self.north)
+        inside[inside] = (lon[inside] - self.west) % 360 <= self.width  # Remainders are slow.
+        return inside
 
 
 class Locale(NamedTuple):

@@ -45,11 +45,17 @@ class Inspection:
         each = one_row_each(rows.usable, self.data_seed)
         all_users = len(each.x) if each.weights is None else round(each.weights.sum())
         lon, lat = (None, None) if rows.in_metres else median_place(x, y)
-        figures = {
+        area = regions = fullest = None
+        advice = self.problem and f"{self.problem[0].upper()}{self.problem[1:]}"
+        if population is not None:
+            counts = Grid(population.area, terms.region_size).counts(population.points)
+            area, regions, fullest = list(population.area), len(counts), int(counts.max())
+            advice = threshold_advice(population, terms.region_size, terms.threshold)
+        return {
             "name": rows.name,
             "rows": len(rows),
             "usable_rows": len(x),
-            "users": all_users,
+            "users": all_users if population is None else len(population),
             "users_before_cut": all_users,
             "median_lat": lat,
             "median_lon": lon,
@@ -57,22 +63,11 @@ class Inspection:
             "columns": rows.columns,
             "dropped": rows.dropped,
             "left_out": self.left_out,
-            "area": None,
-            "regions": None,
-            "fullest_region": None,
-            "notes": rows.notes,
-            "advice": self.problem and f"{self.problem[0].upper()}{self.problem[1:]}",
-        }
-        if population is None:
-            return figures
-        counts = Grid(population.area, terms.region_size).counts(population.points)
-        return figures | {
-            "users": len(population),
-            "area": list(population.area),
-            "regions": len(counts),
-            "fullest_region": int(counts.max()),
-            "notes": list(population.notes),
-            "advice": threshold_advice(population, terms.region_size, terms.threshold),
+            "area": area,
+            "regions": regions,
+            "fullest_region": fullest,
+            "notes": list((population or rows).notes),
+            "advice": advice,
         }
 
 

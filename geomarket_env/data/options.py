@@ -180,6 +180,9 @@ class SiteOptions(DataOptions):
             default they are if they close.
     """
 
+    user_column: str | int | None = NO_COLUMN
+    valuation_column: str | int | None = NO_COLUMN
+    weight_column: str | int | None = NO_COLUMN
     name_column: str | int | None = None
     radius: float | None = None
     radius_column: str | int | None = None
@@ -191,6 +194,7 @@ class SiteOptions(DataOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.refuse("sites", "user_per", "spread", *COLUMN_OPTIONS[2:])
         if self.corners is not None:
             check_flag("corners", self.corners)
         if self.radius is not None:

@@ -2,19 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import compress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geomarket_env.data.advice import SiteAdvice, read_rows
-from geomarket_env.data.globe import distances, median_place
-from geomarket_env.data.places.areas import MAX_SPREAD
-from geomarket_env.data.places.candidates import catchments_of, notes_of
-from geomarket_env.data.places.stores import Stores
-from geomarket_env.data.site_loading import load_sites, site_options
+from geomarket_env.data.site_loading import load_sites, read_stores
 from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.populations.projection import Projection
@@ -37,32 +31,17 @@ class SiteInspection:
     def of(
         cls, data: Any, people: Population | None, radius: float | None, given: Mapping[str, Any]
     ) -> "SiteInspection":
-        """Read the sites. Without users, none is too far away and none needs a radius."""
+        """Read the sites, and count the users in each if there are any."""
         if people is None:
-            return cls._alone(data, radius, given)
+            stores, notes = read_stores(data, None, radius, given)
+            names, costs = zip(*((store.name, store.cost) for store in stores.found), strict=True)
+            return cls(
+                stores.rows.name, names, stores.catchments(), costs, stores.projection, notes
+            )
         sites = load_sites(data, people, radius, Settings.region_size, given)
         users = sites.patches(people.points).counts().astype(int).tolist()
         facts = sites.names, sites.catchments, sites.costs, people.projection, sites.notes
         return cls(Path(data).name, *facts, users)
-
-    @classmethod
-    def _alone(cls, data: Any, radius: float | None, given: Mapping[str, Any]) -> "SiteInspection":
-        advice, given = SiteAdvice(), dict(given)
-        plane = given.pop("area", None)
-        with advice.wording():
-            options = replace(site_options(given, radius), area=plane)
-            rows = read_rows(data, options, advice.spell)
-            middle = median_place(rows.usable.x, rows.usable.y)
-            projection = None if rows.in_metres else Projection(*middle, "stereographic")
-            stores = Stores(rows, projection, options)
-        names = [store.name for store in stores.found]
-        if projection is not None:
-            lon, lat = np.array([(store.x, store.y) for store in stores.found]).T
-            far = compress(names, distances(lon, lat, middle) > MAX_SPREAD)
-            stores.note("Found {} far from the others", list(far))
-        costs = [store.cost for store in stores.found]
-        notes = list(map(advice.reworded, notes_of(rows, stores, advice.spell)))
-        return cls(rows.name, names, catchments_of(stores, projection), costs, projection, notes)
 
     def figures(self) -> list[dict[str, Any]]:
         """Plain JSON for each site: the middle of its bounds in degrees, and its surface in m²."""

@@ -21,7 +21,7 @@ MAY_IMPORT = {
 }
 # Within data/, a module imports only from its own row and the rows before it.
 DATA_ORDER = [
-    {"options", "doubts", "headings", "globe", "crs"},
+    {"options", "doubts", "globe", "crs"},
     {"files"},
     {"formats"},
     {"columns"},

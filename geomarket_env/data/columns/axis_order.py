@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geomarket_env.data import headings
 from geomarket_env.data.columns.roles import Columns, Pair
 from geomarket_env.data.doubts import Doubt, swapping
+from geomarket_env.data.formats.cells import headings
 from geomarket_env.data.formats.cells.shapes import (
     bare_pair,
     is_shape,
@@ -36,7 +36,7 @@ def one_column(table: Table, at: int, lat_first: bool | None, options: DataOptio
         return Columns(at, at, lat_first, doubts=doubts * (lat_first and is_shape(cell)))
     lon_first = says_longitude_first(cell)
     if lon_first is None and not is_shape(cell):
-        lon_first = headings.says_longitude_first(name)
+        lon_first = headings.names_longitude_first(name)
     if lon_first is not None or cell is None or at == table.geometry:
         return Columns(at, at, lon_first is False)
     if is_shape(cell):

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomarket_env.data import headings
 from geomarket_env.data.columns.coordinates import find_coordinates, holds_degrees
 from geomarket_env.data.columns.parsing import find_hemispheres
 from geomarket_env.data.columns.roles import Columns, position_of
 from geomarket_env.data.columns.users import find_user, holds_objects
 from geomarket_env.data.doubts import Doubt, NoCoordinatesError, Remedy
+from geomarket_env.data.formats.cells import headings
 from geomarket_env.data.formats.cells.marks import decimal_mark
-from geomarket_env.data.formats.cells.numbers import is_missing
 from geomarket_env.data.formats.cells.shapes import holds_areas
 from geomarket_env.data.formats.table import Table
 from geomarket_env.data.globe import latitude_is_first
@@ -139,12 +138,10 @@ def _layout(table: Table) -> _Layout | None:
         return None
     for layout in _LAYOUTS:
         spare = [i for i in range(layout.width, table.width) if i != table.user]
-        if table.width - (table.user is not None) < layout.width or not all(
-            all(map(is_missing, table.column(i))) for i in spare
-        ):
+        if table.width - (table.user is not None) < layout.width or any(map(table.filled, spare)):
             continue
         lat, lon = table.numbers(layout.lat), table.numbers(layout.lon)
-        times = [str(cell) for cell in table.column(layout.time) if not is_missing(cell)]
+        times = list(map(str, table.filled(layout.time)))
         if (
             2 * sum(bool(_TIME.search(time)) for time in times) >= len(times)
             and holds_degrees(table, layout.lat)

@@ -5,10 +5,10 @@ import re
 
 import numpy as np
 
-from geomarket_env.data import headings
 from geomarket_env.data.columns.axis_order import one_column, two_columns
-from geomarket_env.data.columns.roles import Columns, Pair, listing
+from geomarket_env.data.columns.roles import Columns, Pair, describe_columns
 from geomarket_env.data.doubts import PLACE, Doubt, NoCoordinatesError, Remedy, swapping
+from geomarket_env.data.formats.cells import headings
 from geomarket_env.data.formats.cells.numbers import is_missing
 from geomarket_env.data.formats.cells.shapes import bare_pair, holds_areas, is_shape
 from geomarket_env.data.formats.table import Table
@@ -35,11 +35,11 @@ def find_coordinates(
     if given is not None:
         partners = [y if x == given else x for x, y in every if given in (x, y)]
         if not partners:
-            raise Doubt(f"give both lat_column and lon_column; {listing(table)}")
+            raise Doubt(f"give both lat_column and lon_column; {describe_columns(table)}")
         return Columns(given, partners[0]) if lat is None else Columns(partners[0], given)
     if not every:
         raise NoCoordinatesError(
-            f"found no coordinates; {listing(table)}, and none are named or written as a "
+            f"found no coordinates; {describe_columns(table)}, and none are named or written as a "
             "lat_column and lon_column would be",
             _choices(table, _unnamed(table, options), options),
         )
@@ -124,7 +124,7 @@ def _candidates(table: Table, options: DataOptions) -> list[list[Pair]]:
     hinted = (
         i for i, name in enumerate(table.names) if headings.GEOMETRY.search(headings.plain(name))
     )
-    return [blank, [(i, i) for i in hinted if all(map(is_missing, table.column(i)))]]
+    return [blank, [(i, i) for i in hinted if not table.filled(i)]]
 
 
 def _unnamed(table: Table, options: DataOptions) -> list[Pair]:

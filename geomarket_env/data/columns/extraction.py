@@ -7,23 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geomarket_env.data import headings
 from geomarket_env.data.columns.column_choice import choose_columns
 from geomarket_env.data.columns.faults import diagnose, local_plane
-from geomarket_env.data.columns.parsing import UserKeys, batch_of, places, says_o
+from geomarket_env.data.columns.parsing import batch_of, places, says_o
 from geomarket_env.data.columns.roles import Columns, marks_of
-from geomarket_env.data.columns.rows import (
-    NOT_A_NUMBER,
-    NOT_A_POINT,
-    Batch,
-    Rows,
-    UnusableError,
-    gather,
-)
-from geomarket_env.data.columns.users import crowd_doubts
+from geomarket_env.data.columns.rows import Batch, Rows, UnusableError, gather
+from geomarket_env.data.columns.users import UserKeys, crowd_doubts
 from geomarket_env.data.crs import GIVE_THE_CODE, Crs, check_declared, crs_note, is_projected
 from geomarket_env.data.doubts import PLACE, Doubt, Remedy
 from geomarket_env.data.files.limits import MAX_VERTICES, check_rows
+from geomarket_env.data.formats.cells import headings
 from geomarket_env.data.formats.cells.marks import Marks
 from geomarket_env.data.formats.cells.numbers import numbers
 from geomarket_env.data.formats.cells.shapes import stated_crs
@@ -47,8 +40,8 @@ def extract(table: Table, options: DataOptions) -> Rows:
         if decimals != [each.decimal for each in marks.values()]:  # Later rows told otherwise.
             rows = _gather(table, columns, options, crs, marks)
     except UnusableError as error:
-        doubt = diagnose(table, columns, options, error.dropped, True) or Doubt("")
-        raise Doubt(". ".join(filter(None, [str(error), doubt.cause])), doubt.remedies) from None
+        doubt = diagnose(table, columns, options, error.dropped, True) or Doubt("", error.remedies)
+        raise Doubt(". ".join(filter(None, [error.cause, doubt.cause])), doubt.remedies) from None
     if table.trial:
         return rows
     users = rows.usable.users
@@ -149,8 +142,7 @@ def _gather(
         if needless:
             options.refuse("degrees that have no O", "o_means")
 
-    unreadable = NOT_A_POINT if columns.x == columns.y else NOT_A_NUMBER
-    rows = gather(batches(), crs, in_metres, unreadable)
+    rows = gather(batches(), crs, in_metres, in_one_column=columns.x == columns.y)
     if for_sites:
         rows.whole = replace(table, sample=pd.concat(kept, ignore_index=True), memory={}), columns
     return rows

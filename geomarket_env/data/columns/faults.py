@@ -4,34 +4,19 @@ import re
 
 import numpy as np
 
-from geomarket_env.data import headings
 from geomarket_env.data.columns.parsing import places, says_o
 from geomarket_env.data.columns.roles import Columns
-from geomarket_env.data.columns.rows import (
-    NOT_A_NUMBER,
-    NOT_A_POINT,
-    OUT_OF_RANGE,
-    SWAPPED,
-    USER_MISSING,
-    VALUATION_MISSING,
-    WEIGHT_MISSING,
-    WEIGHTLESS,
-)
+from geomarket_env.data.columns.rows import NOT_A_NUMBER, NOT_A_POINT, OUT_OF_RANGE, SWAPPED
 from geomarket_env.data.crs import is_projected
 from geomarket_env.data.doubts import PLACE, Doubt, Remedy, swapping
+from geomarket_env.data.formats.cells import headings
 from geomarket_env.data.formats.cells.shapes import is_shape
 from geomarket_env.data.formats.table import Table
 from geomarket_env.data.globe import MAX_BOX_SIDE, area_around
-from geomarket_env.data.options import NO_COLUMN, DataOptions
+from geomarket_env.data.options import DataOptions
 from geomarket_env.rules.regions import MAX_COORDINATE
 from geomarket_env.support.arrays import Floats
 
-_DOING_WITHOUT = {
-    USER_MISSING: Remedy("to count each row as a user", {"user_column": NO_COLUMN}),
-    VALUATION_MISSING: Remedy("to have valuations drawn", {"valuation_column": NO_COLUMN}),
-    WEIGHT_MISSING: Remedy("to count each row once", {"weight_column": NO_COLUMN}),
-    WEIGHTLESS: Remedy("to count each row once", {"weight_column": NO_COLUMN}),
-}
 # No map's coordinates are larger, in metres or in feet.
 _EARTH_METRES = 4e7
 _THOUSANDS = re.compile(r"\s*-?\d{1,3}([., ']\d{3}){2,}\s*")
@@ -60,7 +45,7 @@ def diagnose(
         return doubt
     if refused and NOT_A_NUMBER in dropped:
         return Doubt("Degrees are written like -74.1, 74.1 W or 74°06′W")
-    return Doubt("", [_DOING_WITHOUT[why] for why in dropped if refused and why in _DOING_WITHOUT])
+    return None
 
 
 def local_plane(table: Table, columns: Columns, options: DataOptions) -> list[Remedy]:

@@ -1,31 +1,20 @@
-"""From the cells of the chosen columns to numbers: places, users' keys and amounts."""
+"""From the cells of the chosen columns to places and shapes."""
 
-import hashlib
 import re
-import unicodedata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geomarket_env.data import headings
 from geomarket_env.data.columns.roles import Columns
-from geomarket_env.data.columns.rows import NO_USER, Batch, moved
-from geomarket_env.data.formats.cells.numbers import (
-    AMBIGUOUS_O,
-    COMPASS,
-    SPACE,
-    WHOLE,
-    is_missing,
-    numbers,
-    ungrouped,
-)
+from geomarket_env.data.columns.rows import Batch, moved
+from geomarket_env.data.formats.cells import headings
+from geomarket_env.data.formats.cells.numbers import AMBIGUOUS_O, COMPASS, numbers
 from geomarket_env.data.formats.cells.shapes import points, shapes
 from geomarket_env.data.formats.table import Table
 from geomarket_env.data.options import DataOptions
-from geomarket_env.support.arrays import Floats, Ints
+from geomarket_env.support.arrays import Floats
 
-_REMEMBERED = 1_000_000
 # Until the user says what O means, its rows cannot be read.
 _EAST_WEST = {"e": 1, "w": -1, "o": np.inf}
 _NORTH_SOUTH = {"n": 1.0, "s": -1.0}
@@ -34,35 +23,6 @@ _SIGNS = _EAST_WEST | _NORTH_SOUTH
 _NAME = re.compile(
     r"(lat|lon|lng)\w*(ref|dir|sign|ns|ew|eo|ow)|hemi|^(ns|ew|eo|ow|northsouth|eastwest)"
 )
-
-
-class UserKeys(dict[str, int]):
-    """Each user's key: a whole number as it is, a name as a negative hash, or NO_USER."""
-
-    def __init__(self, decimal: str) -> None:
-        self._decimal = decimal
-
-    def of(self, column: "pd.Series[Any]") -> Ints:
-        """The key of every cell."""
-        if column.dtype == np.int64 and (column >= 0).all():
-            return column.to_numpy(dtype=np.int64)
-        if len(self) > _REMEMBERED:
-            self.clear()
-        keys = np.fromiter(map(self.__getitem__, map(str, column.tolist())), dtype=np.int64)
-        return np.where(column.isna(), NO_USER, keys)
-
-    def __missing__(self, text: str) -> int:
-        name = unicodedata.normalize("NFKC", text).strip()
-        whole = WHOLE.fullmatch(ungrouped(SPACE.sub("", name), self._decimal))
-        if whole and int(whole[1]) < 2**63:
-            key = int(whole[1])
-        elif is_missing(name):
-            key = NO_USER
-        else:
-            digest = hashlib.blake2b(name.encode(errors="surrogatepass"), digest_size=8).digest()
-            key = NO_USER - 1 - (int.from_bytes(digest) >> 2)
-        self[text] = key
-        return key
 
 
 def batch_of(chunk: pd.DataFrame, columns: Columns, options: DataOptions, lengths: bool) -> Batch:
@@ -117,7 +77,7 @@ def find_hemispheres(table: Table, columns: Columns) -> tuple[int | None, int | 
         else:
             places = [i for i, name in enumerate(table.names) if _NAME.search(headings.plain(name))]
         for place in places:
-            said = {_word(cell) for cell in table.column(place) if not is_missing(cell)}
+            said = set(map(_word, table.filled(place)))
             if said and said <= words.keys():
                 return place
         return None

@@ -3,8 +3,8 @@
 import difflib
 from typing import NamedTuple
 
-from geomarket_env.data import headings
 from geomarket_env.data.doubts import Doubt, NoCoordinatesError, Remedy
+from geomarket_env.data.formats.cells import headings
 from geomarket_env.data.formats.cells.marks import Marks, decimal_mark, mark_among
 from geomarket_env.data.formats.table import Table, Wanted
 from geomarket_env.data.options import COLUMN_OPTIONS, DECIMAL_MARKS, NO_COLUMN, DataOptions
@@ -69,7 +69,9 @@ def position_of(table: Table, option: str, wanted: str | int | None) -> int | No
     flag = f"--{option.replace('_', '-')}" if table.is_file else option
     close = difflib.get_close_matches(str(wanted), table.names or [], n=1)
     remedies = [Remedy("if you meant the nearest", {option: name}) for name in close]
-    raise NoCoordinatesError(f"{flag} {wanted!r} is not a column; {listing(table)}", remedies)
+    raise NoCoordinatesError(
+        f"{flag} {wanted!r} is not a column; {describe_columns(table)}", remedies
+    )
 
 
 def marks_of(table: Table, position: int, columns: Columns, options: DataOptions) -> Marks:
@@ -82,7 +84,7 @@ def marks_of(table: Table, position: int, columns: Columns, options: DataOptions
     return Marks(elsewhere or mark_among(others), table.separator, given)
 
 
-def listing(table: Table) -> str:
+def describe_columns(table: Table) -> str:
     """The table's columns, for a message."""
     shown = range(min(table.width, _LISTED_COLUMNS))
     if table.names is None:

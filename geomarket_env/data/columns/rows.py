@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from geomarket_env.data.crs import Crs, to_degrees
-from geomarket_env.data.doubts import Doubt
+from geomarket_env.data.doubts import Doubt, Remedy
 from geomarket_env.data.files.limits import check_rows
 from geomarket_env.data.globe import CITY_DEGREES
+from geomarket_env.data.options import NO_COLUMN
 from geomarket_env.populations.projection import Projection, wrapped
 from geomarket_env.rules.regions import MAX_COORDINATE
 from geomarket_env.support.arrays import Bools, Floats, Ints
@@ -36,13 +37,19 @@ USER_MISSING = "no user"
 VALUATION_MISSING = "no valid valuation"
 WEIGHT_MISSING = "no valid weight"
 WEIGHTLESS = "weight of 0"
+_DOING_WITHOUT = {
+    USER_MISSING: Remedy("to count each row as a user", {"user_column": NO_COLUMN}),
+    VALUATION_MISSING: Remedy("to have valuations drawn", {"valuation_column": NO_COLUMN}),
+    WEIGHT_MISSING: Remedy("to count each row once", {"weight_column": NO_COLUMN}),
+    WEIGHTLESS: Remedy("to count each row once", {"weight_column": NO_COLUMN}),
+}
 
 
-class UnusableError(GeoMarketError):
+class UnusableError(Doubt):
     """Too few rows are usable. `dropped` counts the others by reason."""
 
     def __init__(self, message: str, dropped: dict[str, int]) -> None:
-        super().__init__(message)
+        super().__init__(message, (_DOING_WITHOUT[why] for why in dropped if why in _DOING_WITHOUT))
         self.dropped = dropped
 
 
@@ -116,7 +123,7 @@ def moved(shapes: Any, move: Callable[[Floats, Floats], tuple[Floats, Floats]]) 
 
 
 def gather(
-    batches: Iterable[Batch], crs: Crs, in_metres: bool = False, unreadable: str = NOT_A_NUMBER
+    batches: Iterable[Batch], crs: Crs, in_metres: bool = False, in_one_column: bool = False
 ) -> Rows:
     """Keep the usable rows, converted from `crs` to degrees, and count the rest by reason."""
     dropped: Counter[str] = Counter()
@@ -125,7 +132,7 @@ def gather(
         total += len(batch.x)
         check_rows(total)
         faults = {
-            unreadable: np.isinf(batch.x) | np.isinf(batch.y),
+            NOT_A_POINT if in_one_column else NOT_A_NUMBER: np.isinf(batch.x) | np.isinf(batch.y),
             EMPTY: np.isnan(batch.x) | np.isnan(batch.y),
         }
         if in_metres:
@@ -149,7 +156,7 @@ def gather(
             faults[WEIGHTLESS] = batch.weights == 0
         good = np.ones(len(batch.x), dtype=bool)
         for reason, faulty in faults.items():
-            dropped += Counter({reason: int(np.sum(good & faulty))})
+            dropped += Counter({reason: int(np.count_nonzero(good & faulty))})
             good &= ~faulty
         kept.append(batch.take(good))
 

@@ -1,16 +1,20 @@
 """Who is a user: the column that says so, and the signs that rows are not all different people."""
 
+import hashlib
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from geomarket_env.data import headings
 from geomarket_env.data.columns.roles import Columns
-from geomarket_env.data.columns.rows import Batch
+from geomarket_env.data.columns.rows import NO_USER, Batch
 from geomarket_env.data.doubts import Doubt, Remedy
-from geomarket_env.data.formats.cells.numbers import is_missing
+from geomarket_env.data.formats.cells import headings
+from geomarket_env.data.formats.cells.numbers import SPACE, WHOLE, is_missing, ungrouped
 from geomarket_env.data.formats.table import Table
+from geomarket_env.support.arrays import Ints
 
 # In order of preference. These name a person, or a device that one carries.
 PERSONS = (
@@ -44,7 +48,37 @@ _HASH = re.compile(r"[\da-f-]{8,}", re.I)
 _CLOCK = re.compile(r"(?P<date>.*?)(\d\d?):(\d\d)(?::(\d\d))?")
 _EPOCH = re.compile(r"(1\d{9})(\d{3})?(\.\d*)?")
 _LOOKED_AT = 300
+_REMEMBERED = 1_000_000
 _LONGEST_TICK = 600
+
+
+class UserKeys(dict[str, int]):
+    """Each user's key: a whole number as it is, a name as a negative hash, or NO_USER."""
+
+    def __init__(self, decimal: str) -> None:
+        self._decimal = decimal
+
+    def of(self, column: "pd.Series[Any]") -> Ints:
+        """The key of every cell."""
+        if column.dtype == np.int64 and (column >= 0).all():
+            return column.to_numpy(dtype=np.int64)
+        if len(self) > _REMEMBERED:
+            self.clear()
+        keys = np.fromiter(map(self.__getitem__, map(str, column.tolist())), dtype=np.int64)
+        return np.where(column.isna(), NO_USER, keys)
+
+    def __missing__(self, text: str) -> int:
+        name = unicodedata.normalize("NFKC", text).strip()
+        whole = WHOLE.fullmatch(ungrouped(SPACE.sub("", name), self._decimal))
+        if whole and int(whole[1]) < 2**63:
+            key = int(whole[1])
+        elif is_missing(name):
+            key = NO_USER
+        else:
+            digest = hashlib.blake2b(name.encode(errors="surrogatepass"), digest_size=8).digest()
+            key = NO_USER - 1 - (int.from_bytes(digest) >> 2)
+        self[text] = key
+        return key
 
 
 def find_user(table: Table) -> tuple[int | None, bool]:
@@ -63,7 +97,7 @@ def find_user(table: Table) -> tuple[int | None, bool]:
         for rank, pattern in enumerate(_OTHERS)
         if pattern.fullmatch(end)
     ]
-    filled = (i for *_, i in sorted(ends) if 10 * len(_cells(table, i)) > 9 * len(table.sample))
+    filled = (i for *_, i in sorted(ends) if 10 * len(table.filled(i)) > 9 * len(table.sample))
     return next(filled, None), False
 
 
@@ -93,17 +127,13 @@ def crowd_doubts(table: Table, columns: Columns, rows: Batch) -> list[Doubt]:
     return []
 
 
-def _cells(table: Table, position: int) -> list[Any]:
-    return [cell for cell in table.column(position).tolist() if not is_missing(cell)]
-
-
 def _repeats_like_an_id(table: Table, position: int, timed: bool) -> bool:
     """Whether a column's values recur, and its name, place or spelling is not a category's."""
     name = "" if table.names is None else headings.words(table.names[position])
     named = bool(_LIKE_AN_ID.search(name)) or (timed and name == "name")
     if _NOT_A_PERSON.search(name) or not (named or timed or not name or position == 0):
         return False
-    cells = _cells(table, position)
+    cells = table.filled(position)
     values = {str(cell).removesuffix(".0") for cell in cells if isinstance(cell, str | int | float)}
     if not (0 < 5 * len(values) <= 4 * len(cells) and 2 * len(cells) > len(table.sample)):
         return False

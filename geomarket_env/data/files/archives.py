@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from typing import Any, BinaryIO
 
 from geomarket_env.data.files import limits
-from geomarket_env.data.files.source import Source, check_whole
+from geomarket_env.data.files.source import Source
 from geomarket_env.support.errors import GeoMarketError
 
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^/.]|thumbs\.db$|desktop\.ini$)|/$", re.I)
@@ -62,7 +62,7 @@ def members(source: Source, names: Collection[str]) -> Iterator[tuple[str, Sourc
     """Many of the files inside, in one pass over the archive."""
 
     def taken(name: str, size: int, stream: Any) -> tuple[str, Source]:
-        check_whole(size)
+        limits.check_whole(size)
         with stream:
             return name, Source(source.path, origin=(source, name), content=stream.read(size))
 

@@ -20,6 +20,24 @@ MAX_JSON_DEPTH = 100
 MAX_FILES = 200_000
 
 
+def check_size(unpacked: int, packed: int, most: int | None = None) -> None:
+    """Refuse content that is too large, in itself or for the file that it is packed in."""
+    if unpacked > (most := most or MAX_UNPACKED_BYTES):
+        raise GeoMarketError(
+            f"its unpacked size is past the limit of {most / MEGABYTE:,.0f} MB for its form"
+        )
+    if unpacked > max(ANY_RATIO_BYTES, MAX_PACKING_RATIO * packed):
+        raise GeoMarketError(
+            f"its unpacked size is past the limit of {MAX_PACKING_RATIO} times the size of the "
+            "file; unpack it yourself if it is sound"
+        )
+
+
+def check_whole(size: int) -> None:
+    """Refuse more bytes than are ever held in memory at once."""
+    check_size(size, size, MAX_WHOLE_BYTES)
+
+
 def check_columns(columns: int) -> None:
     """Refuse a table that is wider than any real one."""
     if columns > MAX_COLUMNS:

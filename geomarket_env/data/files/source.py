@@ -73,14 +73,13 @@ class Source:
         with self.open() as stream:
             while block := stream.read(MEGABYTE):
                 size += len(block)
-                check_whole(size)
+                limits.check_whole(size)
         with self.open() as stream:
             return stream.read(size)
 
     def check_size(self, unpacked: int) -> None:
         """Refuse the size that the file declares for its content, if that is past a limit."""
-        packed = unpacked if self.is_folder else self.path.stat().st_size
-        _check_size(unpacked, packed, limits.MAX_UNPACKED_BYTES)
+        limits.check_size(unpacked, unpacked if self.is_folder else self.path.stat().st_size)
 
 
 class _Metered(io.RawIOBase):
@@ -95,7 +94,7 @@ class _Metered(io.RawIOBase):
     def readinto(self, buffer: Any, /) -> int:
         block = self._content.read(len(buffer))
         self._size += len(block)
-        _check_size(self._size, self._file.tell(), limits.MAX_UNPACKED_BYTES)
+        limits.check_size(self._size, self._file.tell())
         buffer[: len(block)] = block
         return len(block)
 
@@ -113,20 +112,3 @@ def blaming(name: object) -> Iterator[None]:
     except _DAMAGE as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut off ({error})"
         raise GeoMarketError(f"{name}: cannot be read: {cause}") from error
-
-
-def check_whole(size: int) -> None:
-    """Refuse more bytes than are ever held in memory at once."""
-    _check_size(size, size, limits.MAX_WHOLE_BYTES)
-
-
-def _check_size(unpacked: int, packed: int, limit: int) -> None:
-    if unpacked > limit:
-        raise GeoMarketError(
-            f"its unpacked size is past the limit of {limit / MEGABYTE:,.0f} MB for its form"
-        )
-    if unpacked > max(limits.ANY_RATIO_BYTES, limits.MAX_PACKING_RATIO * packed):
-        raise GeoMarketError(
-            f"its unpacked size is past the limit of {limits.MAX_PACKING_RATIO} times the "
-            "size of the file; unpack it yourself if it is sound"
-        )

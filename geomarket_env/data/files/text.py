@@ -2,39 +2,29 @@
 
 import codecs
 import io
+import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import charset_normalizer
 
 from geomarket_env.data.doubts import Doubt, NoCoordinatesError, Remedy
 from geomarket_env.data.files.source import HEAD_BYTES, Source
-from geomarket_env.data.headings import LATITUDE, LONGITUDE
-from geomarket_env.data.options import COLUMN_OPTIONS, DataOptions
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "cp950", "cp850"]
-_ERRORS = "geomarket-stray-byte"
+STRAY_BYTES = "geomarket-stray-byte"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def _stray_byte(error: UnicodeError) -> tuple[str, int]:
+def _stray_byte(error: Any) -> tuple[str, int]:
     """Read a byte that does not decode as the Western letter that it most likely is."""
-    if not isinstance(error, UnicodeDecodeError):
-        raise error
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-codecs.register_error(_ERRORS, _stray_byte)
+codecs.register_error(STRAY_BYTES, _stray_byte)
 
 
 @dataclass(frozen=True)
@@ -47,17 +37,18 @@ class Text:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, source: Source, options: DataOptions) -> "Text":
-        """Work out the encoding, and refuse what is not text."""
-        head = source.head()
-        encoding, notes = _unicode_form(head) if options.encoding is None else options.encoding, []
-        if encoding is None:
-            encoding = _code_page(head, options)
+    def of(cls, source: Source, encoding: str | None, expected: Iterable[str]) -> "Text":
+        """Work out the encoding, if need be by the `expected` words. Refuse what is not text."""
+        head, notes = source.head(), []
+        if not (encoding := encoding or _unicode_form(head)):
+            encoding = _code_page(head, expected)
             notes.append(f"The text is not UTF-8, so it was read as {encoding} (see --encoding).")
         try:
-            sample = io.TextIOWrapper(io.BytesIO(head), encoding, _ERRORS).read().lstrip("\ufeff")
+            sample = (
+                io.TextIOWrapper(io.BytesIO(head), encoding, STRAY_BYTES).read().lstrip("\ufeff")
+            )
         except UnicodeError as error:
-            guess = {"encoding": _unicode_form(head) or _code_page(head, options)}
+            guess = {"encoding": _unicode_form(head) or _code_page(head, expected)}
             raise Doubt(f"it is not {encoding} ({error})", [Remedy("instead", guess)]) from None
         if not sample.strip() and len(head) < HEAD_BYTES:
             raise NoCoordinatesError("the file is empty")
@@ -65,21 +56,14 @@ class Text:
             raise NoCoordinatesError("this is not delimited text, nor any other form that is read")
         return cls(source, encoding, sample, tuple(notes))
 
-    @contextmanager
-    def open(self) -> Iterator[io.TextIOWrapper]:
-        """The text from its start, with every kind of line end as a newline."""
-        with self.source.open() as stream:
-            yield io.TextIOWrapper(stream, self.encoding, _ERRORS)
-
     def whole(self) -> str:
         """All of the text."""
-        return self.source.whole().decode(self.encoding, _ERRORS).lstrip("\ufeff")
+        return self.source.whole().decode(self.encoding, STRAY_BYTES).lstrip("\ufeff")
 
 
 def _unicode_form(head: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
+    if (marked := json.detect_encoding(head)) in ("utf-8-sig", "utf-16", "utf-32"):
+        return marked  # By its byte-order mark.
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -90,14 +74,13 @@ def _unicode_form(head: bytes) -> str | None:
     return "utf-8" if 2 * broken <= accented else None
 
 
-def _code_page(head: bytes, options: DataOptions) -> str:
-    """The code page that XML declares or that spells a column's name, or else the likeliest."""
+def _code_page(head: bytes, expected: Iterable[str]) -> str:
+    """The code page that XML declares or that spells an expected word, or else the likeliest."""
     if declared := re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", head, re.I):
         with suppress(LookupError):
             "a".encode(declared[1].decode())
             return declared[1].decode()
-    given = [str(getattr(options, name)) for name in COLUMN_OPTIONS]
-    words = [word.casefold() for word in (*given, *LATITUDE, *LONGITUDE) if not word.isascii()]
+    words = [word.casefold() for word in expected if not word.isascii()]
     for page in _CODE_PAGES:
         top = head[:4096].decode(page, "replace").casefold()
         if any(word in top for word in words):

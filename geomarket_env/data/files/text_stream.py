@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from geomarket_env.data.files import limits
-from geomarket_env.data.files.text import Text
+from geomarket_env.data.files.text import STRAY_BYTES, Text
 from geomarket_env.support.errors import GeoMarketError
 
 _BLOCK = 1 << 18
@@ -32,9 +32,9 @@ class Lines(io.TextIOBase):
     @classmethod
     @contextmanager
     def of(cls, text: Text) -> Iterator["Lines"]:
-        """The text, from its start."""
-        with text.open() as stream:
-            yield cls(stream)
+        """The text from its start, with every kind of line end as a newline."""
+        with text.source.open() as stream:
+            yield cls(io.TextIOWrapper(stream, text.encoding, STRAY_BYTES))
 
     def start_table(self, skip: int, delimiter: str, width: int) -> None:
         """Replace `skip` lines by a header of positions, which tells pandas the table's width."""

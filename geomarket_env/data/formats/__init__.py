@@ -12,9 +12,10 @@ from geomarket_env.data.files.limits import check_rows
 from geomarket_env.data.files.source import Source
 from geomarket_env.data.files.text import Text
 from geomarket_env.data.formats import delimited, excel, gis, json_file, parquet
+from geomarket_env.data.formats.cells.headings import LATITUDE, LONGITUDE
 from geomarket_env.data.formats.nested_columns import flattened
 from geomarket_env.data.formats.table import UNKNOWN_CRS, Table, Tables
-from geomarket_env.data.options import DataOptions
+from geomarket_env.data.options import COLUMN_OPTIONS, DataOptions
 
 _OTHER_FORMS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
@@ -41,7 +42,8 @@ def open_file(source: Source, options: DataOptions) -> AbstractContextManager[Ta
         return parquet.read(source)
     if gis.is_binary(head):
         return gis.read_binary(source, options)
-    text = Text.of(source, options)
+    given = [str(getattr(options, name)) for name in COLUMN_OPTIONS]
+    text = Text.of(source, options.encoding, [*given, *LATITUDE, *LONGITUDE])
     if gis.is_xml(text.sample):
         return gis.read_xml(text, options)
     if _MARKUP.match(text.sample):

@@ -13,6 +13,7 @@ import pandas as pd
 from geomarket_env.data.files import limits
 from geomarket_env.data.files.text import Text
 from geomarket_env.data.files.text_stream import Lines
+from geomarket_env.data.formats.cells.headings import degree_pairs, plane_pairs
 from geomarket_env.data.formats.cells.numbers import WHOLE
 from geomarket_env.data.formats.header import (
     TOP_ROWS,
@@ -23,7 +24,6 @@ from geomarket_env.data.formats.header import (
     place_score,
 )
 from geomarket_env.data.formats.table import CHUNK_ROWS, SAMPLE_ROWS, Table, Wanted
-from geomarket_env.data.headings import degree_pairs, plane_pairs
 from geomarket_env.data.options import DataOptions
 from geomarket_env.support.errors import GeoMarketError
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from geomarket_env.data import headings
 from geomarket_env.data.files import limits
+from geomarket_env.data.formats.cells import headings
 from geomarket_env.data.formats.cells.numbers import AMBIGUOUS_O, number
 from geomarket_env.data.formats.cells.shapes import bare_pair, is_shape, says_longitude_first
 from geomarket_env.data.options import DataOptions

@@ -14,11 +14,11 @@ from geomarket_env.data.files import limits
 from geomarket_env.data.files.limits import MAX_JSON_DEPTH, check_rows
 from geomarket_env.data.files.text import Text
 from geomarket_env.data.formats import gis
-from geomarket_env.data.formats.cells.shapes import Outline, corners_in, is_shape
+from geomarket_env.data.formats.cells.shapes import PackedShape, corners_in, is_shape
 from geomarket_env.data.formats.json_lists import GEOMETRY, TOP, Listed, Record, find_lists
 from geomarket_env.data.formats.nested_columns import flattened
 from geomarket_env.data.formats.table import Table, Tables, thinned
-from geomarket_env.data.options import DataOptions, SiteOptions
+from geomarket_env.data.options import DataOptions
 from geomarket_env.support.errors import GeoMarketError
 
 # What may lie around a document: space, record separators, comment lines and code fences.
@@ -42,7 +42,7 @@ def is_json(sample: str) -> bool:
 def read(text: Text, options: DataOptions) -> AbstractContextManager[Table | Tables]:
     """The lists of records in a text."""
     _check_depth(text.sample)
-    hook = _outlined if isinstance(options, SiteOptions) else _simplified
+    hook = _outlined if options.keeps_shapes() else _simplified
     documents = _documents(text.whole(), json.JSONDecoder(object_hook=hook, strict=False))
     top = documents[0] if documents and isinstance(documents[0], dict) else {}
     if top.get("type") == "Topology":
@@ -93,7 +93,7 @@ def _table(records: list[Record]) -> Table:
         return pd.DataFrame(cells, dtype=object)
 
     shapes = (record.get(GEOMETRY) for record in records)
-    located = any(isinstance(shape, dict | Outline) and is_shape(shape) for shape in shapes)
+    located = any(isinstance(shape, dict | PackedShape) and is_shape(shape) for shape in shapes)
     table = Table(
         None if names[:1] == ["0"] else names,
         frame(thinned(records), list(range(len(names)))),
@@ -124,11 +124,11 @@ def _documents(text: str, decoder: json.JSONDecoder) -> list[Any]:
     return documents
 
 
-def _simplified(item: Record) -> Record | Outline:
+def _simplified(item: Record) -> Record | PackedShape:
     """A feature as one record, and a shape packed small, which saves memory while parsing."""
     kind = item.get("type")
     if kind in _SHAPES and isinstance(item.get("coordinates"), list):
-        return Outline(kind, item["coordinates"])
+        return PackedShape(kind, item["coordinates"])
     if GEOMETRY not in item or not (
         kind == "Feature" or "properties" in item or "attributes" in item
     ):
@@ -142,12 +142,12 @@ def _simplified(item: Record) -> Record | Outline:
     return record
 
 
-def _outlined(item: Record) -> Record | Outline:
-    """For sites, a member that lists an outline's corners is a polygon, with its holes."""
+def _outlined(item: Record) -> Record | PackedShape:
+    """A member that lists an outline's corners is a polygon, with its holes."""
     for key in filter(_OUTLINE.fullmatch, list(item)):
         if shell := corners_in(item[key]):
             holes = item.pop("holes") if isinstance(item.get("holes"), list) else []
-            item[key] = Outline("Polygon", [shell, *filter(None, map(corners_in, holes))])
+            item[key] = PackedShape("Polygon", [shell, *filter(None, map(corners_in, holes))])
     return _simplified(item)
 
 

@@ -7,8 +7,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from geomarket_env.data import headings
-from geomarket_env.data.formats.cells.shapes import Outline, is_geojson
+from geomarket_env.data.formats.cells import headings
+from geomarket_env.data.formats.cells.shapes import PackedShape, is_geojson
 from geomarket_env.data.formats.table import thinned
 
 GEOMETRY = "geometry"
@@ -111,7 +111,7 @@ def _listed(items: Any, holder: Record) -> Iterator[Record]:
         elif isinstance(item, list):
             yield from _listed(item, {})
         elif not isinstance(item, dict):
-            yield {GEOMETRY: item} if isinstance(item, Outline) else {}
+            yield {GEOMETRY: item} if isinstance(item, PackedShape) else {}
         elif GEOMETRY in item or not is_geojson(item) or "geometries" in item:
             yield item
         elif item["type"] == "MultiPoint":
@@ -173,7 +173,7 @@ def _header(holder: Record, width: int) -> list[str] | None:
 
 
 def _is_nested(item: Any) -> bool:
-    return isinstance(item, dict | list | Outline)
+    return isinstance(item, dict | list | PackedShape)
 
 
 def _is_row(item: Any) -> bool:

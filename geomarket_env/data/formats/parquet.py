@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from geomarket_env.data.files import limits
-from geomarket_env.data.files.limits import check_rows
-from geomarket_env.data.files.source import Source, check_whole
+from geomarket_env.data.files.limits import check_rows, check_whole
+from geomarket_env.data.files.source import Source
 from geomarket_env.data.formats.nested_columns import flattened
 from geomarket_env.data.formats.table import CHUNK_ROWS, SAMPLE_ROWS, UNKNOWN_CRS, Table, Wanted
 from geomarket_env.support.errors import GeoMarketError, require

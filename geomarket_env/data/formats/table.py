@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from geomarket_env.data.doubts import Doubt, NoCoordinatesError, Remedy
-from geomarket_env.data.formats.cells.numbers import numbers
+from geomarket_env.data.formats.cells.headings import plain
+from geomarket_env.data.formats.cells.numbers import is_missing, numbers
 from geomarket_env.data.formats.cells.shapes import points
-from geomarket_env.data.headings import plain
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import unknown
 
@@ -77,6 +77,10 @@ class Table:
     def column(self, position: int) -> "pd.Series[Any]":
         """The sample's cells in one column."""
         return self.sample[position]
+
+    def filled(self, position: int) -> list[Any]:
+        """Those of them that are not empty."""
+        return [cell for cell in self.sample[position].tolist() if not is_missing(cell)]
 
     def numbers(self, position: int) -> Floats:
         """The sample's cells in one column, as numbers."""

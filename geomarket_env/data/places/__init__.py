@@ -1,1 +1,1 @@
-"""Stage 4, `Rows` to a `Population` (`people`) or to `Sites` (`sites`)."""
+"""Stage 4, `Rows` to a `Population` (`people`) or to `Sites` (`stores`, then `candidates`)."""

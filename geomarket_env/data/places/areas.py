@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomarket_env.data.columns.rows import Rows
+from geomarket_env.data.columns.rows import Batch, Rows
 from geomarket_env.data.crs import mirrored
 from geomarket_env.data.doubts import Doubt, swapping
 from geomarket_env.data.globe import (
@@ -47,11 +47,16 @@ class Cut(NamedTuple):
     reason: str = OUTSIDE
     why: str = OUTSIDE
 
+    @classmethod
+    def to(cls, area: Region, projection: Projection | None) -> "Cut":
+        """The cut to an area of a map."""
+        return cls(lambda x, y: area.contains(Batch(x, y).on_map(projection)), projection, area)
+
 
 def cut_of(rows: Rows, options: DataOptions) -> Cut:
     """The cut that the options give, or else the one about the median place."""
     if (plane := options.plane()) is not None:
-        return Cut(lambda *xy: plane.contains(np.column_stack(xy)), None, plane)
+        return Cut.to(plane, None)
     if (locale := options.locale()) is not None:
         return Cut(locale.box.contains, locale.projection, locale.area)
     lon, lat = rows.usable.x, rows.usable.y
@@ -108,12 +113,12 @@ def count_swapped(rows: Rows, outside: Ints, cut: Cut) -> int:
     """How many of the rows outside are there because their coordinates are swapped."""
     # In a worldwide file some rows lie at a city's mirror image by right, but they are few.
     glance = outside[:: 1 + len(outside) // _GLANCE]
-    if len(outside) and (cut.reason == STRAY or _swap_helps(rows, glance, cut).mean() > 0.5):
-        return int(_swap_helps(rows, outside, cut).sum())
+    if len(outside) and (cut.reason == STRAY or swap_helps(rows, cut, glance).mean() > 0.5):
+        return int(swap_helps(rows, cut, outside).sum())
     return 0
 
 
-def _swap_helps(rows: Rows, which: Ints, cut: Cut) -> Bools:
+def swap_helps(rows: Rows, cut: Cut, which: Ints | slice = slice(None)) -> Bools:
     """Which of these rows would belong to the market if their coordinates were swapped."""
     x, y = mirrored(rows.usable.x[which], rows.usable.y[which], rows.crs)
     with np.errstate(invalid="ignore"):
@@ -127,7 +132,7 @@ def nothing_inside(rows: Rows, cut: Cut, options: DataOptions) -> str:
         f"X0,Y0,X1,Y1 = {tuple(cut.area or ())}" if rows.in_metres else f"W,S,E,N = {options.box()}"
     )
     cause = f"no row lies inside the area ({edges})"
-    if _swap_helps(rows, np.arange(len(x)), cut).any():
+    if swap_helps(rows, cut).any():
         cause += " unless the two coordinates are swapped, in the data or in the area"
         return str(Doubt(cause, [swapping(options, "if it is the data")], sure=True))
     if rows.in_metres:

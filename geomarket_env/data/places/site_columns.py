@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geomarket_env.data import headings
 from geomarket_env.data.columns.roles import marks_of, position_of
 from geomarket_env.data.columns.rows import Rows
 from geomarket_env.data.doubts import Doubt, Remedy
+from geomarket_env.data.formats.cells import headings
 from geomarket_env.data.formats.cells.numbers import is_missing, number, numbers
 from geomarket_env.data.formats.cells.shapes import is_shape
 from geomarket_env.data.formats.table import thinned
@@ -39,6 +39,7 @@ class SiteColumns:
         names: Each row's name, or "" if it has none.
         stores: What each row has in the column that groups rows, if there is one.
         radii: Metres, or NaN where a row has none.
+        costs: Dollars, or None where a row has none.
         taken: The header of the column in each role.
         doubts: What was assumed, and what was not used.
     """
@@ -61,13 +62,12 @@ class SiteColumns:
         usual = [i for i in self._free if self._last_word(i) in headings.STORE]
         store = self._choose("store", usual[:1] * (columns.outline is not None))
         self.stores = None if store is None else self._texts(store)
-        self.radii, self._costs = self._read_radii(has_points), self._read_costs()
+        self.radii = self._read_radii(has_points)
+        self.costs = [None if np.isnan(cost) else cost for cost in self._read_costs().tolist()]
         if self._name is None and options.name_column is None:
             self._offer("name", list(filter(self._holds_names, self._free))[:1])
-
-    def cost(self, row: int) -> float | None:
-        """Dollars, if the row has a cost of its own."""
-        return None if np.isnan(self._costs[row]) else float(self._costs[row])
+        taken = [f"each {role} from column {header!r}" for role, header in self.taken.items()]
+        self.doubts[:0] = [Doubt(f"Took {', '.join(taken)}")] * bool(taken)
 
     def others(self, rows: list[int]) -> dict[str, list[str]]:
         """These rows' cells in the columns that hold neither their names nor their places."""

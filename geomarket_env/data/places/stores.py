@@ -1,6 +1,5 @@
 """From rows to stores. One store may take many rows: its bands, its corners or its label."""
 
-import math
 import re
 from itertools import compress, groupby
 from typing import Any, NamedTuple
@@ -8,14 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from geomarket_env.data.columns.rows import Rows
+from geomarket_env.data.columns.rows import Batch, Rows
 from geomarket_env.data.doubts import Doubt, Remedy, named
 from geomarket_env.data.files import limits
-from geomarket_env.data.headings import plain
+from geomarket_env.data.formats.cells.headings import plain
+from geomarket_env.data.globe import median_place
 from geomarket_env.data.options import NO_COLUMN, SiteOptions
-from geomarket_env.data.places.outlines import area_of, joined, outer_of
+from geomarket_env.data.places.outlines import area_of, joined, outer_of, polygon_of
 from geomarket_env.data.places.site_columns import SiteColumns
 from geomarket_env.populations.projection import Projection
+from geomarket_env.rules.catchments import Catchment, Circle
 from geomarket_env.rules.sites import MAX_SITES, check_sites
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import counted
@@ -35,6 +36,7 @@ class Store(NamedTuple):
 
     Attributes:
         row: The row that speaks for it, among all the rows.
+        radius: Its own, or else the one for all, or else NaN.
         area: A Shapely geometry, unless it is a point.
         cost: Dollars, if any of its rows gives a cost.
     """
@@ -43,6 +45,7 @@ class Store(NamedTuple):
     row: int
     x: float
     y: float
+    radius: float
     area: Any = None
     cost: float | None = None
 
@@ -51,13 +54,16 @@ class Stores:
     """The stores that some rows describe.
 
     Attributes:
+        projection: The users' map, or without users one about the stores themselves.
         found: In the order of the rows.
         said: What the other columns say.
         doubts: What was joined, repaired and left out.
     """
 
     def __init__(self, rows: Rows, projection: Projection | None, options: SiteOptions) -> None:
-        self._rows, self._projection, self._options = rows, projection, options
+        if projection is None and not rows.in_metres:
+            projection = Projection(*median_place(rows.usable.x, rows.usable.y), "stereographic")
+        self.rows, self.projection, self.options = rows, projection, options
         self._drawn = drawn = np.full(len(rows.usable.x), None)
         if rows.usable.shapes is not None and not options.to_points:
             larger = shapely.get_num_coordinates(rows.usable.shapes) > 1
@@ -92,16 +98,21 @@ class Stores:
             cause = f"{what.format(counted(len(names), 'site'))}: {named(names)}"
             self.doubts.append(Doubt(cause, remedies, sure=True))
 
-    def radius(self, store: Store) -> float:
-        """Of a store that is a point: its own, or else the one for all, or else NaN."""
-        own = float(self.said.radii[store.row])
-        return self._options.radius or own if math.isnan(own) else own
+    def catchments(self) -> list[Catchment]:
+        """Each store's catchment in metres. A point without a radius is a circle of radius NaN."""
+        centres = Batch(*np.array([store[2:4] for store in self.found]).T).on_map(self.projection)
+        return [
+            Circle(x, y, store.radius)
+            if store.area is None
+            else polygon_of(store.area, self.projection)
+            for store, (x, y) in zip(self.found, centres.tolist(), strict=True)
+        ]
 
     def _name(self, row: int) -> str:
         return self.said.names[row] or str(row + 1)
 
     def _check_size(self) -> None:
-        usable = self._rows.usable
+        usable = self.rows.usable
         check_sites(len({self._keys[row] or row for row in usable.numbers.tolist()}))
         if usable.shapes is not None:
             over = shapely.get_num_coordinates(usable.shapes).cumsum() > limits.MAX_VERTICES
@@ -113,11 +124,14 @@ class Stores:
 
     def _with_corners_joined(self) -> list[Store]:
         """A store for each row, or for each run of points that goes round an area."""
-        usable, corners = self._rows.usable, self._options.corners
-        xs, ys = usable.x.tolist(), usable.y.tolist()
-        each = zip(usable.numbers.tolist(), xs, ys, self._drawn, strict=True)
+        usable, corners = self.rows.usable, self.options.corners
+        radii = np.nan_to_num(self.said.radii, nan=self.options.radius or np.nan).tolist()
+        each = zip(
+            usable.numbers.tolist(), usable.x.tolist(), usable.y.tolist(), self._drawn, strict=True
+        )
         stores = [
-            Store(self._name(row), row, x, y, area, self.said.cost(row)) for row, x, y, area in each
+            Store(self._name(row), row, x, y, radii[row], area, self.said.costs[row])
+            for row, x, y, area in each
         ]
         found, outlines, runs = [], [], []
         for (key, points), group in groupby(
@@ -154,14 +168,14 @@ class Stores:
             if store.area is None:
                 found.append(store)
                 continue
-            area, flawed = area_of(store.area, self._projection, bool(self._options.corners))
+            area, flawed = area_of(store.area, self.projection, bool(self.options.corners))
             if area is None:
                 shapeless.append(store)
             else:
                 found.append(store._replace(area=area))
                 repaired += [store.name] * flawed
         self.note("Repaired an outline that touches or crosses itself in {}", repaired)
-        closable = any(area_of(store.area, self._projection, True)[0] for store in shapeless)
+        closable = any(area_of(store.area, self.projection, True)[0] for store in shapeless)
         remedies = [Remedy("to close open lines", {"corners": True})] * closable
         names = [store.name for store in shapeless]
         self.note("Left out {} with neither one point nor a closed outline", names, *remedies)
@@ -200,7 +214,7 @@ class Stores:
     def _as_one(self, bands: list[Store], key: str) -> Store:
         """The widest speaks for them all, under the name that they share."""
         if bands[0].area is None:
-            widest = max(bands, key=lambda store: np.nan_to_num(self.radius(store)))
+            widest = max(bands, key=lambda store: np.nan_to_num(store.radius))
         else:
             widest = max(bands, key=lambda store: store.area.envelope.area)
             widest = widest._replace(area=joined([store.area for store in bands]))

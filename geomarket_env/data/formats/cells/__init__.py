@@ -1,1 +1,1 @@
-"""What a single cell says. A header is told from the data below it by these."""
+"""What a single cell says: a number, a shape or a heading. These tell a header from data."""

@@ -55,7 +55,7 @@ _DAMAGE = (AttributeError, LookupError, RecursionError, TypeError, ValueError)
 _EMPTY, _OTHER = (math.nan, math.nan), (math.inf, math.inf)
 
 
-class Outline:
+class PackedShape:
     """A GeoJSON line or polygon, packed into a fraction of the memory that its lists would take."""
 
     __slots__ = ("_kind", "_packed")

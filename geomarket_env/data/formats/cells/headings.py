@@ -103,7 +103,7 @@ def has_pair(names: Iterable[str]) -> bool:
     return len(names) > 1 and bool(degree_pairs(names) or plane_pairs(names))
 
 
-def says_longitude_first(name: str) -> bool | None:
+def names_longitude_first(name: str) -> bool | None:
     """The order that a name like "lon_lat" gives to the pairs in its column, if it gives one."""
     lat, lon = (re.search("|".join(usual), plain(name)) for usual in (LATITUDE, LONGITUDE))
     return lon.start() < lat.start() if lat and lon else None
