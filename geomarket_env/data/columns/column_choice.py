@@ -18,7 +18,8 @@ from geomarket_env.data.globe import latitude_is_first
 from geomarket_env.data.options import COLUMN_OPTIONS, NO_COLUMN, DataOptions, SiteOptions
 from geomarket_env.support.errors import GeoMarketError
 
-_TIME = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\d \w{3} \d{4}|^\d{10}(\d{3})?$")
+# A clock, a date, Unix time or a spreadsheet's count of days.
+_TIME = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\d \w{3} \d{4}|^\d{10}(\d{3})?$|^[34]\d{4}[.,]\d")
 
 
 class _Layout(NamedTuple):

@@ -1,6 +1,7 @@
 """What a table says of each site beside its place: its name, radius and cost, and all the rest."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _UNITS = {
 }
 _THOUSANDS = {"k": 1e3, "m": 1e6}
 _SUFFIX = re.compile(r"(.*\d)\s*([a-z]+)\.?\s*", re.I | re.S)
+# What pasting and padding leave in a name.
+_UNSEEN = str.maketrans("\xa0", " ", "\0\u200b\ufeff")
 # Radii without a unit that are all below this are not metres.
 _LEAST_METRES = 50
 # What GDAL says of the drawing of every KML placemark.
@@ -132,7 +135,8 @@ class SiteColumns:
         if position is None:
             return [""] * len(self._table.sample)
         cells = self._table.column(position).tolist()
-        return ["" if is_missing(cell) else _text(cell).strip() for cell in cells]
+        texts = ("" if is_missing(cell) else _text(cell).translate(_UNSEEN) for cell in cells)
+        return [unicodedata.normalize("NFC", text).strip() for text in texts]
 
     def _read_radii(self, has_points: bool) -> Floats:
         options, columns = self._options, self._columns

@@ -102,6 +102,11 @@ def test_a_name_and_a_shape_that_were_pasted_from_a_page():
     assert counts(read(pasted)) == [("Mill Road", 2)]
 
 
+@pytest.mark.parametrize("name", ["Cafe\u0301 Zoe\u0308", "Café\xa0Zoë", "\ufeffCafé Zoë\0"])
+def test_a_name_is_the_same_however_it_was_saved(name):
+    assert read(two(name=[name, "East"]), 500).names == ("Café Zoë", "East")
+
+
 @pytest.mark.parametrize("cell", [None, "#REF!"])
 def test_a_polygon_does_without_the_point_beside_it(cell):
     assert counts(read(two(lat=[48.85, cell], wkt=[square(WEST).wkt, square(EAST).wkt]))) == BOTH

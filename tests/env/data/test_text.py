@@ -132,6 +132,11 @@ def test_snap_layout_with_any_spelling_of_west(write, places, west):
     assert load_population(path).ids.tolist() == [7]
 
 
+def test_snap_layout_with_a_spreadsheets_days(write):
+    path = write("7\t40384.486\t40.7\t-74.1\t900\n7\t40385.25\t40.8\t-74.2\t901\n")
+    assert load_population(path).ids.tolist() == [7]
+
+
 def test_a_word_beside_a_number_does_not_make_spaces_the_delimiter(write):
     row = "7\t2010-07-25T11:40:18Z\t{}\t-74.1\t5\n"
     figures = inspect_data(write(row.format("about 40.7") + row.format(40.7) * 9))
