@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+from collections import Counter
 from pathlib import Path
 
 PACKAGES = ["geomarket_env", "geomarket_agents", "geomarket_train", "geomarket_experiments"]
@@ -71,3 +72,9 @@ def test_no_import_goes_through_a_wall():
                 if not allowed(importer, name.split("."))
             ]
     assert breaches == []
+
+
+def test_a_folder_of_the_data_wing_can_be_taken_in_at_a_glance():
+    wing = Path(importlib.util.find_spec("geomarket_env.data").origin).parent
+    modules = Counter(path.parent.name for path in wing.rglob("[!_]*.py"))
+    assert max(modules.values()) <= 10, modules

@@ -1,5 +1,7 @@
 """Polygons that are full of users."""
 
+import json
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -27,6 +29,12 @@ def test_users_lie_evenly_over_their_own_polygon(data):
     inside = [shapely.contains_xy(shape.buffer(1e-5), lon, lat).sum() for shape in (RING, ISLES)]
     assert inside == [3000, 4000]
     assert [np.sum(lon < 2.31), np.sum(lon > 2.44)] == pytest.approx([1000, 1000], rel=0.1)
+
+
+def test_a_list_of_corners_is_a_polygon_as_it_is_for_sites(write):
+    corners = [{"lon": x, "lat": y} for x, y in RING.exterior.coords]
+    lon, _ = spread(write(json.dumps([{"n": 400, "boundary": corners}])))
+    assert len(set(lon)) == 400 and 2.2999 < lon.min() < lon.max() < 2.3401
 
 
 def test_the_data_seed_draws_the_points():
