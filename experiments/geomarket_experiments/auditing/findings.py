@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geomarket_experiments.auditing.experiments import CAPS, Trial, Trials, cap_trial, markup_trials
-from geomarket_experiments.comparison.metrics import half_width
+from geomarket_experiments.comparison.metrics import mean_and_interval
 from geomarket_experiments.comparison.tables import notes_on
 from geomarket_experiments.engine.results import Results
 
@@ -93,9 +93,7 @@ class Audit:
 
 def _means(name: str, values: Any, agents: pd.Index) -> pd.DataFrame:
     """Of (agents, seeds) values, with their intervals."""
-    table = pd.DataFrame(values, agents)
-    mean, reach = table.mean(axis=1), half_width(table.std(axis=1), table.count(axis=1))
-    return pd.DataFrame({name: mean, f"{name}_low": mean - reach, f"{name}_high": mean + reach})
+    return mean_and_interval(name, pd.DataFrame(values, agents).T)
 
 
 def _losses(users: pd.DataFrame, regions: int) -> pd.DataFrame:

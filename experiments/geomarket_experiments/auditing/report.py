@@ -5,9 +5,9 @@ from pathlib import Path
 from geomarket_env.rendering.looks import looks
 from geomarket_experiments.auditing import tables
 from geomarket_experiments.auditing.findings import Audit
-from geomarket_experiments.comparison.tables import cells
 from geomarket_experiments.reports import charts
-from geomarket_experiments.reports.cells import write_csv
+from geomarket_experiments.reports.cells import cells
+from geomarket_experiments.reports.exports import write_csv
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
 

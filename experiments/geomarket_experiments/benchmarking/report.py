@@ -11,7 +11,7 @@ from geomarket_env.support.folders import write_atomically
 from geomarket_env.support.words import labels_in
 from geomarket_experiments.benchmarking import tables
 from geomarket_experiments.benchmarking.scores import OVERALL, RESAMPLES, Scores
-from geomarket_experiments.reports.cells import write_csv
+from geomarket_experiments.reports.exports import write_csv
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import new_figure, short, style
 

@@ -10,7 +10,8 @@ from geomarket_env.support.words import counted
 from geomarket_experiments.benchmarking.experiment import SOLVED
 from geomarket_experiments.benchmarking.scores import OVERALL, Scores
 from geomarket_experiments.benchmarking.suites import SUITES
-from geomarket_experiments.reports.cells import Table, interval, number, records
+from geomarket_experiments.reports.cells import Table, interval, number
+from geomarket_experiments.reports.exports import records
 
 SCORE = "z.3f"
 

@@ -27,6 +27,7 @@ def audit(
     epsilon, and the folder gets a row for each user.
     """
     from geomarket_experiments.auditing import api, tables
+    from geomarket_experiments.reports.cells import cells
 
     keywords = market.keywords() | agent.keywords() | reading.keywords()
     keywords |= {"out": out, "jobs": run.jobs, "scheduler": run.scheduler}
@@ -42,7 +43,7 @@ def audit(
         "Users, with their sales over all regions added up": tables.ALL_REGIONS,
         "What a tenth of the users gain in a region by overstating": tables.BEST_MARKUP,
     }.items():
-        show(title, tables.summary_cells(found, columns))
+        show(title, cells(found.summary.reset_index(), columns))
     print(printable(tables.verdict(found)))
     if out:
         print(f"\nReport: {out / 'report.html'}")

@@ -97,6 +97,7 @@ def _conduct(
     vary: dict[str, list[Any]], run: RunFlags, out: Path | None, keywords: dict[str, Any]
 ) -> None:
     from geomarket_experiments.comparison import api, tables
+    from geomarket_experiments.reports.cells import cells
 
     with redirect_stdout(sys.stderr):  # Whatever a user's agent prints is not the result.
         results = api.conduct(
@@ -107,7 +108,7 @@ def _conduct(
         return
     summary = tables.summary_of(results)
     print(printable(tables.headline(results)))
-    show("Profit per region", tables.cells(summary, tables.PROFIT))
-    show("The sellers' side, in users per region", tables.cells(summary, tables.EXPOSURE))
+    show("Profit per region", cells(summary, tables.PROFIT))
+    show("The sellers' side, in users per region", cells(summary, tables.EXPOSURE))
     if out:
         print(f"\nReport: {out / 'report.html'}")

@@ -45,7 +45,7 @@ def run(
 ) -> None:
     """Play one episode, and say what was decided, why, and how it turned out."""
     from geomarket_experiments.engine.entrants import blaming
-    from geomarket_experiments.reports.cells import inert
+    from geomarket_experiments.reports.exports import inert
     from geomarket_experiments.watching import film, playing, showing
 
     if render and render.suffix.lower() not in (".png", ".gif"):

@@ -1,20 +1,18 @@
 """From episodes to the paper's metrics: computed per seed over the grid, then averaged."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from geomarket_experiments.engine.results import varied_in
+
 AVERAGED = [
     *("spend", "purchases", "contacted"),
     *("located_100m", "located_1km", "paid_100m", "paid_1km", "fees"),
 ]
-
-
-def varied_in(episodes: pd.DataFrame) -> list[str]:
-    """A sweep's settings, which stand before the `agent` column."""
-    return list(itertools.takewhile(lambda name: name != "agent", episodes.columns))
 
 
 def per_seed(episodes: pd.DataFrame) -> pd.DataFrame:
@@ -59,11 +57,8 @@ def summarize(episodes: pd.DataFrame) -> pd.DataFrame:
     - `mean_paid_1km`, `mean_paid_100m`: what those users were paid.
     """
     grouped = per_seed(episodes).groupby([*varied_in(episodes), "agent"], sort=False, dropna=False)
-    summary = grouped.mean()
-    reach = half_width(grouped["arp"].std(), grouped["arp"].count())
-    summary.insert(1, "arp_low", summary["arp"] - reach)
-    summary.insert(2, "arp_high", summary["arp"] + reach)
-    return summary
+    others = grouped.mean().drop(columns="arp")
+    return pd.concat([mean_and_interval("arp", grouped["arp"]), others], axis=1)
 
 
 def paired_differences(episodes: pd.DataFrame) -> pd.DataFrame:
@@ -73,8 +68,13 @@ def paired_differences(episodes: pd.DataFrame) -> pd.DataFrame:
     pairs = list(itertools.combinations(ranked, 2))
     table = pd.DataFrame(pairs, columns=["better", "worse"])
     leads = pd.DataFrame([arp[better] - arp[worse] for better, worse in pairs], dtype=float)
-    lead, reach = leads.mean(axis=1), half_width(leads.std(axis=1), leads.count(axis=1))
-    return table.assign(lead=lead, low=lead - reach, high=lead + reach)
+    return table.join(mean_and_interval("lead", leads.T).set_axis(["lead", "low", "high"], axis=1))
+
+
+def mean_and_interval(name: str, seeds: Any) -> pd.DataFrame:
+    """The columns `name`, `name_low` and `name_high`, of each group or column of figures."""
+    mean, reach = seeds.mean(), half_width(seeds.std(), seeds.count())
+    return pd.DataFrame({name: mean, f"{name}_low": mean - reach, f"{name}_high": mean + reach})
 
 
 def half_width(deviation: "pd.Series[float]", seeds: "pd.Series[int]") -> "pd.Series[float]":

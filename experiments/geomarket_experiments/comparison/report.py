@@ -1,19 +1,20 @@
 """The tables and the report that go into a comparison's or a sweep's folder."""
 
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geomarket_env.populations.projection import Projection
 from geomarket_env.rendering.looks import looks
 from geomarket_env.rules.regions import Grid, Region
-from geomarket_env.support.folders import write_atomically
 from geomarket_experiments.comparison import tables
-from geomarket_experiments.comparison.metrics import varied_in
-from geomarket_experiments.engine.results import Results
+from geomarket_experiments.engine.results import Results, varied_in
 from geomarket_experiments.reports import charts, maps
-from geomarket_experiments.reports.cells import write_csv
-from geomarket_experiments.reports.geojson import regions_geojson
+from geomarket_experiments.reports.cells import by_setting, cells
+from geomarket_experiments.reports.exports import write_csv
+from geomarket_experiments.reports.geojson import geometry_of, write_features
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
 
@@ -32,7 +33,7 @@ def write_outputs(results: Results, folder: Path) -> None:
     kind = "Sweep" if results.varied else "Comparison"
     page = Page(folder, f"GeoMarket: {kind.lower()} of buyers", tables.headline(results))
     page.section("Ranking", METHOD)
-    page.table(tables.cells(summary, tables.PROFIT), labels=len(results.varied) + 1)
+    page.table(cells(summary, tables.PROFIT), labels=len(results.varied) + 1)
     if results.varied:
         _add_effects(page, summary, results.varied, agents)
     else:
@@ -66,12 +67,12 @@ def add_sellers(page: Page, summary: pd.DataFrame, agents: charts.Looks, *, lead
         "together leave a standard deviation of 1 km, or 100 m, or less. Beside each group is what "
         "it was paid.",
     )
-    page.table(tables.cells(summary, tables.EXPOSURE), labels=len(varied) + 1)
+    page.table(cells(summary, tables.EXPOSURE), labels=len(varied) + 1)
     caption = (
         "Profit against exposure, per region. Up and to the left, a buyer earns more and "
         "intrudes less."
     )
-    variants = list(tables.by_setting(summary, varied).values())
+    variants = list(by_setting(summary, varied).values())
     if len(variants) > MAX_SWEEP_FIGURES:
         caption += f" These are the first {MAX_SWEEP_FIGURES} of {len(variants):,} combinations."
     chart = charts.exposure(pd.concat(variants[:MAX_SWEEP_FIGURES]), agents)
@@ -84,7 +85,7 @@ def _add_effects(
     """Chart the first setting, once for each combination of the others."""
     first, *others = varied
     page.section(f"The effect of {first}")
-    groups = list(tables.by_setting(summary, others).items())
+    groups = list(by_setting(summary, others).items())
     for place, (where, group) in enumerate(groups[:MAX_SWEEP_FIGURES]):
         caption = f"ARP with its 95% interval, and MRP{where and ', '}{where}."
         page.figure(f"effect-{place + 1}", charts.effect(group, first, agents), caption)
@@ -114,5 +115,18 @@ def _add_maps(page: Page, results: Results) -> None:
     page.figure("decisions", chart, caption)
     page.figure("spend", maps.spend(episodes, grid), "Mean spend. Blank regions cost nothing.")
     if data["projection"]:
-        geojson = regions_geojson(episodes, grid, Projection(**data["projection"]))
-        write_atomically(page.folder / "regions.geojson", geojson)
+        _write_regions(page.folder, episodes, grid, Projection(**data["projection"]))
+
+
+def _write_regions(
+    folder: Path, episodes: pd.DataFrame, grid: Grid, projection: Projection
+) -> None:
+    """A polygon per region, with its count and each agent's means over seeds."""
+    means = maps.by_region(episodes)
+    properties: list[dict[str, Any]] = [{"region": cell} for cell in range(len(grid))]
+    for (agent, cell), row in zip(means.index, means.to_dict("records"), strict=True):
+        properties[cell]["true_count"] = int(row["true_count"])
+        properties[cell] |= {f"{name}:{agent}": row[name] for name in ("opened", "profit", "spend")}
+    rings = (np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1)]) for x0, y0, x1, y1 in grid)
+    geometries = (geometry_of(ring, projection) for ring in rings)
+    write_features(folder / "regions.geojson", geometries, properties)

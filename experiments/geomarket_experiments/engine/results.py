@@ -1,6 +1,7 @@
 """Results folders: finished units are stored as they come, so that any run can resume."""
 
 import functools
+import itertools
 import os
 from contextlib import suppress
 from dataclasses import dataclass
@@ -50,6 +51,11 @@ class Results:
         return list(
             dict.fromkeys(name for variant in self.manifest["variants"] for name in variant)
         )
+
+
+def varied_in(episodes: pd.DataFrame) -> list[str]:
+    """A sweep's settings, which stand before the `agent` column."""
+    return list(itertools.takewhile(lambda name: name != "agent", episodes.columns))
 
 
 def as_cell(value: Any) -> Any:

@@ -1,45 +1,62 @@
-"""Figures and names as the cells of a table: in text, in JSON and in CSV."""
+"""Figures and settings as the text of a table."""
 
-import re
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-from geomarket_env.support.folders import write_atomically
+from geomarket_experiments.engine.results import varied_in
 
 Table = list[list[str]]
 """Rows of text, with the header first."""
+Column = Callable[[Any], str]
+"""From a row of figures to one cell."""
+Columns = list[tuple[str, Column]]
 
 MISSING = "–"
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
-_NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
+MONEY = ",.2f"
 
 
-def number(value: float, style: str = ",.2f") -> str:
+def number(value: float, style: str = MONEY) -> str:
     return MISSING if pd.isna(value) else format(value + 0.0, style)
 
 
-def interval(low: float, high: float, style: str = ",.2f") -> str:
+def interval(low: float, high: float, style: str = MONEY) -> str:
     return MISSING if pd.isna(low) else f"{number(low, style)} to {number(high, style)}"
 
 
-def records(table: pd.DataFrame) -> list[Any]:
-    """The rows as JSON objects, with null for a figure that is not defined."""
-    return table.astype(object).where(table.notna(), None).to_dict("records")
+def column(name: str, style: str = MONEY) -> Column:
+    return lambda row: number(row[name], style)
 
 
-def write_csv(path: Path, table: pd.DataFrame, float_format: str | None = None) -> None:
-    """Write a table whose text no spreadsheet will take for a formula."""
-    table = table.rename(columns=inert)
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(inert)
-    write_atomically(
-        path, table.to_csv(index=False, float_format=float_format, lineterminator="\n")
-    )
+def plus_or_minus(name: str) -> Column:
+    """Half of the interval about a mean."""
+
+    def cell(row: Any) -> str:
+        half = row[f"{name}_high"] - row[name]
+        return MISSING if pd.isna(half) else f"±{number(half)}"
+
+    return cell
 
 
-def inert(cell: Any) -> Any:
-    """A spreadsheet may start a cell after any separator, so each such start is made plain text."""
-    harmless = not isinstance(cell, str) or _NEGATIVE.fullmatch(cell)
-    return cell if harmless else _FORMULA.sub(r"\1'", cell)
+def cells(summary: pd.DataFrame, columns: Columns) -> Table:
+    """Each row starts with any settings that vary, and its agent."""
+    varied = varied_in(summary)
+    return [[*varied, "Agent", *(title for title, _ in columns)]] + [
+        [*(setting(row[name]) for name in varied), row["agent"], *(c(row) for _, c in columns)]
+        for _, row in summary.iterrows()
+    ]
+
+
+def setting(value: Any) -> str:
+    return "none" if pd.isna(value) else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def by_setting(summary: pd.DataFrame, names: list[str]) -> dict[str, pd.DataFrame]:
+    """The rows of each combination of some settings, under that combination in words."""
+    words = [
+        ", ".join(f"{name} = {setting(row[name])}" for name in names)
+        for row in summary.to_dict("records")
+    ]
+    groups = summary.groupby(pd.Series(words, summary.index), sort=False)
+    return {str(where): group for where, group in groups}

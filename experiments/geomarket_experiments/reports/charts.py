@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from geomarket_env.rendering.looks import Look
-from geomarket_experiments.comparison.metrics import varied_in
-from geomarket_experiments.comparison.tables import by_setting, setting
-from geomarket_experiments.reports.cells import number
+from geomarket_experiments.engine.results import varied_in
+from geomarket_experiments.reports.cells import by_setting, number, setting
 from geomarket_experiments.reports.style import new_figure, plain_numbers, short
 
 Looks = Mapping[str, Look]

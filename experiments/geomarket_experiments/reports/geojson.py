@@ -1,16 +1,18 @@
-"""Shapes in metres, and a comparison's regions, as GeoJSON (RFC 7946)."""
+"""Shapes in metres as GeoJSON (RFC 7946)."""
 
 import itertools
 import json
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import shapely
 
 from geomarket_env.populations.projection import Projection, wrapped
-from geomarket_env.rules.regions import Grid
+from geomarket_env.rules.catchments import Catchment, outline_of
 from geomarket_env.support.arrays import Floats
-from geomarket_experiments.reports.maps import by_region
+from geomarket_env.support.folders import write_atomically
 
 DECIMALS = 7  # A centimetre.
 POLE = 90 - 1e-6  # From this latitude on, 11 cm from a pole, a longitude means nothing.
@@ -20,19 +22,28 @@ WORLD = np.array([(180.0, -90.0), (180.0, 90.0), (-180.0, 90.0), (-180.0, -90.0)
 RIM = 1080  # The way round that map, in degrees.
 
 
-def regions_geojson(episodes: pd.DataFrame, grid: Grid, projection: Projection) -> str:
-    """A polygon per region, with its count and each agent's means over seeds."""
-    cells = by_region(episodes)
-    properties: list[dict[str, Any]] = [{"region": cell} for cell in range(len(grid))]
-    for (agent, cell), row in zip(cells.index, cells.to_dict("records"), strict=True):
-        properties[cell]["true_count"] = int(row["true_count"])
-        properties[cell] |= {f"{name}:{agent}": row[name] for name in ("opened", "profit", "spend")}
-    rings = (np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1)]) for x0, y0, x1, y1 in grid)
+def write_features(path: Path, geometries: Iterable[Any], properties: Iterable[Any]) -> None:
     features = [
-        {"type": "Feature", "geometry": geometry_of(ring, projection), "properties": facts}
-        for ring, facts in zip(rings, properties, strict=True)
+        {"type": "Feature", "geometry": geometry, "properties": facts}
+        for geometry, facts in zip(geometries, properties, strict=True)
     ]
-    return json.dumps({"type": "FeatureCollection", "features": features})
+    collection = {"type": "FeatureCollection", "features": features}
+    write_atomically(path, json.dumps(collection, allow_nan=False))
+
+
+def catchment_geometry(catchment: Catchment, projection: Projection) -> dict[str, Any]:
+    parts = [[geometry_of(ring, projection) for ring in part] for part in outline_of(catchment)]
+    if len(parts) == len(parts[0]) == 1:
+        return parts[0][0]
+    # Rings may have been cut at the 180th meridian, so holes are taken out afterwards.
+    shapes = [[shapely.make_valid(shapely.geometry.shape(ring)) for ring in part] for part in parts]
+    whole = shapely.union_all([shell - shapely.union_all(holes) for shell, *holes in shapes])
+    polygons = [
+        shapely.geometry.polygon.orient(part).__geo_interface__["coordinates"]
+        for part in shapely.get_parts(whole)
+        if part.geom_type == "Polygon"
+    ]
+    return _geometry(polygons)
 
 
 def geometry_of(ring: Floats, projection: Projection) -> dict[str, Any]:
@@ -49,6 +60,10 @@ def geometry_of(ring: Floats, projection: Projection) -> dict[str, Any]:
     on_rim = (np.abs(places) >= (180, POLE)).any(axis=1)
     rings = _joined(_arcs(places, on_rim)) if on_rim.any() else [places]
     polygons = [[[*points, points[0]]] for points in (_distinct(one).tolist() for one in rings)]
+    return _geometry(polygons)
+
+
+def _geometry(polygons: list[Any]) -> dict[str, Any]:
     if len(polygons) == 1:
         return {"type": "Polygon", "coordinates": polygons[0]}
     return {"type": "MultiPolygon", "coordinates": polygons}

@@ -11,10 +11,9 @@ from geomarket_env.rendering.looks import looks
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Floats
 from geomarket_experiments.comparison.report import add_sellers
-from geomarket_experiments.comparison.tables import setting
 from geomarket_experiments.engine.results import Results
 from geomarket_experiments.reports import charts, maps
-from geomarket_experiments.reports.cells import number
+from geomarket_experiments.reports.cells import number, setting
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
 from geomarket_experiments.reproduction import published

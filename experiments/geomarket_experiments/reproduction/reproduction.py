@@ -14,7 +14,7 @@ from geomarket_experiments.comparison.experiment import Comparison
 from geomarket_experiments.comparison.report import write_tables
 from geomarket_experiments.engine.results import Results
 from geomarket_experiments.engine.running import run_experiment
-from geomarket_experiments.reports.cells import write_csv
+from geomarket_experiments.reports.exports import write_csv
 from geomarket_experiments.reproduction import published
 from geomarket_experiments.reproduction.report import Reproduced, write_report
 

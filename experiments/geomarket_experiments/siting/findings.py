@@ -11,7 +11,7 @@ import pandas as pd
 from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_agents.sites.scout import SiteEstimate
 from geomarket_env.support.words import counted, dollars
-from geomarket_experiments.comparison.metrics import half_width
+from geomarket_experiments.comparison.metrics import mean_and_interval
 from geomarket_experiments.engine.entrants import blaming
 from geomarket_experiments.engine.results import Results
 from geomarket_experiments.reports.geojson import DECIMALS
@@ -112,11 +112,8 @@ class Findings:
 def _summary(episodes: pd.DataFrame) -> pd.DataFrame:
     grouped = episodes.groupby("agent", sort=False)
     mean = grouped.mean(numeric_only=True)
-    reach = half_width(grouped["profit"].std(), grouped["profit"].count())
     summary = {
-        "profit": mean["profit"],
-        "profit_low": mean["profit"] - reach,
-        "profit_high": mean["profit"] + reach,
+        **mean_and_interval("profit", grouped["profit"]),
         "share_of_oracle": mean["profit"] / mean["oracle_profit"].replace(0, np.nan),
         "regret": (mean["oracle_profit"] - mean["profit"]).round(6),
         "mean_spend": mean["spend"],

@@ -1,17 +1,11 @@
 """The tables, the GeoJSON and the report that go into the folder of a choice of sites."""
 
-import json
 from pathlib import Path
-from typing import Any
-
-import shapely
 
 from geomarket_env.populations.projection import Projection
-from geomarket_env.rules.catchments import Catchment, outline_of
-from geomarket_env.support.folders import write_atomically
 from geomarket_experiments.comparison.tables import leads
-from geomarket_experiments.reports.cells import records, write_csv
-from geomarket_experiments.reports.geojson import geometry_of
+from geomarket_experiments.reports.exports import records, write_csv
+from geomarket_experiments.reports.geojson import catchment_geometry, write_features
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
 from geomarket_experiments.siting import tables, wording
@@ -41,20 +35,12 @@ METHOD = (
 
 @style
 def write_report(experiment: SiteChoice, findings: Findings, folder: Path) -> None:
-    people, sites = experiment.population, experiment.sites
     write_csv(folder / "episodes.csv", findings.episodes)
     write_csv(folder / "summary.csv", findings.summary.reset_index())
     write_csv(folder / "sites.csv", findings.candidates)
-    features = [
-        {
-            "type": "Feature",
-            "geometry": _geometry(catchment, people.projection or NOWHERE),
-            "properties": facts,
-        }
-        for catchment, facts in zip(sites.catchments, records(findings.candidates), strict=True)
-    ]
-    document = {"type": "FeatureCollection", "features": features}
-    write_atomically(folder / "sites.geojson", json.dumps(document, allow_nan=False))
+    projection = experiment.population.projection or NOWHERE
+    geometries = (catchment_geometry(one, projection) for one in experiment.sites.catchments)
+    write_features(folder / "sites.geojson", geometries, records(findings.candidates))
     _page(experiment, findings, folder).write()
 
 
@@ -89,20 +75,3 @@ def _page(experiment: SiteChoice, findings: Findings, folder: Path) -> Page:
     if len(findings.summary) > 1:
         page.table(leads(findings.episodes, "Lead, seed by seed ($)"), labels=2)
     return page
-
-
-def _geometry(catchment: Catchment, projection: Projection) -> dict[str, Any]:
-    parts = [[geometry_of(ring, projection) for ring in part] for part in outline_of(catchment)]
-    if len(parts) == len(parts[0]) == 1:
-        return parts[0][0]
-    # Rings may have been cut at the 180th meridian, so holes are taken out afterwards.
-    shapes = [[shapely.make_valid(shapely.geometry.shape(ring)) for ring in part] for part in parts]
-    whole = shapely.union_all([shell - shapely.union_all(holes) for shell, *holes in shapes])
-    polygons = [
-        shapely.geometry.polygon.orient(part).__geo_interface__["coordinates"]
-        for part in shapely.get_parts(whole)
-        if part.geom_type == "Polygon"
-    ]
-    if len(polygons) == 1:
-        return {"type": "Polygon", "coordinates": polygons[0]}
-    return {"type": "MultiPolygon", "coordinates": polygons}

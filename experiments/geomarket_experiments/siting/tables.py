@@ -1,12 +1,20 @@
 """Findings as tables, and as JSON."""
 
-import json
 from typing import Any
 
 import pandas as pd
 
 from geomarket_env.support.words import counted
-from geomarket_experiments.reports.cells import MISSING, Table, interval, number, records
+from geomarket_experiments.reports.cells import (
+    Columns,
+    Table,
+    cells,
+    column,
+    interval,
+    number,
+    plus_or_minus,
+)
+from geomarket_experiments.reports.exports import by_agent, document, records
 from geomarket_experiments.siting.findings import Findings
 from geomarket_experiments.siting.wording import names, verdict
 
@@ -15,6 +23,15 @@ WHOLE = ",.0f"
 TRUE = REACH, ADDED, COST, PROFIT = "In reach", "People added", "Fixed cost ($)", "Profit added ($)"
 SWAP = REPLACED, CHANGE = "If swapped for", "Profit changes ($)"
 BELIEVED = RANGE, CHANCE = "Added, 90% range", "Among best"
+MEANS: Columns = [
+    ("Profit ($)", column("profit")),
+    ("95% CI", plus_or_minus("profit")),
+    ("of Oracle", column("share_of_oracle", ".1%")),
+    ("Regret ($)", column("regret")),
+    ("Spend ($)", column("mean_spend")),
+    ("Covered", column("mean_covered", WHOLE)),
+    ("Sites", column("mean_sites", ",.1f")),
+]
 
 
 def headline(findings: Findings) -> str:
@@ -30,17 +47,7 @@ def headline(findings: Findings) -> str:
 
 
 def agents(findings: Findings) -> Table:
-    """Means over the seeds."""
-    header = ["Agent", "Profit ($)", "95% CI", "of Oracle", "Regret ($)", "Spend ($)"]
-    return [[*header, "Covered", "Sites"]] + [
-        [
-            *(str(agent), number(row.profit)),
-            MISSING if pd.isna(row.profit_low) else f"±{row.profit_high - row.profit:,.2f}",
-            *(number(row.share_of_oracle, ".1%"), number(row.regret), number(row.mean_spend)),
-            *(number(row.mean_covered, ",.0f"), number(row.mean_sites, ",.1f")),
-        ]
-        for agent, row in findings.summary.iterrows()
-    ]
+    return cells(findings.summary.reset_index(), MEANS)
 
 
 def sites(findings: Findings, columns: tuple[str, ...] = TRUE + SWAP + BELIEVED) -> Table:
@@ -49,24 +56,24 @@ def sites(findings: Findings, columns: tuple[str, ...] = TRUE + SWAP + BELIEVED)
 
     def sums(name: str, decision: str, sites: list[int]) -> dict[str, str]:
         totals = table.loc[sites, ["adds", "fixed_cost", "adds_profit"]].sum()
-        cells = (number(round(total), WHOLE) for total in totals)
+        texts = (number(round(total), WHOLE) for total in totals)
         return {
             "Site": name,
             "Decision": decision,
-            **dict(zip((ADDED, COST, PROFIT), cells, strict=True)),
+            **dict(zip((ADDED, COST, PROFIT), texts, strict=True)),
         }
 
     def row(site: int, decision: str) -> dict[str, str]:
         facts: Any = table.loc[site]
-        cells = sums(called[site], decision, [site]) | {REACH: f"{facts['true_count']:,}"}
+        texts = sums(called[site], decision, [site]) | {REACH: f"{facts['true_count']:,}"}
         if pd.notna(facts["swap_for"]):
-            cells[REPLACED] = called[facts["swap_for"]]
-            cells[CHANGE] = number(round(facts["swap_profit"]), "+,.0f")
+            texts[REPLACED] = called[facts["swap_for"]]
+            texts[CHANGE] = number(round(facts["swap_profit"]), "+,.0f")
         if pd.notna(facts["adds_low"]):
-            cells[RANGE] = interval(facts["adds_low"], facts["adds_high"], WHOLE)
+            texts[RANGE] = interval(facts["adds_low"], facts["adds_high"], WHOLE)
         if pd.notna(chance := facts.get(f"chance:{answer.agent}")):
-            cells[CHANCE] = "<1%" if chance < 0.01 else ">99%" if chance > 0.99 else f"{chance:.0%}"
-        return cells
+            texts[CHANCE] = "<1%" if chance < 0.01 else ">99%" if chance > 0.99 else f"{chance:.0%}"
+        return texts
 
     rows = [row(site, "Open") for site in answer.sites[:MOST_ROWS]]
     if rest := answer.sites[MOST_ROWS:]:
@@ -80,8 +87,8 @@ def sites(findings: Findings, columns: tuple[str, ...] = TRUE + SWAP + BELIEVED)
         rows[-1][RANGE] = interval(answer.believed[0], answer.believed[1], WHOLE)
     rows += [row(site, "Runner-up") for site in answer.runners_up]
     header = ["Site", "Decision", *columns]
-    header = [name for name in header if any(name in cells for cells in rows)]
-    return [header, *([cells.get(name, "") for name in header] for cells in rows)]
+    header = [name for name in header if any(name in texts for texts in rows)]
+    return [header, *([texts.get(name, "") for name in header] for texts in rows)]
 
 
 def key_to(header: list[str]) -> str:
@@ -99,24 +106,15 @@ def key_to(header: list[str]) -> str:
 
 def as_json(findings: Findings) -> str:
     """What `--json` prints. A figure that is not defined is null."""
-    by_agent = {}
-    for row in records(findings.summary.reset_index()):
-        row["profit_ci"] = [row.pop("profit_low"), row.pop("profit_high")]
-        by_agent[row.pop("agent")] = row
-    manifest = findings.manifest
-    document = {
-        "data": manifest["data"]["name"],
-        "users": manifest["data"]["users"],
-        "sites": manifest["sites"]["count"],
-        "max_sites": manifest["max_sites"],
-        "seeds": len(manifest["seeds"]),
-        "settings": manifest["settings"],
-        "oracle_optimal": findings.optimal,
-        "warnings": findings.warnings,
-        "notes": findings.notes,
-        "existing": {"stores": findings.existing, "covered": findings.served},
-        "answer": {"text": verdict(findings), **vars(findings.answer)},
-        "agents": by_agent,
-        "candidates": records(findings.candidates),
-    }
-    return json.dumps(document, indent=1, allow_nan=False)
+    return document(
+        findings.manifest,
+        sites=findings.manifest["sites"]["count"],
+        max_sites=findings.manifest["max_sites"],
+        oracle_optimal=findings.optimal,
+        warnings=findings.warnings,
+        notes=findings.notes,
+        existing={"stores": findings.existing, "covered": findings.served},
+        answer={"text": verdict(findings), **vars(findings.answer)},
+        agents=by_agent(findings.summary.reset_index()),
+        candidates=records(findings.candidates),
+    )
