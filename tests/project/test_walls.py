@@ -56,7 +56,9 @@ def allowed(importer, imported):
     if package == other_package == "geomarket_agents":
         return other_room != "drivers" or room == "__init__"
     if package == other_package == "geomarket_experiments":
-        return room != "engine" and (other_room != "cli" or room == "__main__")
+        if room in ("engine", "reports"):  # They serve every kind of experiment, and know none.
+            return other_room == "engine"
+        return other_room != "cli" or room == "__main__"
     return PACKAGES.index(other_package) <= PACKAGES.index(package)
 
 

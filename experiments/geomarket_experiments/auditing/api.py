@@ -10,9 +10,9 @@ from geomarket_env.support.folders import held
 from geomarket_env.support.progress import tell
 from geomarket_experiments.auditing.experiments import Losses, Trials
 from geomarket_experiments.auditing.findings import Audit
-from geomarket_experiments.comparison.api import Folder
+from geomarket_experiments.engine.checks import check_request
 from geomarket_experiments.engine.entrants import Agents
-from geomarket_experiments.engine.experiment import check_request
+from geomarket_experiments.engine.results import Folder
 from geomarket_experiments.engine.running import run_experiment
 
 DEFAULT_AGENTS = ("voi", "sip-t")

@@ -1,6 +1,5 @@
 """The benchmark as a function."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from geomarket_env.tasks.splits import fresh_split, is_fresh
 from geomarket_experiments.benchmarking.experiment import Benchmark
 from geomarket_experiments.benchmarking.scores import Scores
 from geomarket_experiments.engine.entrants import Agents
-from geomarket_experiments.engine.results import FORMAT, MANIFEST
+from geomarket_experiments.engine.results import FORMAT, MANIFEST, Folder
 from geomarket_experiments.engine.running import run_experiment
 
 
@@ -24,7 +23,7 @@ def benchmark(
     suite: str | None = None,
     split: str | None = None,
     fresh: bool = False,
-    out: str | os.PathLike[str] | None = None,
+    out: Folder | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,

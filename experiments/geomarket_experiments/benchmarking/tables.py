@@ -14,6 +14,7 @@ from geomarket_experiments.reports.cells import Table, interval, number
 from geomarket_experiments.reports.exports import records
 
 SCORE = "z.3f"
+PASSED = "A ceiling holds on average, for those who pay for data: lucky episodes can pass it."
 
 
 def tasks_of(scores: Scores) -> list[str]:
@@ -59,6 +60,11 @@ def _score_table(scores: Scores, rows: pd.DataFrame) -> Table:
             costs = number(row.regret), number(row.mean_spend)
             table.append([task, row.agent, *score, ceiling, *costs])
     return table if any(ceilings.values()) else [[*row[:4], *row[5:]] for row in table]
+
+
+def passes_a_ceiling(scores: Scores) -> bool:
+    rows = scores.table.reset_index()
+    return bool((rows["score"] > rows["task"].map(scores.ceilings).astype(float)).any())
 
 
 def _of_task(rows: pd.DataFrame, task: str) -> list[Any]:

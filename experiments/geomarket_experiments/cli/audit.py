@@ -1,16 +1,14 @@
 """`geomarket audit`."""
 
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 from geomarket_env.support.words import printable
-from geomarket_experiments.cli.console import show
+from geomarket_experiments.cli.console import aside, point_to, show
 from geomarket_experiments.cli.data_flags import DataFlags
-from geomarket_experiments.cli.experiments import OUT, RunFlags
 from geomarket_experiments.cli.flags import with_flags
 from geomarket_experiments.cli.market_flags import AgentFlags, MarketFlags
+from geomarket_experiments.cli.run_flags import OUT, RunFlags
 
 
 @with_flags
@@ -31,7 +29,7 @@ def audit(
 
     keywords = market.keywords() | agent.keywords() | reading.keywords()
     keywords |= {"out": out, "jobs": run.jobs, "scheduler": run.scheduler}
-    with redirect_stdout(sys.stderr):  # Whatever a user's agent prints is not the result.
+    with aside():
         found = api.audit(run.agents, run.seeds, progress=True, **keywords)
     if run.as_json:
         print(tables.as_json(found))
@@ -45,5 +43,4 @@ def audit(
     }.items():
         show(title, cells(found.summary.reset_index(), columns))
     print(printable(tables.verdict(found)))
-    if out:
-        print(f"\nReport: {out / 'report.html'}")
+    point_to(out)

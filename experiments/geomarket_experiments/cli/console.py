@@ -4,13 +4,16 @@ import _thread
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any, TextIO
 
 from geomarket_env.support.crashes import witness
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import for_stream, labels_in, printable
+
+REPORT = {"Report": "report.html"}
 
 
 def run(app: Callable[[], object]) -> None:
@@ -32,6 +35,11 @@ def run(app: Callable[[], object]) -> None:
         _fail("out of memory; ask for less, or free some. Work stored with --out is kept")
 
 
+def aside() -> AbstractContextManager[object]:
+    """Whatever a user's agent prints is not the result, so it goes to standard error."""
+    return redirect_stdout(sys.stderr)
+
+
 def show(title: str, table: list[list[str]]) -> None:
     """Print aligned text. No cell is ever cut to fit the terminal."""
     from rich.cells import cell_len  # A Chinese character takes two columns.
@@ -44,6 +52,13 @@ def show(title: str, table: list[list[str]]) -> None:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         cells = [c + gaps[n] if n < labels else gaps[n] + c for n, c in enumerate(row)]
         print("  ".join(cells))
+
+
+def point_to(out: Path | None, files: Mapping[str, str] = REPORT) -> None:
+    """Name those files that a folder has. One that another release made may lack some."""
+    paths = {label: out / name for label, name in files.items()} if out else {}
+    if lines := [f"{label}: {path}" for label, path in paths.items() if path.exists()]:
+        print("", *lines, sep="\n")
 
 
 class _Output:

@@ -11,6 +11,7 @@ from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import counted, printable
 from geomarket_experiments.cli.data_flags import DataFlags, SiteOption, site_options
 from geomarket_experiments.cli.flags import with_flags
+from geomarket_experiments.cli.run_flags import Json
 
 app = typer.Typer(help="Inspect a location file, or download a known one.", no_args_is_help=True)
 LISTED_SITES = 40
@@ -32,7 +33,7 @@ def inspect(
     site_option: SiteOption = None,
     region_size: Annotated[float | None, Option(help="Side of a region, in metres.")] = None,
     threshold: Annotated[float | None, Option(help="Users that a region needs.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON document.")] = False,
+    as_json: Json = False,
     plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the data.")] = None,
 ) -> None:
     """Say which columns are taken, what is dropped, and where on Earth the data lies.

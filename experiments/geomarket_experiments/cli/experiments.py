@@ -1,8 +1,6 @@
 """`geomarket compare`, `sweep` and `reproduce`."""
 
-import sys
-from contextlib import redirect_stdout, suppress
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,31 +8,11 @@ from typer import Option
 
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import printable
-from geomarket_experiments.cli.console import show
+from geomarket_experiments.cli.console import aside, point_to, show
 from geomarket_experiments.cli.data_flags import DataFlags
-from geomarket_experiments.cli.flags import Flags, name_and_value, with_flags
-from geomarket_experiments.cli.market_flags import (
-    AgentFlags,
-    AgentNames,
-    Jobs,
-    Json,
-    MarketFlags,
-    Scheduler,
-    Seeds,
-)
-
-OUT = Option(metavar="DIR", help="Store results and report.html here. Run again to resume.")
-
-
-@dataclass(frozen=True)
-class RunFlags(Flags):
-    """Who plays, how often, and where."""
-
-    agents: AgentNames = None
-    seeds: Seeds = None
-    jobs: Jobs = None
-    scheduler: Scheduler = None
-    as_json: Json = False
+from geomarket_experiments.cli.flags import name_and_value, with_flags
+from geomarket_experiments.cli.market_flags import AgentFlags, MarketFlags
+from geomarket_experiments.cli.run_flags import OUT, Jobs, RunFlags, Scheduler
 
 
 @with_flags
@@ -83,7 +61,7 @@ def reproduce(
 
     recall = reproduction.reproduce(data, out, jobs=jobs, scheduler=scheduler, progress=True)
     print(f"{recall['agrees'].sum()} of {len(recall)} recall cells agree with the paper.")
-    print(f"Report: {out / 'report.html'}")
+    point_to(out)
 
 
 def _value(text: str) -> Any:
@@ -99,7 +77,7 @@ def _conduct(
     from geomarket_experiments.comparison import api, tables
     from geomarket_experiments.reports.cells import cells
 
-    with redirect_stdout(sys.stderr):  # Whatever a user's agent prints is not the result.
+    with aside():
         results = api.conduct(
             vary, run.agents, run.seeds, out, run.jobs, run.scheduler, True, keywords
         )
@@ -110,5 +88,4 @@ def _conduct(
     print(printable(tables.headline(results)))
     show("Profit per region", cells(summary, tables.PROFIT))
     show("The sellers' side, in users per region", cells(summary, tables.EXPOSURE))
-    if out:
-        print(f"\nReport: {out / 'report.html'}")
+    point_to(out)

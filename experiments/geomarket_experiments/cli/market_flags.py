@@ -1,4 +1,4 @@
-"""The flags that choose a market, and those that say how to run an experiment on it."""
+"""The flags that set a market's rules, and the settings of the paper's agents."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -22,18 +22,6 @@ Data = Annotated[
     str | None,
     Option(metavar="FILE|NAME", help="Location data.  [default: the built-in synthetic city]"),
 ]
-AgentNames = Annotated[
-    str | None,
-    Option(
-        metavar="A,B,...", help="Built-in names, file.py:Class, module:Class or trained folders."
-    ),
-]
-Seeds = Annotated[int | None, Option(metavar="N", help="Run seeds 0 to N - 1.")]
-Jobs = Annotated[int | None, Option(metavar="N", help="Processes.  [default: one per core]")]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT.")
-]
-Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,6 @@
 """`geomarket run`: one episode, watched."""
 
-import csv
 import json
-import sys
-from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,9 +8,11 @@ from typer import Option
 
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import dollars, printable
+from geomarket_experiments.cli.console import aside
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.flags import with_flags
-from geomarket_experiments.cli.market_flags import AgentFlags, Json, MarketFlags
+from geomarket_experiments.cli.market_flags import AgentFlags, MarketFlags
+from geomarket_experiments.cli.run_flags import Json
 
 AGENT = "One agent, or several to see side by side.  [default: voi; with --task, bayes or scout]"
 TASK = "Play a row of a benchmark: this task's episode number --seed."
@@ -44,8 +43,6 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Play one episode, and say what was decided, why, and how it turned out."""
-    from geomarket_experiments.engine.entrants import blaming
-    from geomarket_experiments.reports.exports import inert
     from geomarket_experiments.watching import film, playing, showing
 
     if render and render.suffix.lower() not in (".png", ".gif"):
@@ -55,8 +52,7 @@ def run(
     if task is not None and region is not None:
         raise GeoMarketError("a task draws its own region, so --region cannot be given")
     keywords = market.keywords() | reading.keywords(), settings.keywords()
-    episodes = {}
-    with redirect_stdout(sys.stderr), ExitStack() as files:
+    with aside():
         if task is None:
             shown = showing.of_city(agent, region, seed, *keywords)
         else:
@@ -64,17 +60,7 @@ def run(
             shown = showing.of_task(agent, task, split, seed, *keywords)
         best = shown.oracle_profit()
         shown.env.show_truth = show_truth
-        if trace:
-            trace.parent.mkdir(parents=True, exist_ok=True)
-            rows = csv.writer(files.enter_context(trace.open("w", newline="", encoding="utf-8")))
-            rows.writerow(["agent", *playing.TRACE])
-        for label, make in shown.agents.items():
-
-            def write(cells: list[Any], name: str = inert(label)) -> None:
-                rows.writerow([name, *cells])
-
-            with blaming(label, shown.place):
-                episodes[label] = playing.watch(make(), shown, write if trace else None)
+        episodes = playing.watch_all(shown, trace)
     if render:
         film.write_picture(render, {printable(k): one.scenes for k, one in episodes.items()})
 

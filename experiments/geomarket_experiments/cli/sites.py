@@ -1,8 +1,6 @@
 """`geomarket sites`."""
 
-import sys
 import textwrap
-from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,11 +8,11 @@ from typing import Annotated, Any
 from typer import Option
 
 from geomarket_env.support.words import printable
-from geomarket_experiments.cli.console import show
+from geomarket_experiments.cli.console import REPORT, aside, point_to, show
 from geomarket_experiments.cli.data_flags import DataFlags, SiteOption, site_options
-from geomarket_experiments.cli.experiments import OUT
 from geomarket_experiments.cli.flags import Flags, with_flags
-from geomarket_experiments.cli.market_flags import Jobs, Json, MarketFlags, Number, Scheduler, Seeds
+from geomarket_experiments.cli.market_flags import MarketFlags, Number
+from geomarket_experiments.cli.run_flags import OUT, Jobs, Json, Scheduler, Seeds
 
 WIDTH = 100
 
@@ -78,7 +76,7 @@ def sites(
     from geomarket_experiments.siting import api, tables, wording
 
     keywords = choice.keywords() | market.keywords() | reading.keywords()
-    with redirect_stdout(sys.stderr):  # Whatever a user's agent prints is not the result.
+    with aside():
         findings = api.choose_sites(out=out, progress=True, **keywords)
     if as_json:
         print(tables.as_json(findings))
@@ -91,5 +89,4 @@ def sites(
     print(textwrap.fill(tables.key_to(table[0]), WIDTH))
     unproven = ", against a choice not proven best" * (not findings.optimal)
     show(f"Means over the seeds{unproven}", tables.agents(findings))
-    if out and (out / "report.html").exists():
-        print(f"\nReport: {out / 'report.html'}\nFor a GIS: {out / 'sites.geojson'}")
+    point_to(out, REPORT | {"For a GIS": "sites.geojson"})

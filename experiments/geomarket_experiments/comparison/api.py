@@ -1,7 +1,6 @@
 """Comparisons and sweeps."""
 
 import itertools
-import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -16,10 +15,9 @@ from geomarket_env.support.progress import tell
 from geomarket_experiments.comparison.experiment import EPISODE, Comparison
 from geomarket_experiments.comparison.tables import notes_on
 from geomarket_experiments.engine.entrants import Agents
-from geomarket_experiments.engine.results import Results, as_cell
+from geomarket_experiments.engine.results import Folder, Results, as_cell
 from geomarket_experiments.engine.running import run_experiment
 
-Folder = str | os.PathLike[str]
 MAX_VARIANTS = 10_000
 
 

@@ -20,6 +20,7 @@ from geomarket_env.rules.terms import Outcome
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.fingerprints import describe
+from geomarket_experiments.engine.checks import DEFAULT_SEEDS, check_request, seed_list
 from geomarket_experiments.engine.entrants import (
     DEFAULT_AGENTS,
     PAPER_AGENTS,
@@ -30,15 +31,12 @@ from geomarket_experiments.engine.entrants import (
     try_agent,
 )
 from geomarket_experiments.engine.experiment import (
-    DEFAULT_SEEDS,
     ENDING,
     Experiment,
     Unit,
-    check_request,
     described_data,
     ending_of,
     fields_of,
-    seed_list,
 )
 
 USERS_PER_UNIT = 1_000_000
@@ -90,12 +88,13 @@ class Comparison(Experiment):
         return experiment
 
     def rules(self, variant: int) -> Settings:
-        given = self.settings | self.variants[variant]
-        return Settings.of(**{name: given[name] for name in given if name in SETTING_NAMES})
+        market, _ = _divided(self.settings | self.variants[variant])
+        return Settings.of(**market)
 
     def agent_settings(self, variant: int, label: str) -> dict[str, Any]:
         """The settings that are not the market's, and that this agent takes."""
-        return settings_of(self.agents[label], self._other_settings(variant))
+        _, others = _divided(self.settings | self.variants[variant])
+        return settings_of(self.agents[label], others)
 
     def makers(self, label: str) -> list[Callable[[], Any]]:
         each = (self.agent_settings(variant, label) for variant in range(len(self.variants)))
@@ -120,11 +119,10 @@ class Comparison(Experiment):
         ]
 
     def description(self) -> dict[str, Any]:
-        agent_settings = {k: v for k, v in self.settings.items() if k not in SETTING_NAMES}
-        market = Settings.of(**{k: v for k, v in self.settings.items() if k in SETTING_NAMES})
+        market, others = _divided(self.settings)
         scenario = self.settings.get("scenario", "paper")
         return {
-            "settings": describe({"scenario": scenario, **vars(market), **agent_settings}),
+            "settings": describe({"scenario": scenario, **vars(Settings.of(**market)), **others}),
             "variants": describe(self.variants),
             "agents": self.described_agents(),
             "seeds": self.seeds,
@@ -155,10 +153,6 @@ class Comparison(Experiment):
     def _has_fees(self) -> bool:
         return any(self.rules(variant).fee for variant in range(len(self.variants)))
 
-    def _other_settings(self, variant: int) -> dict[str, Any]:
-        given = self.settings | self.variants[variant]
-        return {name: value for name, value in given.items() if name not in SETTING_NAMES}
-
     def _check(self) -> None:
         variants = range(len(self.variants))
         check_request(
@@ -174,3 +168,9 @@ class Comparison(Experiment):
                 agent = try_agent(label, factory, self.agent_settings(variant, label), market.users)
                 if market.settings.replicate:
                     check_may_replicate(agent, label)
+
+
+def _divided(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The market's settings, and the others."""
+    market = {name: value for name, value in settings.items() if name in SETTING_NAMES}
+    return market, {name: value for name, value in settings.items() if name not in market}

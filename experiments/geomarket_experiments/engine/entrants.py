@@ -13,7 +13,7 @@ from geomarket_agents.own import forget_files
 from geomarket_agents.registry import Factory, agent_factory
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.crashes import witness
-from geomarket_env.support.errors import GeoMarketError, failing_as, unknown
+from geomarket_env.support.errors import GeoMarketError, failing_as
 from geomarket_env.support.fingerprints import describe_alike
 from geomarket_env.support.words import encodable
 
@@ -75,7 +75,7 @@ def _copy_of(agent: Any, /) -> Any:
 
 def try_agent(label: str, factory: Factory, settings: dict[str, Any], users: int) -> Any:
     """Make an agent before any work is done, so that a mistake shows at once."""
-    with failing_as(f"cannot make agent {label!r}"), witness.watching(f"making agent {label!r}"):
+    with _making(label):
         agent = factory(**settings)
         if isinstance(agent, PolicyAgent):
             agent.check_users(users)
@@ -89,8 +89,14 @@ def is_ours(factory: Factory) -> bool:
 
 
 def described_agent(label: str, make: Callable[[], Any]) -> Any:
-    with failing_as(f"cannot make agent {label!r}"), witness.watching(f"making agent {label!r}"):
+    with _making(label):
         return describe_alike(make(), make())
+
+
+@contextmanager
+def _making(label: str) -> Iterator[None]:
+    with failing_as(f"cannot make agent {label!r}"), witness.watching(f"making agent {label!r}"):
+        yield
 
 
 @contextmanager
@@ -106,9 +112,3 @@ def blaming(label: str, episode: str) -> Iterator[None]:
 def region_name(region: Region, cell: int | None) -> str:
     corners = ", ".join(f"{edge:.0f}" for edge in region)
     return f"region ({corners})" if cell is None else f"region {cell} ({corners})"
-
-
-def untaken(name: str, known: Iterable[str]) -> GeoMarketError:
-    """The error for a setting that is no agent's, and not among the market's `known` ones."""
-    mistake = unknown("setting", name, known)
-    return GeoMarketError(f"no chosen agent takes {name!r}, nor the market: {mistake}")

@@ -20,6 +20,8 @@ from geomarket_env.support.words import encodable
 FORMAT = 1
 MANIFEST = "experiment.json"
 
+Folder = str | os.PathLike[str]
+
 
 @dataclass(frozen=True)
 class Results:
@@ -63,8 +65,8 @@ def as_cell(value: Any) -> Any:
     return encodable(str(value)) if isinstance(value, list | dict | str) else value
 
 
-def load_results(folder: str | os.PathLike[str], partial: bool = False) -> Results:
-    """Read what `compare`, `sweep` or `reproduce` stored. Unfinished runs need `partial=True`."""
+def load_results(folder: Folder, partial: bool = False) -> Results:
+    """Read what an experiment stored. Unfinished runs need `partial=True`."""
     folder = Path(folder)
     manifest = folders.read_manifest(folder / MANIFEST, FORMAT)
     try:

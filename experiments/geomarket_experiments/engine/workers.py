@@ -5,8 +5,6 @@ import os
 import re
 import signal
 import sys
-import threading
-import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,7 +15,7 @@ from joblib import cpu_count
 from joblib.externals import loky
 
 from geomarket_env.support.errors import check_number
-from geomarket_env.support.interrupts import interrupts_deferred
+from geomarket_env.support.interrupts import die_with, interrupts_deferred
 from geomarket_experiments.engine.cluster import run_on_cluster
 from geomarket_experiments.engine.experiment import Experiment, Unit
 from geomarket_experiments.engine.parcels import Finished, Worker, died_in, pack, run_packed
@@ -96,13 +94,6 @@ def _deaf_children() -> Iterator[None]:
 
 def _join(parent: int) -> None:
     """Set up a local worker: it leaves Ctrl-C and the output to its parent, and dies with it."""
-
-    def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
     sys.stdout = sys.stderr
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:  # On Windows a launcher may stand between them.
-        threading.Thread(target=follow_parent, daemon=True).start()
+    die_with(parent)

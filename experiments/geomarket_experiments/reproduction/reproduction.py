@@ -9,10 +9,10 @@ import pandas as pd
 from geomarket_agents import SIP, make_agent, play
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.support.folders import held
-from geomarket_experiments.comparison.api import Folder
 from geomarket_experiments.comparison.experiment import Comparison
 from geomarket_experiments.comparison.report import write_tables
-from geomarket_experiments.engine.results import Results
+from geomarket_experiments.comparison.tables import summary_of
+from geomarket_experiments.engine.results import Folder, Results
 from geomarket_experiments.engine.running import run_experiment
 from geomarket_experiments.reports.exports import write_csv
 from geomarket_experiments.reproduction import published
@@ -38,12 +38,14 @@ def reproduce(
     experiment = Comparison.of(["oracle", *published.AGENTS], None, variants, keywords)
     with held(folder):
         results = run_experiment(experiment, folder, jobs, scheduler, progress)
-        return _report(experiment, results, folder)
+        recall = _recall(summary_of(results))
+        if not results.stored_by:
+            _report(experiment, results, recall, folder)
+    return recall
 
 
-def _report(experiment: Comparison, results: Results, folder: Path) -> pd.DataFrame:
+def _report(experiment: Comparison, results: Results, recall: pd.DataFrame, folder: Path) -> None:
     summary = write_tables(results, folder)
-    recall = _recall(summary)
     write_csv(folder / "recall.csv", recall.drop(columns=["published", "agrees"]), "%g")
 
     env = GeoMarketEnv(data=experiment.population, replicate=True)
@@ -54,7 +56,6 @@ def _report(experiment: Comparison, results: Results, folder: Path) -> pd.DataFr
     paid = env.market.sellers["paid"]
     findings = Reproduced(results, summary, recall, seconds, experiment.population, region, paid)
     write_report(findings, folder)
-    return recall
 
 
 def _recall(summary: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """Choosing sites, as a function."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from geomarket_agents.sites.covering import TIME_LIMIT
 from geomarket_env.support.folders import held
 from geomarket_env.support.progress import tell
 from geomarket_experiments.engine.entrants import Agents
+from geomarket_experiments.engine.results import Folder
 from geomarket_experiments.engine.running import run_experiment
 from geomarket_experiments.siting.experiment import SiteChoice
 from geomarket_experiments.siting.findings import Findings
@@ -19,7 +19,7 @@ def choose_sites(
     seeds: int | Iterable[int] | None = None,
     *,
     time_limit: float = TIME_LIMIT,
-    out: str | os.PathLike[str] | None = None,
+    out: Folder | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,

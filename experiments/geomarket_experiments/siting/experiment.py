@@ -20,16 +20,9 @@ from geomarket_env.rules.sites import Patches, Sites
 from geomarket_env.rules.terms import Outcome
 from geomarket_env.support.arrays import Floats, Records
 from geomarket_env.support.fingerprints import describe
+from geomarket_experiments.engine.checks import DEFAULT_SEEDS, check_request, seed_list
 from geomarket_experiments.engine.entrants import Agents, blaming, factories, try_agent
-from geomarket_experiments.engine.experiment import (
-    DEFAULT_SEEDS,
-    ENDING,
-    Experiment,
-    Unit,
-    check_request,
-    described_data,
-    seed_list,
-)
+from geomarket_experiments.engine.experiment import ENDING, Experiment, Unit, described_data
 
 MARKET_NAMES = SITE_NAMES + SETTING_NAMES + DATA_NAMES
 

@@ -1,15 +1,19 @@
 """One episode through `env.step`, with a trace of its purchases and frames to draw."""
 
-from collections.abc import Callable
+import csv
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from geomarket_agents.drivers import start, steps
 from geomarket_env.rendering.scene import Scene, Thinned
 from geomarket_env.rules.observations import NOBODY, Observation, Status
+from geomarket_experiments.engine.entrants import blaming
+from geomarket_experiments.reports.exports import inert
 from geomarket_experiments.watching.showing import Showing
 
 MAX_FRAMES = 48
-TRACE = ("step", "user", "status", "price", "x", "y", "sigma", "valuation")
+TRACE = ("agent", "step", "user", "status", "price", "x", "y", "sigma", "valuation")
 
 
 class Watched(NamedTuple):
@@ -20,8 +24,22 @@ class Watched(NamedTuple):
     scenes: list[Scene]
 
 
-def watch(agent: Any, showing: Showing, trace: Callable[[list[Any]], Any] | None = None) -> Watched:
-    """Play an episode, keeping a bounded number of scenes and handing each purchase to `trace`."""
+def watch_all(showing: Showing, trace: Path | None) -> dict[str, Watched]:
+    """Have each agent play the episode, and write their offers to the CSV file `trace`."""
+    watched, rows = {}, None
+    with ExitStack() as files:
+        if trace:
+            trace.parent.mkdir(parents=True, exist_ok=True)
+            rows = csv.writer(files.enter_context(trace.open("w", newline="", encoding="utf-8")))
+            rows.writerow(TRACE)
+        for label, make in showing.agents.items():
+            with blaming(label, showing.place):
+                watched[label] = _watch(make(), inert(label), showing, rows)
+    return watched
+
+
+def _watch(agent: Any, name: str, showing: Showing, trace: Any) -> Watched:
+    """Keep a bounded number of scenes, and give any CSV writer a row for each offer."""
     env = showing.env
     env.render_mode = "ansi"  # In any mode, the environment keeps a watcher.
     obs, _ = start(agent, env, showing.seed, showing.region, showing.split)
@@ -36,7 +54,7 @@ def watch(agent: Any, showing: Showing, trace: Callable[[list[Any]], Any] | None
         if not info and scenes.due():
             scenes.add(watcher.scene())
         if trace and seen["user"] != NOBODY:
-            trace([step, *_trace_cells(seen)])
+            trace.writerow([name, step, *_trace_cells(seen)])
     reason = agent.reason() if callable(getattr(agent, "reason", None)) else "It gives no reason."
     if env.market.steps_left == 0:
         reason = "It did not decide: the step cap ended the episode."

@@ -89,3 +89,9 @@ def test_it_is_in_the_table_the_json_and_the_report(geomarket, tmp_path):
     assert ceilings == {"dear": pytest.approx(0.965, abs=0.01), "tied": None}
     for text in printed, (tmp_path / "report.html").read_text(encoding="utf-8"):
         assert "Ceiling" in text and f"{ceilings['dear']:.3f}" in text
+
+
+@pytest.mark.parametrize(("agent", "passes"), [("oracle", True), ("always-cancel", False)])
+def test_a_score_above_its_ceiling_is_explained(geomarket, agent, passes):
+    flags = ["--agents", agent, "--tasks", "exact,tied", "--episodes", 9, "--jobs", 1]
+    assert ("holds on average" in geomarket("benchmark", *flags).stdout) == passes

@@ -44,6 +44,12 @@ def test_the_paper_is_reproduced(geomarket, los_angeles, tmp_path):
     assert [caption[:3] for caption in captions] == ["Ave", "Our"] * 6  # Each below its subject.
     assert ["share of the Oracle's" in caption for caption in captions].index(True) == 4
 
+    manifest = json.loads((tmp_path / "experiment.json").read_text())
+    (tmp_path / "experiment.json").write_text(json.dumps(manifest | {"package_version": "9.0"}))
+    (tmp_path / "report.html").write_text("another release's")
+    assert geomarket("reproduce", "--data", los_angeles, "--out", tmp_path).stdout == done.stdout
+    assert (tmp_path / "report.html").read_text() == "another release's"
+
 
 @pytest.mark.slow
 def test_users_names_stay_text(town, tmp_path):

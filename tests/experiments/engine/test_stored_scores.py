@@ -73,6 +73,15 @@ def test_an_earlier_releases_finished_run_is_returned_untouched(name, tmp_path, 
         REQUESTS[name](out=folder, jobs=1)
 
 
+def test_the_command_names_only_a_report_that_the_folder_has(geomarket, tmp_path):
+    folder = shutil.copytree(STORED / "results-1", tmp_path / "out")
+    flags = ["--vary", "threshold=900,1200", "--agents", "voi,fmc-1", "--region-size", 25_000]
+    flags += ["--seeds", 1, "--out", folder]
+    assert "Report" not in geomarket("sweep", *flags).stdout
+    (folder / "report.html").touch()
+    assert f"Report: {folder / 'report.html'}" in geomarket("sweep", *flags).stdout
+
+
 @pytest.mark.parametrize("change", [{"margin": 99}, {"max_epsilon": 1}, {"markup": 2}, {"fee": 1}])
 def test_it_is_not_returned_for_other_settings(change, tmp_path):
     folder = shutil.copytree(STORED / "results-1", tmp_path / "out")

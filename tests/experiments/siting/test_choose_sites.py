@@ -10,7 +10,7 @@ import shapely
 from geomarket_env import Sites
 from geomarket_env.rules.catchments import Circle
 from geomarket_experiments import load_results
-from geomarket_experiments.engine import experiment as engine
+from geomarket_experiments.engine import checks
 from geomarket_experiments.siting import experiment
 from geomarket_experiments.siting.api import choose_sites
 
@@ -110,7 +110,7 @@ def test_a_folder_that_cannot_be_used_is_refused_before_any_solve(town, tmp_path
 def test_a_misspelt_setting_and_too_many_episodes_are_refused_as_in_compare(town, monkeypatch):
     with pytest.raises(ValueError, match="max_sites"):
         choose_sites({"any": lambda **settings: None}, 1, max_site=2, **town)
-    monkeypatch.setattr(engine, "MAX_EPISODES", 5)
+    monkeypatch.setattr(checks, "MAX_EPISODES", 5)
     with pytest.raises(ValueError, match="6 episodes and the limit is 5"):
         choose_sites(seeds=2, **town)
 
