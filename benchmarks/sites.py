@@ -1,13 +1,13 @@
-"""How well and how fast `scout` chooses sites.
+"""How well and how fast `scout` chooses sites, outside the suite.
 
-    python benchmarks/sites.py grid|circles|markets|speed --data FILE --area los-angeles
+    python benchmarks/sites.py grid|markets|speed --data FILE --area los-angeles
+    python benchmarks/sites.py cities --data FILE[,OPTION=VALUE]...
     python benchmarks/sites.py large --data TRACTS --weight-column POP2000 --sites STORES
 
 Each prints a Markdown table. `large` needs Linux or macOS, and plays 3 sites of 2 km.
 """
 
 import argparse
-import functools
 import itertools
 import statistics
 import sys
@@ -15,28 +15,20 @@ import time
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from quality import markdown
+from quality import city_of, markdown
+from scipy import stats
 
-from geomarket_agents import play
-from geomarket_agents.sites.one_shot import OneShot
-from geomarket_agents.sites.scout import Scout
+from geomarket_agents import OneShot, Scout, SiteOracle, play
 from geomarket_env import Population, load_population
 from geomarket_env.envs.sites import SitesEnv
-from geomarket_experiments import compare
-from geomarket_experiments.comparison.metrics import half_width
-from geomarket_experiments.siting.api import choose_sites
+from geomarket_experiments import choose_sites, compare
 
 FIVE = {"radius": 2000, "max_sites": 5, "threshold": 150}
-SAMPLES, SIGMAS = (500, 1000, 2000, 3000, 6000), (100, 200, 350, 600, 1000)
-PLANS = {
-    f"{kind} {sample:,} at {sigma:,} m": functools.partial(OneShot, sample, sigma, kind != "random")
-    for kind, sample, sigma in itertools.product(("random", "cheapest"), SAMPLES, SIGMAS)
-}
 MARKETS: list[dict[str, Any]] = [
-    *({"correlation": 0.5}, {"correlation": -0.5}, {"noise": "laplace"}, {"budget": 20}),
-    *({"reaction": 1.25}, {"fee": 0.1}, {"reserve": 0.5, "private": True}),
+    *({}, {"trust": 30}, {"correlation": 0.5}, {"correlation": -0.5}, {"noise": "laplace"}),
+    *({"budget": 20}, {"reaction": 1.25}, {"fee": 0.1}, {"reserve": 0.5, "private": True}),
 ]
+SEEDS = {"grid": 100, "cities": 60}  # The others play 20.
 
 
 def candidates(people: Population, seed: int, sites: int = 50) -> Any:
@@ -44,78 +36,62 @@ def candidates(people: Population, seed: int, sites: int = 50) -> Any:
     return people.points[np.random.default_rng(seed).choice(len(people), sites, replace=False)]
 
 
-def regrets(episodes: pd.DataFrame) -> pd.DataFrame:
-    """A row per seed and a column per agent."""
-    lost = episodes["oracle_profit"] - episodes["profit"]
-    return lost.groupby([episodes["seed"], episodes["agent"]]).sum().unstack()
+def regrets(agent: Any, env: SitesEnv, seeds: int) -> np.ndarray:
+    best = play(SiteOracle(), env, 0).profit
+    return np.array([best - play(agent, env, seed).profit for seed in range(seeds)])
 
 
-def mean(values: "pd.Series[float]") -> str:
-    reach = half_width(pd.Series([values.std()]), pd.Series([len(values)]))[0]
+def mean(values: np.ndarray) -> str:
+    reach = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
     return f"{values.mean():,.0f} ± {reach:,.0f}"
 
 
-def against(lost: pd.DataFrame, rivals: list[str]) -> list[list[str]]:
-    """`scout`, then each rival with its paired excess over `scout`."""
-    scout = lost["scout"]
-    if lost.columns.isin(PLANS).any():
-        kinds = lost.filter(like="random"), lost.filter(like="cheapest")
-        rivals = [*rivals, *(plans.mean().idxmin() for plans in kinds)]
-    return [["scout", mean(scout), "", ""]] + [
-        [name, mean(lost[name]), mean(lost[name] - scout), f"{scout.sum() / lost[name].sum():.2f}"]
-        for name in rivals
-    ]
-
-
-HEADER = ["Agent", "Regret ($)", "More than `scout`", "`scout`'s ratio"]
+def ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
+    """Of the mean regrets, ± its paired 95% interval by the delta method."""
+    figure = ours.mean() / theirs.mean()
+    reach = stats.t.ppf(0.975, len(ours) - 1) * stats.sem(ours - figure * theirs) / theirs.mean()
+    return f"{figure:.2f} ± {reach:.2f}"
 
 
 def grid(people: Population, seeds: int) -> str:
     """The paper's grid with no cap, beside `voi` playing each cell alone."""
-    agents = {"scout": Scout, "one-shot": OneShot, **PLANS}
-    together = choose_sites(agents, seeds, data=people, sites="grid", jobs=1).episodes
-    alone = compare("voi", seeds, data=people, jobs=1)
-    return markdown(HEADER, against(regrets(pd.concat([together, alone])), ["voi", "one-shot"]))
-
-
-def five_of_fifty(people: Population, seeds: int, agents: Any, **market: Any) -> list[Any]:
-    """Each seed has candidates of its own."""
-    return [
-        choose_sites(
-            agents, [seed], data=people, sites=candidates(people, seed), jobs=1, **FIVE, **market
-        )
-        for seed in range(seeds)
-    ]
-
-
-def coverage(runs: list[Any]) -> str:
-    """How often the 90% interval holds the count, at sites that pass the threshold."""
-    sites = pd.concat([run.candidates for run in runs]).query(f"true_count > {FIVE['threshold']}")
-    return f"{sites['true_count'].between(sites['low:scout'], sites['high:scout']).mean():.0%}"
-
-
-def circles(people: Population, seeds: int) -> str:
-    """5 of 50 circles, against the best in hindsight of each kind of one-shot plan."""
-    rows, agents = [], {"scout": Scout, "one-shot": OneShot, **PLANS}
-    for trust in (1, 30):
-        runs = five_of_fifty(people, seeds, agents, trust=trust)
-        episodes = pd.concat([run.episodes for run in runs])
-        print(f"trust {trust}: the Oracle earns {episodes['oracle_profit'].mean():,.0f}", end="")
-        print(f", and intervals cover {coverage(runs)}")
-        rows += [[str(trust), *row] for row in against(regrets(episodes), ["one-shot"])]
-    return markdown(["`trust`", *HEADER], rows)
+    env, cells = SitesEnv(data=people, sites="grid"), compare("voi", seeds, data=people, jobs=1)
+    scout = regrets(Scout(), env, seeds)
+    voi = (cells["oracle_profit"] - cells["profit"]).groupby(cells["seed"]).sum().to_numpy()
+    rivals = {"voi": voi, "one-shot": regrets(OneShot(), env, seeds)}
+    rows = [[f"`{name}`", mean(lost), ratio(scout, lost)] for name, lost in rivals.items()]
+    return markdown(["Agent", "Regret ($)", "Ratio"], [["`scout`", mean(scout), ""], *rows])
 
 
 def markets(people: Population, seeds: int) -> str:
-    """5 of 50 circles under other settings."""
-    rows = []
+    """5 of 50 circles, drawn anew for each seed. Intervals count at sites past the threshold."""
+    rows, scout = [], Scout()
     for market in MARKETS:
-        runs = five_of_fifty(people, seeds, "scout,one-shot", **market)
-        lost = regrets(pd.concat([run.episodes for run in runs]))
-        name = ", ".join(f"`{key}={value}`" for key, value in market.items())
-        scout, shot = lost["scout"], lost["one-shot"]
-        rows.append([name, mean(scout), mean(shot), mean(shot - scout), coverage(runs)])
-    return markdown(["Setting", "`scout`", "`one-shot`", "Difference", "Coverage"], rows)
+        profits, held = [], []
+        for seed in range(seeds):
+            env = SitesEnv(data=people, sites=candidates(people, seed), **FIVE, **market)
+            profits.append([play(a, env, seed).profit for a in (SiteOracle(), scout, OneShot())])
+            sites = zip(scout.explain(), env.market.patches.counts(), strict=True)
+            held += [why.low <= n <= why.high for why, n in sites if n > FIVE["threshold"]]
+        best, ours, theirs = np.transpose(profits)
+        lost = best - ours, best - theirs
+        name = ", ".join(f"`{key}={value}`" for key, value in market.items()) or "Default"
+        rows.append([name, *map(mean, lost), ratio(*lost), f"{np.mean(held):.0%}"])
+    return markdown(["Market", "`scout`", "`one-shot`", "Ratio", "90% interval holds"], rows)
+
+
+def cities(files: list[str], seeds: int) -> str:
+    """4 of the made-up candidates on dear data, with price tied to place in either direction."""
+    rows, ties = [], (0.8, -0.8)
+    for people in map(city_of, files):
+        envs = [SitesEnv(data=people, max_sites=4, trust=100, correlation=tie) for tie in ties]
+        row = [people.name, f"{len(people):,}", f"{play(SiteOracle(), envs[0], 0).profit:,.0f}"]
+        for env in envs:
+            ours, theirs = (regrets(agent, env, seeds) for agent in (Scout(), OneShot()))
+            row += [f"{theirs.mean():,.0f}", ratio(ours, theirs)]
+        rows.append(row)
+    columns = [f"{what} at {tie}" for tie in ties for what in ("`one-shot`'s regret", "Ratio")]
+    return markdown(["City", "Users", "Oracle's profit", *columns], rows)
 
 
 def speed(people: Population, seeds: int) -> str:
@@ -156,12 +132,17 @@ def large(people: Population, seeds: int, sites: str) -> str:
 
 
 if __name__ == "__main__":
-    measures = {measure.__name__: measure for measure in (grid, circles, markets, speed, large)}
+    measures = {measure.__name__: measure for measure in (grid, markets, cities, speed, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
-    for flag in ("--data", "--area", "--weight-column", "--sites"):
+    parser.add_argument("--data", nargs="+", default=[None])
+    for flag in ("--area", "--weight-column", "--sites"):
         parser.add_argument(flag)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int)
     given = parser.parse_args()
-    city = load_population(given.data, area=given.area, weight_column=given.weight_column)
-    print(measures[given.measure](city, given.seeds, *[given.sites] * (given.measure == "large")))
+    seeds = given.seeds or SEEDS.get(given.measure, 20)
+    if given.measure == "cities":
+        print(cities(given.data, seeds))
+    else:
+        city = load_population(given.data[0], area=given.area, weight_column=given.weight_column)
+        print(measures[given.measure](city, seeds, *[given.sites] * (given.measure == "large")))
