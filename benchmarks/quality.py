@@ -17,8 +17,6 @@ from geomarket_experiments import compare, summarize, sweep
 from geomarket_experiments.engine.entrants import PAPER_AGENTS
 from geomarket_experiments.reproduction import published
 
-"""The simplest rule that scores on the suite: a vote among the cheapest users."""
-
 MARKETS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in SCENARIOS}
 MARKETS["correlated, −0.5"] = {"correlation": -0.5}
 

@@ -46,18 +46,9 @@ Arrays = dict[str, Any]
 
 def build(plan: Plan, markets: Markets, seed: int | None, done: float) -> Any:
     """A new model, with the rates that suit a run of which the share `done` lies behind."""
-    chosen = tuning.hyperparameters(plan)
-    left = 1 - done if chosen.pop("decay") else 1
+    chosen = tuning.decayed(plan, done)
     usual = math.log(len(markets.population) / 10) if plan.on_points else 1
     patience = chosen.pop("patience", usual)
-    for name in tuning.DECAYING:
-        if isinstance(chosen.get(name), int | float):
-            chosen[name] *= left
-    if plan.algo == "dqn":
-        # Each leg is a new model, so exploring falls from leg to leg, and not within one.
-        first = chosen.get("exploration_initial_eps", 0.5)
-        exploring = max(first * left**3, chosen.get("exploration_final_eps", 0.03))
-        chosen |= {"exploration_initial_eps": exploring, "exploration_final_eps": exploring}
     if isinstance(chosen.get("train_freq"), list):
         chosen["train_freq"] = tuple(chosen["train_freq"])
     network = {name: chosen.pop(name) for name in NETWORK if name in chosen}

@@ -78,7 +78,8 @@ class CompactEpisodes(Markets):
         if len(envs) == 1:
             return cases
         best = [mean_profit(Oracle(), cases[k :: len(envs)]) or math.inf for k in range(len(envs))]
-        return [c._replace(weight=c.weight / best[c.seed % len(envs)] / len(envs)) for c in cases]
+        scored = max(sum(map(math.isfinite, best)), 1)
+        return [c._replace(weight=c.weight / best[c.seed % len(envs)] / scored) for c in cases]
 
 
 def _usual_profit(task: NamedTask) -> float:

@@ -57,7 +57,7 @@ _TASK_PPO = {"n_envs": 32, "n_steps": 32, "batch_size": 256, "n_epochs": 6, "lea
 
 # The rest are `SumPPO`'s own.
 _SUM_PPO: dict[str, Any] = {"n_envs": 1024, "n_steps": 128, "decay": True}
-_SUM_PPO |= {"learning_rate": 2e-3, "ent_coef": 0.03, "whims": 1.0}
+_SUM_PPO |= {"learning_rate": 2e-3, "ent_coef": 0.04, "whims": 1.0, "gae_lambda": 0.7}
 
 
 def hyperparameters(plan: Plan) -> dict[str, Any]:
@@ -67,6 +67,25 @@ def hyperparameters(plan: Plan) -> dict[str, Any]:
     suited = _TASK_PPO if plan.task and "ppo" in plan.algo else {}
     suited = ON_POINTS[plan.algo] if plan.on_points else suited
     return _COMMON | DEFAULTS[plan.algo] | suited | dict(plan.hyperparameters or {})
+
+
+def decayed(plan: Plan, done: float) -> dict[str, Any]:
+    """The hyperparameters of a leg that has the share `done` of the run behind it."""
+    chosen = hyperparameters(plan)
+    left = 1 - done if chosen.pop("decay") else 1
+    for name in DECAYING:
+        if isinstance(chosen.get(name), int | float):
+            chosen[name] *= left
+    if plan.algo == "sum-ppo":
+        # Ways of buying are found by exploring with a short horizon, and refined with a long one.
+        chosen["ent_coef"] *= left
+        chosen["gae_lambda"] += 0.9 * (1 - left**2) * (1 - chosen["gae_lambda"])
+    if plan.algo == "dqn":
+        # Each leg is a new model, so exploring falls from leg to leg, and not within one.
+        first = chosen.get("exploration_initial_eps", 0.5)
+        exploring = max(first * left**3, chosen.get("exploration_final_eps", 0.03))
+        chosen |= {"exploration_initial_eps": exploring, "exploration_final_eps": exploring}
+    return chosen
 
 
 def stops(plan: Plan) -> list[int]:

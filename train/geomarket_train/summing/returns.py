@@ -6,6 +6,10 @@ truth take luck out of the advantages:
 
 - The seer learns the payoff, and an ending earns the regret that its prediction expects.
 - Both endings are known at every step, so each step can be compared with stopping there.
+
+A third way needs no truth. A sound prediction is as likely to rise as to fall, so what an offer
+earns in proportion to that change is luck, and is taken off its advantage. The value keeps it: where
+the prediction is too timid the change is real, and a judge who ignored it would stop too soon.
 """
 
 import math
@@ -22,6 +26,7 @@ VALUE, SIZE = GO_ON + 1, GO_ON + 2
 """The judge's further outputs, as logarithms: the regret of going on, and an advantage's size."""
 JUDGED_AT_FIRST = (1.0, -1.2, -4.0)
 FIRM = 10  # The returns are those of a judge who decides almost without fail.
+STEEPER = 1.45  # The value falls off this much faster than its bell, since the multiple falls too.
 
 
 @compiled
@@ -30,6 +35,13 @@ def value_of(judged: Any, foreseen: Any) -> float:
     mean, spread = foreseen[0], foreseen[1]
     bell: float = spread * math.exp(-((mean / spread) ** 2) / 2) + 0.02
     return -bell * positive(judged[VALUE], 0.0)
+
+
+@compiled
+def _slope(judged: Any, foreseen: Any) -> float:
+    """Of that value, in the payoff's mean. An error here leaves more luck in, and no bias."""
+    z: float = foreseen[0] / foreseen[1]
+    return STEEPER * z * math.exp(-z * z / 2) * positive(judged[VALUE], 0.0)
 
 
 @compiled
@@ -63,7 +75,8 @@ def look_back(rollout: Rollout, teaching: Any) -> None:
             elif rollout.ended[at]:
                 far = near = _ending(move == OPEN_MOVE, *outcome) - cost
             else:
-                far, near = far - cost, near - cost
+                news = rollout.foreseen[env, step + 1, 0] - foreseen[0]
+                far, near = far - cost, near - cost - _slope(judged, foreseen) * news
             rollout.going[at], rollout.advantages[at] = far, near - value
             far = value + teaching.value_lambda * (far - value)
             near = value + teaching.gae_lambda * (near - value)
