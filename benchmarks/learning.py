@@ -2,7 +2,6 @@
 
 python benchmarks/learning.py seeds|parts|pool|villages --out DIR
 python benchmarks/learning.py speed
-python benchmarks/learning.py compact --out DIR --seeds 5 --data FILE --area los-angeles
 """
 
 import argparse
@@ -17,10 +16,10 @@ from quality import markdown
 from stable_baselines3.common.logger import Logger
 
 from geomarket_agents import make_agent, play
-from geomarket_env import GeoMarketEnv, load_population
+from geomarket_env import GeoMarketEnv
 from geomarket_env.tasks.catalogue import SUITE
 from geomarket_env.tasks.tiers import TIERS
-from geomarket_experiments import Scores, benchmark, compare, summarize
+from geomarket_experiments import Scores, benchmark
 from geomarket_experiments.benchmarking.scores import OVERALL
 from geomarket_train import algorithms, train, tuning
 from geomarket_train.named import PointsEpisodes
@@ -148,34 +147,6 @@ def speed() -> str:
     return markdown(["Measure", "`sum-ppo`", "`recurrent-ppo`, then `bayes`", "Ratio"], rows)
 
 
-def compact(out: Path, count: int, data: Any) -> str:
-    rows = []
-    for seed in range(count):
-        began = time.perf_counter()
-        run = train(out / f"ppo-{seed}", seed=seed, progress=True)
-        seconds = time.perf_counter() - began
-        test = summarize(compare([out / f"ppo-{seed}"], 20, data=data)).iloc[0]
-        worst = min(point.profit for point in run.curve)
-        validation = [
-            f"{profit / run.references['oracle']:.1%}" for profit in (worst, run.best.profit)
-        ]
-        figures = [
-            f"{test.arp:.1f} ± {test.arp_high - test.arp:.1f}",
-            f"{test.share_of_oracle:.1%}",
-        ]
-        rows.append([str(seed), f"{seconds:.0f} s", f"{run.env_share:.0%}", *validation, *figures])
-    header = [
-        "Seed",
-        "Time",
-        "In the environment",
-        "Worst checkpoint",
-        "Best",
-        "Test ARP ($)",
-        "Of Oracle",
-    ]
-    return markdown(header, rows)
-
-
 if __name__ == "__main__":
     tables = {
         "seeds": lambda: seeds(given.out, given.seeds),
@@ -183,15 +154,10 @@ if __name__ == "__main__":
         "pool": lambda: pool(given.out),
         "villages": lambda: villages(given.out),
         "speed": speed,
-        "compact": lambda: compact(
-            given.out, given.seeds, load_population(given.data, area=given.area)
-        ),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--out", type=Path, default=Path("results/learning"))
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--data")
-    parser.add_argument("--area")
     given = parser.parse_args()
     print(tables[given.table]())

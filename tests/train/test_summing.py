@@ -8,15 +8,18 @@ import pytest
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.evaluation import evaluate_policy
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from geomarket_agents import as_agent, play
 from geomarket_agents.learned.sums import CODE, TERMS, WHOSE, new_memory
 from geomarket_env import GeoMarketEnv, GeoMarketError
 from geomarket_experiments import benchmark
-from geomarket_train import SumPPO, make_sb3_vec, train
+from geomarket_train import SumPPO, make_sb3_vec, train, tuning
 from geomarket_train.plan import Plan
+from geomarket_train.summing.loss import Teaching
 from geomarket_train.summing.memory import Remember
+from geomarket_train.summing.returns import JUDGED_AT_FIRST, look_back
+from geomarket_train.summing.rollout import Rollout
 
 ID = "GeoMarketPoints-v0"
 pytestmark = pytest.mark.slow
@@ -111,7 +114,30 @@ def test_it_learns_and_is_a_model_like_any_other(tmp_path):
     loaded = SumPPO.load(tmp_path / "model", make_sb3_vec(ID, 3, task="exact"))
     assert score(loaded) == learned
     assert evaluate_policy(loaded, loaded.env, 300)[0] > 10
+    model.policy.save(tmp_path / "policy")
+    np.testing.assert_equal(
+        type(model.policy).load(tmp_path / "policy").towers, loaded.policy.towers
+    )
     loaded.learn(100)
+
+
+def test_an_offers_advantage_is_rid_of_luck_and_the_value_is_not():
+    """Two episodes start alike, away from a close call. Then a point moves the prediction."""
+    rollout = Rollout.empty(2, 2, features=1, judged=3, moves=3)
+    rollout.moves[:], rollout.judged[:] = 2, JUDGED_AT_FIRST
+    rollout.masks[:], rollout.foreseen[:] = True, (0.3, 0.3)
+    rollout.foreseen[:, 1, 0] += (0.01, -0.01)
+    look_back(rollout, Teaching(0.7, 0.99, 0.2, 0, 0.5, 1, 1, 1))
+    luck, left = -np.diff(rollout.going[:, 0])[0], np.diff(rollout.advantages[:, 0])[0]
+    assert abs(left) < luck / 2
+
+
+def test_the_horizon_lengthens_as_exploring_ends():
+    first, last = (tuning.decayed(Plan("sum-ppo"), done) for done in (0, 0.9))
+    assert (first["gae_lambda"], last["gae_lambda"]) == pytest.approx((0.7, 0.97), abs=0.005)
+    assert last["ent_coef"] == pytest.approx(first["ent_coef"] / 100)
+    fixed = tuning.decayed(Plan("sum-ppo", hyperparameters={"decay": False}), 0.9)
+    assert fixed == first
 
 
 @pytest.mark.parametrize(
@@ -151,9 +177,15 @@ def test_a_run_on_the_suite_is_validated_by_its_overall_score(tmp_path):
 
 
 def test_what_it_cannot_learn_on_is_named():
-    for envs in (VecNormalize(make_sb3_vec(ID, 2)), gym.make(ID)):
+    wrapped = VecNormalize(make_sb3_vec(ID, 2)), VecFrameStack(make_sb3_vec(ID, 2), 2)
+    for envs in (*wrapped, gym.make(ID), gym.make("CartPole-v1")):
         with pytest.raises(GeoMarketError, match="learns on make_sb3_vec"):
-            SumPPO("MlpPolicy", envs).learn(1)
+            SumPPO("MlpPolicy", envs)
+    for name, value in {"batch_size": 0, "n_epochs": 0, "clip_range": abs}.items():
+        with pytest.raises(GeoMarketError, match=name):
+            small(**{name: value})
+    with pytest.raises(GeoMarketError, match="a list of widths"):
+        small(policy_kwargs={"net_arch": {"pi": [8]}})
     with pytest.raises(GeoMarketError, match="observations must have the shape"):
         small().predict(np.zeros(11))
     with pytest.raises(GeoMarketError, match="view compact shows none"):

@@ -50,7 +50,7 @@ def train(out: str | os.PathLike[str], *, progress: bool = False, **keywords: An
     - `n_envs`: environments stepped together.
     - `decay`: unless it is False, `learning_rate`, `ent_coef` and `whims` fall evenly toward 0, and
       DQN's exploring from its initial to its final rate, by a step at each checkpoint. For
-      `sum-ppo`, `ent_coef` falls with the square, and `gae_lambda` goes nine tenths of the way to 1.
+      `sum-ppo`, `ent_coef` falls with the square, and `gae_lambda` goes 90% of the way to 1.
     - `patience`: how much lower the two decisions' logits start. It is 1, or on points
       ln(users/10), and ln 4 for `recurrent-ppo`.
     - `regret`: whether to subtract the Oracle's profit. It is off for `dqn` and `sac` on points,

@@ -10,6 +10,7 @@ from geomarket_agents.learned.towers import Towers
 from geomarket_env.belief.views.view import FIRST_PURCHASE
 from geomarket_env.envs.points.kernel import STATE
 from geomarket_env.support.errors import GeoMarketError
+from geomarket_train import limits
 from geomarket_train.summing import loss
 from geomarket_train.summing.loss import Teaching
 from geomarket_train.summing.returns import JUDGED_AT_FIRST, look_back
@@ -34,7 +35,7 @@ class SumPPO(OnPolicyAlgorithm):
 
     It learns on `make_sb3_vec` of a points id, and scales the rewards itself. It never discounts.
     `predict` carries a `state`, as `RecurrentPPO` does, and takes `action_masks`, as `MaskablePPO`
-    does. The arguments that are not listed are PPO's.
+    does. The arguments that are not listed are PPO's, and only `learning_rate` may be a schedule.
 
     Args:
         policy: "MlpPolicy". Its `policy_kwargs` are `net_arch`, and `memory=False` for none.
@@ -81,6 +82,8 @@ class SumPPO(OnPolicyAlgorithm):
     ) -> None:
         if str(device) not in ("cpu", "auto"):
             raise GeoMarketError(f"SumPPO is compiled for the CPU, and cannot use {device}")
+        numbers = {name: value for name, value in locals().items() if name != "learning_rate"}
+        limits.check_values(numbers, limits.TO_LEARN)
         super().__init__(
             *(policy, env, learning_rate, n_steps, 1.0, gae_lambda, ent_coef, vf_coef),
             max_grad_norm=max_grad_norm,
@@ -102,6 +105,8 @@ class SumPPO(OnPolicyAlgorithm):
             self._setup_model()
 
     def _setup_model(self) -> None:
+        if self.env is not None:
+            self._native(self.env)
         self._setup_lr_schedule()
         self.set_random_seed(self.seed)
         self.policy = self.policy_class(
@@ -153,12 +158,14 @@ class SumPPO(OnPolicyAlgorithm):
         return True
 
     def _native(self, env: VecEnv) -> Any:
-        if not isinstance(env.unwrapped, Adapter) or self.get_vec_normalize_env():
+        bare = env.unwrapped
+        changed = self.get_vec_normalize_env() or env.observation_space != bare.observation_space
+        if changed or not isinstance(bare, Adapter):
             raise GeoMarketError(
                 "SumPPO learns on make_sb3_vec of a points id, such as GeoMarketPoints-v0, and "
-                "with no VecNormalize"
+                "with no wrapper that changes its observations"
             )
-        return env.unwrapped.envs.unwrapped
+        return bare.envs.unwrapped
 
     def _act(self, masks: Any, step: int) -> Any:
         """Draw every environment's move, and record what it rested on."""

@@ -14,6 +14,7 @@ from geomarket_agents.learned.towers import GAINS, SEEN, Towers, choose, foresee
 from geomarket_env.belief.views import lots, sight
 from geomarket_env.belief.views.view import FIRST_PURCHASE
 from geomarket_env.support.compiled import compiled
+from geomarket_env.support.errors import GeoMarketError
 from geomarket_train.summing.memory import Remember
 from geomarket_train.summing.returns import JUDGED_AT_FIRST
 
@@ -68,6 +69,9 @@ class SumPolicy(BasePolicy):
         optimizer_kwargs: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(observation_space, action_space)
+        if not isinstance(net_arch, list | tuple):
+            raise GeoMarketError(f"net_arch of sum-ppo must be a list of widths, not {net_arch!r}")
+        self._shape = {"net_arch": list(net_arch), "memory": memory}
         features, moves = observation_space.shape[0], int(action_space.n)
         widths, by_lots = (RECALLED + features, *net_arch), moves == lots.MOVES
         self.encoder = _network(features, *ENCODER, CODE)
@@ -83,6 +87,10 @@ class SumPolicy(BasePolicy):
             network[0].weight.data[:, unread] = 0  # type: ignore[index]
         options: dict[str, Any] = {"eps": 1e-6, "fused": True} | (optimizer_kwargs or {})
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        spaces = {"observation_space": self.observation_space, "action_space": self.action_space}
+        return {**spaces, "lr_schedule": self._dummy_schedule, **self._shape}
 
     def see(self, obs: Any, memory: Any, ended: Any) -> tuple[Any, Any, Any]:
         """The encoder's and the seer's outputs, and what is read. See `Remember` for the rest."""

@@ -8,8 +8,8 @@ truth take luck out of the advantages:
 - Both endings are known at every step, so each step can be compared with stopping there.
 
 A third way needs no truth. A sound prediction is as likely to rise as to fall, so what an offer
-earns in proportion to that change is luck, and is taken off its advantage. The value keeps it: where
-the prediction is too timid the change is real, and a judge who ignored it would stop too soon.
+earns in proportion to that change is luck, and is taken off its advantage. The value keeps it:
+where the prediction is timid the change is real, and a judge who ignored it would stop too soon.
 """
 
 import math
