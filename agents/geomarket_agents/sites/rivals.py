@@ -58,8 +58,16 @@ class Rivals:
         variance = unsampled + from_doubt + 1e-9
         mean = -BEHIND * math.sqrt(variance)
         return Posterior(
-            *(np.ones(1), np.array([mean]), np.array([variance]), mean, variance),
-            *(noise * lean, noise * covariance, leverage, doubts, from_doubt),
+            weights=np.ones(1),
+            means=np.array([mean]),
+            variances=np.array([variance]),
+            mean=mean,
+            variance=variance,
+            noise=noise * lean,
+            covariance=noise * covariance,
+            leverage=leverage,
+            doubts=doubts,
+            from_doubt=from_doubt,
         )
 
     def doubts(self, spots: Floats) -> Floats:
