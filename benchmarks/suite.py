@@ -72,5 +72,5 @@ if __name__ == "__main__":
     parser.add_argument("measure", choices=["idle", "cities"])
     parser.add_argument("files", nargs="*")
     parser.add_argument("--out", type=Path, default=Path("results/cities"))
-    given = parser.parse_args()
+    given = parser.parse_intermixed_args()
     print(idle() if given.measure == "idle" else cities(given.files, given.out))

@@ -37,7 +37,7 @@ def _quantiles(pieces: int = 1024) -> Floats:
     # the agent's seed, which in a benchmark is a hash of the terms.
     values = [10**power for power in np.linspace(-12, 0, 20_000).tolist()]
     shares = [value * (1 - math.log(value)) for value in values]
-    return np.interp(np.linspace(0, 1, pieces + 1), shares, values)
+    return np.asarray(np.interp(np.linspace(0, 1, pieces + 1), shares, values))
 
 
 _QUANTILES = _quantiles()
