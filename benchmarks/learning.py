@@ -27,16 +27,14 @@ from geomarket_train.plan import Plan
 
 BRIEF = {"task": "suite", "checkpoints": 6, "validation_episodes": 700}
 SUM = {"algo": "sum-ppo", "steps": 10_000_000}
+PPO = {"algo": "maskable-ppo", "steps": 2_500_000, "hyperparameters": {"patience": 0}}
 PARTS: dict[str, dict[str, Any]] = {
     "summed": SUM,
     "LSTM": {"algo": "recurrent-ppo", "steps": 1_300_000},
     "no-memory": SUM | {"hyperparameters": {"memory": False}},
-    "no-memory-ppo": {
-        "algo": "maskable-ppo",
-        "steps": 2_500_000,
-        "hyperparameters": {"patience": 0},
-    },
+    "no-memory-ppo": PPO,
     "twin": SUM | {"observation": "belief", "hyperparameters": {"memory": False}},
+    "twin-ppo": PPO | {"observation": "belief"},
     "no-count": SUM | {"hyperparameters": {"count_coef": 0}},
     "no-endings": SUM | {"hyperparameters": {"both_endings": False}},
     "no-inside": SUM | {"hyperparameters": {"inside_coef": 0}},

@@ -41,6 +41,7 @@ _PRICES, _POINT, _TERMS, _ALL = LOTS - 1, len(POINT), len(TERMS), len(FEATURES)
 
 # Where the terms have no prior, the view supposes that of the task `tied`.
 USUAL_CONCENTRATION, USUAL_TIE = 24, 0.8
+MANY_USERS = 1000  # No task has more, so a policy would misread a higher number.
 BUDGET_SHARE = 0.05  # A buyer spends about this share of the stakes, so a budget stands for more.
 
 # One per episode. An empty lot's offers go to the one that `serves` it. `price` is the last offer,
@@ -85,7 +86,7 @@ def queue_of(terms: Terms, valuations: Floats, standing: Any) -> Any:
     queue["shares"] = np.minimum(terms.pricing.noise_scale / side / np.array(LOOKS), queue["limit"])
     told = (
         math.log(prior.spread / math.sqrt(users * share * (1 - share))) - 1,
-        math.log(users / 1000) / 2,
+        math.log(min(users / MANY_USERS, 1)) / 2,
         2 * prior.tie,
         terms.private,
         math.sqrt(terms.reserve),

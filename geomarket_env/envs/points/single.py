@@ -148,8 +148,8 @@ class CityPointsEnv(CityFrame, PointsEnv):
         - `distance`, `inward`: how far it lies from the region's centre, and toward the area's.
         - `rank`: its user's valuation, from −2 for the cheapest to 2 for the dearest.
         - `spread`, `users`, `tie`: the prior's spread against a binomial's, the log of the number
-          of users, and how closely price may be tied to place. A market with no prior shows that
-          of the task `tied`.
+          of users up to 1,000, and how closely price may be tied to place. A market with no prior
+          shows that of the task `tied`.
         - `private`, `reserve`, `capped`, `blur`: the rules of sale, whether there is a budget, and
           the noise scale against the region's side.
         - `side`, `off_centre`: the region's size and place in the area.

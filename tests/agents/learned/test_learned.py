@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from geomarket_agents import as_agent, make_agent, play
-from geomarket_env import GeoMarketError
+from geomarket_env import GeoMarketError, synthetic_city
 from geomarket_experiments import benchmark, compare
 
 
@@ -59,6 +59,18 @@ def test_the_shipped_recurrent_policy_is_well_ahead_of_voi():
     scores = benchmark("recurrent-ppo,voi", "village-easy", 400, jobs=1).differences
     better, _, _, _, low, _ = scores.iloc[-1]
     assert better == "recurrent-ppo" and low > 0.1
+
+
+@pytest.mark.slow
+def test_the_shipped_sum_ppo_allows_for_a_tie_that_misleads_tally():
+    scores = benchmark(["sum-ppo", "tally"], "tied", 150, split="validation", jobs=1).table["score"]
+    assert scores["sum-ppo", "tied"] > max(0.6, scores["tally", "tied"] + 0.2)
+
+
+@pytest.mark.slow
+def test_the_shipped_sum_ppo_plays_a_larger_market_with_no_prior():
+    rows = compare("sum-ppo", 2, data=synthetic_city(103), jobs=1)
+    assert rows["profit"].sum() > 0.8 * rows["oracle_profit"].sum() > 0
 
 
 def test_a_compact_policy_stepped_by_hand_earns_its_benchmark_rows():
