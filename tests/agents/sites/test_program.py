@@ -71,6 +71,7 @@ def test_ctrl_c_ends_a_solve_and_its_process(started):
         time.sleep(1)
         signal.pthread_kill(thread, signal.SIGINT)
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     threading.Thread(target=press, args=[threading.get_ident()], daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
         solve(crowded(20_000, 1000), 20, 20)
