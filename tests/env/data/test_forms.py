@@ -123,7 +123,7 @@ def test_excel_sheets(tmp_path, places):
 
 def test_a_missing_extra_is_named(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(GeoMarketError, match=r"pip install .*\[geo\]"):
+    with pytest.raises(GeoMarketError, match=r"extra \[geo\]\. Run: .*pip install"):
         load_population(write(b"PAR1"))
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import socket
 import sqlite3
 import sys
@@ -12,6 +13,7 @@ import pytest
 import shapely
 
 from geomarket_env import GeoMarketError, inspect_data, load_population
+from geomarket_env.support.installing import how_to_install
 
 PLACES = [(49.27, -123.11), (49.28, -123.12)]
 POINTS = shapely.points([place[::-1] for place in PLACES])
@@ -87,7 +89,8 @@ def test_esri_json(write, samples, places, monkeypatch):
 
 def test_advice_that_needs_the_extra_says_so(pack, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(GeoMarketError, match=r"2 files .*this needs pyarrow.*\[geo\]'$"):
+    ending = re.escape(how_to_install("geo")) + "$"
+    with pytest.raises(GeoMarketError, match=f"2 files .*this needs pyarrow.*{ending}"):
         load_population(pack({"a": "PAR1", "b": "PAR1"}))
 
 

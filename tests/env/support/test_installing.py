@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import geomarket_env
 from geomarket_env import GeoMarketError
 from geomarket_env.support import installing
 from geomarket_env.support.errors import require
@@ -53,7 +54,9 @@ def test_a_copy_gains_the_requirements_and_is_not_fetched_again(advice, origin):
 def test_a_clone_is_installed_again_with_the_extra(advice, installed):
     words = advice({"url": "file:///x", "dir_info": {"editable": True}}, installed=installed)
     assert words[:-1] == [*PIP, "--editable"]
-    assert Path(words[-1].removesuffix("[train]")).samefile(Path(__file__).parents[3])
+    assert Path(words[-1].removesuffix("[train]"), "geomarket_env").samefile(
+        *geomarket_env.__path__
+    )
     assert words[-1].endswith("[train]")
 
 
