@@ -42,6 +42,7 @@ def busiest(env, rank=0):
 
 @pytest.mark.parametrize("market", MARKETS)
 @pytest.mark.parametrize("name", AGENTS)
+@pytest.mark.slow
 def test_both_drivers_make_the_same_purchases(name, market, town, step_loop):
     env = GeoMarketEnv(**town, **MARKETS[market])
     for region in (busiest(env), busiest(env, 4)):

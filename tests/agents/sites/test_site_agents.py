@@ -104,6 +104,7 @@ def test_the_fast_route_is_the_step_loop(make, step_loop, agent):
         {"threshold": 0},
     ],
 )
+@pytest.mark.slow
 def test_scout_earns_most_of_the_oracles_profit_in_any_market(make, settings):
     env = make(**{"threshold": 15} | settings)
     outcomes = [play(Scout(), env, seed) for seed in range(3)]

@@ -122,6 +122,7 @@ COLLECTIONS = {
 
 @pytest.mark.parametrize("form", ["folder", "zip", "gztar"])
 @pytest.mark.parametrize("kind", COLLECTIONS)
+@pytest.mark.slow
 def test_a_file_or_a_folder_to_a_user(geomarket, inspect, offers, pack, kind, form):
     path = pack(COLLECTIONS[kind], form)
     figures = inspect(path, *offers(geomarket("data", "inspect", path, status=2).stderr)[0])

@@ -129,6 +129,7 @@ def test_the_built_in_city_and_populations():
     assert inspect_data(other)["median_lat"] is None
 
 
+@pytest.mark.slow
 def test_arrays_and_the_built_in_city_load_no_heavy_library():
     code = (
         "import sys; from geomarket_env.data.loading import load_population as load;"

@@ -95,6 +95,7 @@ def test_decisions_terminate_and_a_later_step_is_refused(make):
             env.step(decision)
 
 
+@pytest.mark.slow
 def test_a_policy_that_never_decides_is_stopped(make):
     env = make()
     env.reset(seed=0)
@@ -108,6 +109,7 @@ def test_a_policy_that_never_decides_is_stopped(make):
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.slow
 def test_a_copy_in_mid_episode_continues_identically(make, clone):
     env = make(render_mode="rgb_array")
     (first, *rest), open_, _ = moves(env)

@@ -35,6 +35,7 @@ class Informed(Agent):
 
 
 @pytest.mark.parametrize("split", ["train", "validation"])
+@pytest.mark.slow
 def test_replaying_its_seed_tells_an_agent_nothing(split):
     own = GeoMarketEnv(task="exact")
 
@@ -52,6 +53,7 @@ def test_replaying_its_seed_tells_an_agent_nothing(split):
     assert score(benchmark([Replayer], episodes=400, **EXACT), "Replayer") < 0.25
 
 
+@pytest.mark.slow
 def test_a_table_of_answers_is_no_use_on_fresh_episodes():
     env, options = GeoMarketEnv(task="exact"), {"reveal_truth": True, "split": "validation"}
     drawn = [env.reset(seed=number, options=options)[1] for number in range(200)]
