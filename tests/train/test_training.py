@@ -322,6 +322,7 @@ def test_no_two_of_the_first_ten_seeds_share_an_environments_seed(algo, view):
     assert len(set(seeds)) == len(seeds)
 
 
+@pytest.mark.slow
 def test_training_on_own_data(town, tmp_path, no_pictures):
     train(tmp_path, steps=1, hyperparameters=SHORT, **town)
     with pytest.warns(UserWarning, match="your own data"):

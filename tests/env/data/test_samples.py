@@ -49,6 +49,7 @@ def test_read_at_once(inspect, samples, command, users, median):
         ("dms-oeste.csv", "Spanish", 10, (40.41993, -3.702727)),
     ],
 )
+@pytest.mark.slow
 def test_a_refusal_leads_there(geomarket, inspect, offers, samples, command, cause, users, median):
     name, *flags = command.split()
     message = geomarket("data", "inspect", samples / name, *flags, status=2).stderr

@@ -32,6 +32,7 @@ def test_every_environment_renders_in_every_mode(name):
 
 @pytest.mark.parametrize("mode", ["rgb_array", "ansi"])
 @pytest.mark.parametrize("show_truth", [False, True])
+@pytest.mark.slow
 def test_true_locations_appear_only_on_request_or_after_the_end(town, mode, show_truth):
     points = town["data"].points
     moved = dataclasses.replace(town["data"], points=np.vstack([points[:1], -points[1:]]))

@@ -118,6 +118,7 @@ def test_the_scores_by_hand():
     assert (lead["high"] - lead["low"]) / 2 == pytest.approx(reach, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_documented_json(geomarket):
     flags = ["--agents", "oracle,always-cancel", "--episodes", 20, "--jobs", 1, "--json"]
     document = json.loads(geomarket("benchmark", *flags).stdout)

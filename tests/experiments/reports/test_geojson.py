@@ -23,6 +23,7 @@ SHIFTS = [*itertools.product([-1, 0, 1], repeat=2), (0.3, -0.6), (1.00002, 0.5),
 
 @pytest.mark.parametrize("midpoint", MIDPOINTS)
 @pytest.mark.parametrize("name", RINGS)
+@pytest.mark.slow
 def test_a_ring_is_valid_anticlockwise_and_holds_the_same_places(name, midpoint):
     projection = Projection(*midpoint, "stereographic")
     points = np.random.default_rng(0).uniform(-8000, 8000, (500, 2))
