@@ -117,7 +117,7 @@ def _square(
         rank = int(rng.uniform(*shares) * len(places))
         size = max(round(2 * float(np.partition(reach, rank)[rank]), -2), SMALLEST_SIDE)
         # The square is moved off the place, so that its public corners point at nobody.
-        x, y = place + rng.uniform(-size / 2, size / 2, 2)
+        x, y = centres_near(place[None], size, 1, rng)[0]
         region = Region.around(x, y, size)
         inside = region.contains(places)
         if shares[0] <= np.count_nonzero(inside) / len(places) <= shares[1]:
