@@ -74,19 +74,6 @@ def test_moves_buy_each_lots_cheapest_user_at_the_noise_that_they_name():
     assert env.step(17)[1] == pytest.approx(-min(3 * share, 1) * cheapest[880])
 
 
-def test_the_observation_holds_no_sum_over_earlier_points():
-    def last(moves, **keywords):
-        env = gym.make(ID, task="dear", **keywords)
-        env.reset(seed=0)
-        return [env.step(move)[0] for move in moves][-1]
-
-    coarse, fine = [2, 2, 17, 5, 3], [4, 4, 7, 3]
-    assert np.array_equal(last(coarse), last(fine))
-    twins = last(coarse, observation="belief"), last(fine, observation="belief")
-    assert np.array_equal(twins[0][: len(FEATURES)], last(coarse))
-    assert not np.array_equal(*twins)
-
-
 def test_an_empty_lot_sends_its_offers_on_until_everyone_is_met():
     env = gym.make(ID, task="exact")
     env.reset(seed=1)

@@ -10,6 +10,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from geomarket_env import GeoMarketEnv, GeoMarketError
+from geomarket_env.belief.views import lots
 from geomarket_env.belief.views.sight import FEATURES, SUMS
 from geomarket_env.envs.points.kernel import STATE
 from geomarket_env.envs.points.replay import Replay
@@ -92,16 +93,22 @@ def test_moves_buy_the_cheapest_users_of_the_raw_environment():
     assert env.step(1)[1] == raw.step((1, 0, 0))[1]
 
 
-def test_only_the_twin_remembers_earlier_points():
+@pytest.mark.parametrize(
+    ("name", "task", "features", "coarse", "fine"),
+    [
+        (EASY, {}, FEATURES, [2, 2, 5, 2, 3], [4, 4, 4, 3]),
+        ("GeoMarketPoints-v0", {"task": "dear"}, lots.FEATURES, [2, 2, 17, 5, 3], [4, 4, 7, 3]),
+    ],
+)
+def test_only_the_twin_remembers_earlier_points(name, task, features, coarse, fine):
     def last(moves, **keywords):
-        env = gym.make(EASY, **keywords)
+        env = gym.make(name, **task, **keywords)
         env.reset(seed=0)
         return [env.step(move)[0] for move in moves][-1]
 
-    coarse, fine = [2, 2, 5, 2, 3], [4, 4, 4, 3]
     assert np.array_equal(last(coarse), last(fine))
     twins = last(coarse, observation="belief"), last(fine, observation="belief")
-    assert np.array_equal(twins[0][: len(FEATURES)], last(coarse))
+    assert np.array_equal(twins[0][: len(features)], last(coarse))
     assert not np.array_equal(*twins)
 
 
