@@ -18,7 +18,7 @@ from quality import MARKETS, markdown
 from geomarket_env import load_population
 from geomarket_experiments import Scores, benchmark, compare, load_results, summarize
 from geomarket_experiments.benchmarking.scores import OVERALL
-from geomarket_experiments.engine.entrants import DEFAULT_AGENTS
+from geomarket_experiments.engine.agent_specs import DEFAULT_AGENTS
 from geomarket_experiments.engine.results import Results
 
 POLLSTER = "examples/own_agent.py:Pollster"

@@ -14,7 +14,7 @@ import numpy as np
 from geomarket_agents import VOI, play
 from geomarket_env import SCENARIOS, GeoMarketEnv, Population, load_population
 from geomarket_experiments import compare, summarize, sweep
-from geomarket_experiments.engine.entrants import PAPER_AGENTS
+from geomarket_experiments.engine.agent_specs import PAPER_AGENTS
 from geomarket_experiments.reproduction import published
 
 MARKETS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in SCENARIOS}

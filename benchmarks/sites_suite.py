@@ -17,7 +17,7 @@ from quality import markdown
 
 from geomarket_agents import OneShot, SiteAgent
 from geomarket_env import open_sites
-from geomarket_env.envs.sites import SitesEnv
+from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_env.tasks.catalogue import SITES_SUITE
 from geomarket_experiments import benchmark
 from geomarket_experiments.benchmarking.scores import OVERALL

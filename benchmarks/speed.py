@@ -22,7 +22,7 @@ from scipy import special
 
 from geomarket_agents import make_agent, play
 from geomarket_env import GeoMarketEnv, Region, buy, load_population, synthetic_city
-from geomarket_experiments.engine.entrants import DEFAULT_AGENTS
+from geomarket_experiments.engine.agent_specs import DEFAULT_AGENTS
 
 SIZES = (5827, 58_270, 1_000_000)
 GEOMARKET = Path(sys.executable).with_name("geomarket")

@@ -16,7 +16,7 @@ import gymnasium as gym
 import numpy as np
 from quality import markdown
 
-from geomarket_env.envs.points.frame import POOL
+from geomarket_env.envs.points.base import POOL
 
 TURNS = 7
 CASES = {

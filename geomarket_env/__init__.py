@@ -15,7 +15,7 @@ for _id, _entry_point, _keywords in [
     ("GeoMarketReactive-v0", "raw:GeoMarketEnv", {"scenario": "reactive"}),
     ("GeoMarketCompact-v0", "compact:CompactEnv", {}),
     ("GeoMarketSmall-v0", "small:SmallEnv", {}),
-    ("GeoMarketSites-v0", "sites:SitesEnv", {}),
+    ("GeoMarketSites-v0", "site_choice:SitesEnv", {}),
 ]:
     # Once a first reset has been refused, the passive checker fails with an unrelated TypeError.
     # The tests run the full checker instead.

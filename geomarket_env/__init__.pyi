@@ -1,5 +1,5 @@
 from .belief.belief import Belief
-from .belief.sites import site_chances
+from .belief.site_chances import site_chances
 from .data.inspection import inspect_data, threshold_advice
 from .data.loading import load_population
 from .envs.raw import GeoMarketEnv
@@ -7,6 +7,7 @@ from .market.settings import SCENARIOS, Settings
 from .populations.population import Population
 from .populations.synthetic import synthetic_city
 from .rules.actions import CANCEL, OPEN, Action, Order, buy, buy_many
+from .rules.candidate_sites import Sites
 from .rules.catchments import Circle, Polygon
 from .rules.choices import open_sites
 from .rules.observations import Status
@@ -14,7 +15,6 @@ from .rules.pricing import Pricing
 from .rules.prior import Prior
 from .rules.privacy import privacy_loss
 from .rules.regions import Grid, Region
-from .rules.sites import Sites
 from .rules.terms import Outcome, Terms
 from .support.errors import GeoMarketError
 

@@ -8,16 +8,16 @@ import numpy as np
 
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.batch import BatchAgent, checked
-from geomarket_agents.learned.towers import Towers, best_move, new_state
+from geomarket_agents.learned.sum_networks import Networks, best_move, new_state
 from geomarket_agents.learned.trained import PolicyAgent
 from geomarket_agents.sip.prefetch import prefetch
 from geomarket_agents.sip.sip import SIP, Search, learn, next_move
 from geomarket_agents.sites.oracle import SiteOracle
-from geomarket_env.belief.views import lots
+from geomarket_env.belief.views import valuation_bins as lots
 from geomarket_env.belief.views.city import CityPointsView
 from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE
 from geomarket_env.envs.raw import GeoMarketEnv
-from geomarket_env.envs.sites import SitesEnv
+from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_env.market.ledger import sell, write_sale
 from geomarket_env.market.market import Market
 from geomarket_env.rules.actions import BUYING, CANCELLING, OPEN, OPENING
@@ -53,9 +53,9 @@ def play(
     # An agent that overrides `act` has to be asked, and a viewer has to see each step.
     act = None if bare.render_mode else getattr(type(agent), "act", None)
     among_sites = isinstance(bare, SitesEnv)
-    compiles = not market.has_own_rules and not among_sites
-    if act is BatchAgent.act and compiles and (towers := _towers_of(agent)):
-        return market.close(_run_towers(towers, agent, market))[1]
+    compiles = not market.has_python_rules and not among_sites
+    if act is BatchAgent.act and compiles and (networks := _networks_of(agent)):
+        return market.close(_run_networks(networks, agent, market))[1]
     if act is BatchAgent.act:
         decision: Any = market.fill(checked(agent.strategy()))
         if decision is None or not (among_sites or isinstance(decision, Choice)):
@@ -126,19 +126,19 @@ def _search(search: Search, sellers: Records, books: Records, receipts: Records)
     return CANCELLING, written
 
 
-def _towers_of(agent: Any) -> Towers | None:
+def _networks_of(agent: Any) -> Networks | None:
     """The networks of a `sum-ppo` in the city view, unless a subclass may play them otherwise."""
     fits = type(agent) is PolicyAgent and isinstance(agent.view, CityPointsView)
-    return getattr(agent.policy, "towers", None) if fits else None
+    return getattr(agent.policy, "networks", None) if fits else None
 
 
-def _run_towers(towers: Towers, agent: Any, market: Market) -> bool:
+def _run_networks(networks: Networks, agent: Any, market: Market) -> bool:
     """Run `sum-ppo`, and say whether it opens. The agent ends as if it had made each move."""
     view = agent.view
     moves, sales = np.empty(view.moves_left, np.int64), np.empty(view.moves_left, SALES)
-    shown = view.features()[None, :], view.mask()[None, :], new_state(towers)
+    shown = view.features()[None, :], view.mask()[None, :], new_state(networks)
     queue = *view.records, view.valuations, view.order
-    last, bought = _follow(towers, shown, queue, market.sellers, market.books, moves, sales)
+    last, bought = _follow(networks, shown, queue, market.sellers, market.books, moves, sales)
     agent.moves = moves[: bought + (last >= 0)].tolist()
     view.belief.update_many(sales[:bought])
     if market.receipts is not None:
@@ -148,12 +148,18 @@ def _run_towers(towers: Towers, agent: Any, market: Market) -> bool:
 
 @compiled
 def _follow(
-    towers: Towers, shown: Any, view: Any, sellers: Records, books: Records, moves: Ints, sales: Any
+    networks: Networks,
+    shown: Any,
+    view: Any,
+    sellers: Records,
+    books: Records,
+    moves: Ints,
+    sales: Any,
 ) -> tuple[int, int]:
     """Returns the decision, or -1 if the moves or the steps run out, and the number of offers."""
     (obs, mask, state), (sight, standing, queue, valuations, order), user = shown, view, 0
     for turn in range(len(moves)):
-        moves[turn] = move = best_move(towers, obs[0], mask[0], state, None)
+        moves[turn] = move = best_move(networks, obs[0], mask[0], state, None)
         if move < FIRST_PURCHASE:
             return move, turn
         place, price = lots.offer(sight, standing, queue, move, valuations)

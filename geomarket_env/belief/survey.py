@@ -14,9 +14,9 @@ from geomarket_env.belief.belief import Belief
 from geomarket_env.belief.gaussian import overhang, probability_inside
 from geomarket_env.rules.actions import Order
 from geomarket_env.rules.observations import Status
-from geomarket_env.rules.privacy import greatest_leak, leak_of
+from geomarket_env.rules.privacy import greatest_privacy_cost, privacy_cost_of
 from geomarket_env.rules.regions import Region
-from geomarket_env.rules.terms import LEAST_ROOM, Terms
+from geomarket_env.rules.terms import LEAST_HEADROOM, Terms
 from geomarket_env.support.arrays import Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
 
@@ -142,8 +142,8 @@ class Survey:
         if self._leaks is not None and self._terms.prior is None:
             # The whereabouts suppose a close call, and leave it to sharper points to say otherwise.
             # Where the cap allows no more, that guess alone would open in half-empty regions.
-            cap = greatest_leak(self._terms.max_epsilon, self._terms.noise)
-            spent = users[self._leaks[users] > (1 - LEAST_ROOM) * cap]
+            cap = greatest_privacy_cost(self._terms.max_epsilon, self._terms.noise)
+            spent = users[self._leaks[users] > (1 - LEAST_HEADROOM) * cap]
             self.chances[spent] = np.minimum(self.chances[spent], points["inside"][spent])
         return looks
 
@@ -169,7 +169,9 @@ class Survey:
         self.belief.update_many(sales)
         if self._leaks is not None:
             sold = sales[sales["status"] == Status.SOLD.value]
-            np.add.at(self._leaks, sold["user"], leak_of(sold["sigma"], terms.noise == "laplace"))
+            np.add.at(
+                self._leaks, sold["user"], privacy_cost_of(sold["sigma"], terms.noise == "laplace")
+            )
         if terms.private:
             refusers = sales["user"][sales["status"] == Status.NO_SALE.value]
             self.belief.points["valuation"][refusers] *= after_refusal(terms)

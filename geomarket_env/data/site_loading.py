@@ -12,9 +12,9 @@ from geomarket_env.data.loading import is_table
 from geomarket_env.data.options import NO_COLUMN, SiteOptions
 from geomarket_env.data.places import candidates
 from geomarket_env.populations.population import Population
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.rules.catchments import Circle
 from geomarket_env.rules.regions import Grid
-from geomarket_env.rules.sites import Sites
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import counted
 

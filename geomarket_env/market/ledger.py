@@ -9,10 +9,10 @@ from geomarket_env.market.noise import LAPLACE, REPLAYED, snapped, unit_noise
 from geomarket_env.rules.actions import MAX_PRICE
 from geomarket_env.rules.observations import Sale, Status, cost_of
 from geomarket_env.rules.pricing import MAX_SIGMA, noise_level
-from geomarket_env.rules.privacy import leak_of
+from geomarket_env.rules.privacy import privacy_cost_of
 from geomarket_env.support.arrays import Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
-from geomarket_env.support.luck import is_sealed, luck_of
+from geomarket_env.support.random_bits import is_sealed, random_bits
 
 # One per user. `precision` sums 1/σ² over the sales, and `leak` what `rules.privacy` turns into ε.
 # dx and dy are replication's fixed noise.
@@ -52,13 +52,13 @@ def sell_with_noise(seller: Any, book: Any, user: int, price: float, sigma: floa
     # The budget is checked first, or an offer too large to make would probe a valuation for free.
     if book.spend + cost_of(Status.SOLD.value, price, book.fee) > book.budget:
         return _no_sale(seller, book, Status.OVER_BUDGET.value)
-    leak = seller.leak + leak_of(sigma, book.mechanism == LAPLACE)
+    leak = seller.leak + privacy_cost_of(sigma, book.mechanism == LAPLACE)
     if sigma == math.inf or price < book.reserve * seller.valuation or leak > book.max_leak:
         return _no_sale(seller, book, Status.NO_SALE.value)
     if book.mechanism == REPLAYED:
         dx, dy = seller.dx, seller.dy
     else:
-        dx, dy = unit_noise(book.mechanism, luck_of(book.seed, user, seller.sales))
+        dx, dy = unit_noise(book.mechanism, random_bits(book.seed, user, seller.sales))
     book.spend += cost_of(Status.SOLD.value, price, book.fee)
     book.purchases += 1
     seller.paid += price

@@ -14,14 +14,14 @@ from geomarket_env.rules.actions import MAX_PRICE, Order, buy, parse_action
 from geomarket_env.rules.observations import SALES, Sale, Status
 from geomarket_env.rules.pricing import Pricing
 from geomarket_env.rules.prior import Prior
-from geomarket_env.rules.privacy import greatest_leak
+from geomarket_env.rules.privacy import greatest_privacy_cost
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_env.rules.terms import Outcome, Terms
 from geomarket_env.support.arrays import Floats, Records
 from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.generators import generator
-from geomarket_env.support.luck import NOISE, VALUATIONS, key_for, luck_of
+from geomarket_env.support.random_bits import NOISE, VALUATIONS, key_for, random_bits
 
 Result = TypeVar("Result")
 
@@ -47,7 +47,7 @@ class Market:
         self.users = len(population)
         self.grid = Grid(population.area, settings.region_size)
         self.pricing = Pricing(settings.noise_scale, settings.pricing)
-        self.has_own_rules = settings.pricing is not None or callable(settings.noise)
+        self.has_python_rules = settings.pricing is not None or callable(settings.noise)
         self.markups: float | Floats = settings.markup
         self.receipts: list[Records] | None = None
         self.sellers = np.zeros(self.users, ledger.SELLER)
@@ -71,7 +71,7 @@ class Market:
         typical = valuations.typical_valuation(asked.mean()) if settings.private else 0.0
         self.books[0] = (
             *(settings.noise_scale, budget, settings.reaction, settings.fee, settings.reserve),
-            *(greatest_leak(max_epsilon, noise_name), typical, 0.0),
+            *(greatest_privacy_cost(max_epsilon, noise_name), typical, 0.0),
             *(settings.private, key_for(seed, NOISE), self._mechanism, 0, steps),
         )
         self.region, self.running = region, True
@@ -115,7 +115,7 @@ class Market:
 
     def buy(self, user: int, price: float) -> Sale:
         """Make one purchase, which `parse_action` has checked."""
-        if self.has_own_rules:
+        if self.has_python_rules:
             sale = self._sell_by_own_rules(user, price)
         else:
             sale = ledger.sell(self.sellers, self.books, user, price)
@@ -128,7 +128,7 @@ class Market:
         sigma = self.pricing(float(seller["valuation"]), price)
         point = None
         if callable(self.settings.noise) and 0 < sigma < math.inf:
-            luck = luck_of(book["seed"], user, seller["sales"])
+            luck = random_bits(book["seed"], user, seller["sales"])
             truth = self.population.points[user].copy()
             point = noise.blur(self.settings.noise, truth, sigma, luck)
         sale = ledger.sell_with_noise(seller, book, user, price, sigma)
@@ -140,7 +140,7 @@ class Market:
         if (flawed := ledger.first_invalid(users, prices, self.users)) >= 0:
             parse_action(buy(users[flawed], prices[flawed]), self.users)
         sales = np.empty(min(len(users), self.steps_left), SALES)
-        if self.has_own_rules:
+        if self.has_python_rules:
             for row, user, price in zip(sales, users.tolist(), prices.tolist(), strict=False):
                 ledger.write_sale(row, user, self._sell_by_own_rules(user, price))
         else:

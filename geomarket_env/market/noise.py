@@ -14,7 +14,7 @@ from geomarket_env.rules.observations import MAX_OFFSET
 from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import GeoMarketError
-from geomarket_env.support.luck import mix, two_uniforms
+from geomarket_env.support.random_bits import mix, two_uniforms
 
 NoiseMechanism = Callable[[Floats, float, np.random.Generator], ArrayLike]
 """(true point, σ, this purchase's generator) to the (x, y) that the buyer gets."""

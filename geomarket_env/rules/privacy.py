@@ -49,12 +49,12 @@ def privacy_loss(
     if levels.ndim > 1 or not np.all(levels >= 0):
         raise GeoMarketError(f"sigmas must be a list of numbers of 0 or more, not {sigmas!r}")
     with np.errstate(divide="ignore", over="ignore"):
-        leak = leak_of(np.abs(levels), noise == "laplace").sum()
+        leak = privacy_cost_of(np.abs(levels), noise == "laplace").sum()
     return float(epsilon_of(leak, noise, radius, delta))
 
 
 @register_jitable  # type: ignore[untyped-decorator]
-def leak_of(sigma: Any, laplace: bool) -> Any:
+def privacy_cost_of(sigma: Any, laplace: bool) -> Any:
     """Of one sale, or of each in an array."""
     return np.divide(1.0, sigma if laplace else sigma * sigma)
 
@@ -87,7 +87,7 @@ def epsilon_of(
 
 
 @functools.lru_cache
-def greatest_leak(epsilon: float, noise: str) -> float:
+def greatest_privacy_cost(epsilon: float, noise: str) -> float:
     """The most that a user may leak without passing `epsilon`, at the usual radius and δ."""
     if epsilon == math.inf:
         return math.inf

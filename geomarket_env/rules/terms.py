@@ -9,11 +9,11 @@ import numpy as np
 
 from geomarket_env.rules.pricing import Pricing
 from geomarket_env.rules.prior import Prior
-from geomarket_env.rules.privacy import greatest_leak, sigma_of
+from geomarket_env.rules.privacy import greatest_privacy_cost, sigma_of
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Floats
 
-LEAST_ROOM = 0.05  # With less than this share of the cap left, a user has nothing worth buying.
+LEAST_HEADROOM = 0.05  # With less than this share of the cap left, a user has nothing worth buying.
 LEAST_RANGE = 1.5  # No guess at a private valuation lands between prices closer than this.
 
 
@@ -65,12 +65,12 @@ class Terms(NamedTuple):
         """
         if self.max_epsilon == math.inf:
             return offers
-        cap = greatest_leak(self.max_epsilon, self.noise)
+        cap = greatest_privacy_cost(self.max_epsilon, self.noise)
         room = cap - np.broadcast_to(leaks, np.shape(valuations))
-        sharpest = sigma_of(np.maximum(room, LEAST_ROOM * cap), self.noise == "laplace")
+        sharpest = sigma_of(np.maximum(room, LEAST_HEADROOM * cap), self.noise == "laplace")
         highest = self.pricing.price_short_of(valuations, sharpest)
         lowest = self.reserve * valuations * (LEAST_RANGE if self.private else 1)
-        possible = (room >= LEAST_ROOM * cap) & (highest >= lowest)
+        possible = (room >= LEAST_HEADROOM * cap) & (highest >= lowest)
         return np.where(possible, np.minimum(offers, highest), 0.0)
 
     def buyers_rng(self, seed: int | None) -> np.random.Generator:

@@ -1,7 +1,7 @@
 """NumPy generators from an episode's key.
 
 NumPy's own bit generators make no promise that their output hides their state. So a sealed key
-gets one that counts through `luck_of`.
+gets one that counts through `random_bits`.
 """
 
 import ctypes
@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from geomarket_env.support.compiled import compiled
-from geomarket_env.support.luck import is_sealed, key_for, luck_of
+from geomarket_env.support.random_bits import is_sealed, key_for, random_bits
 
 
 def generator(key: int, purpose: int) -> np.random.Generator:
@@ -36,7 +36,7 @@ class _SealedBits(np.random.BitGenerator):
 @compiled
 def _next_word(state: Any) -> np.uint64:
     state[1] += 1
-    return luck_of(state[0], 0, state[1])
+    return random_bits(state[0], 0, state[1])
 
 
 @functools.cache

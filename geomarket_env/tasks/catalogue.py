@@ -7,7 +7,7 @@ from geomarket_env.populations.population import Population
 from geomarket_env.support.errors import GeoMarketError, unknown
 from geomarket_env.tasks.cities import CityTask
 from geomarket_env.tasks.named import NamedTask, Recipe
-from geomarket_env.tasks.sites import SitesTask
+from geomarket_env.tasks.site_tasks import SitesTask
 from geomarket_env.tasks.tiers import TIERS
 from geomarket_env.tasks.villages import VillageTask
 

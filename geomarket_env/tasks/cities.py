@@ -13,7 +13,7 @@ from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Bools, Floats, Ints
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.generators import generator
-from geomarket_env.support.luck import CITY
+from geomarket_env.support.random_bits import CITY
 from geomarket_env.tasks.named import NamedTask, Recipe
 
 FIRST_CITY = 1_000_000  # Synthetic cities below it are never drawn. The built-in one is 0.

@@ -1,7 +1,7 @@
 """Training, validation, test and fresh episodes, kept apart by the keys that fix them.
 
-Only a fresh split with a name of 32 digits has sealed keys, as `support.luck` defines them. In
-the other splits, an agent that sets out to can work out the key from what it is shown.
+Only a fresh split with a name of 32 digits has sealed keys, as `support.random_bits` defines them.
+In the other splits, an agent that sets out to can work out the key from what it is shown.
 """
 
 import hashlib
@@ -12,7 +12,7 @@ import numpy as np
 
 from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import unknown
-from geomarket_env.support.luck import is_sealed, luck_of
+from geomarket_env.support.random_bits import is_sealed, random_bits
 
 SPLITS = ("train", "validation", "test")
 _HASHED_BITS = 61
@@ -44,4 +44,4 @@ def stream_of(task: str, split: str) -> int:
 def key_of(stream: int, number: int) -> int:
     """What fixes an episode. It keeps the stream's top bits, so no number leaves its split."""
     hashed = ~_SEALED if is_sealed(stream) else _HASHED
-    return int(stream & ~hashed | np.int64(luck_of(stream, 0, number)) & hashed)
+    return int(stream & ~hashed | np.int64(random_bits(stream, 0, number)) & hashed)

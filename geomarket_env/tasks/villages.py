@@ -15,7 +15,7 @@ from geomarket_env.populations.population import Population
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Floats, Records
 from geomarket_env.support.compiled import compiled
-from geomarket_env.support.luck import luck_of, two_uniforms
+from geomarket_env.support.random_bits import random_bits, two_uniforms
 from geomarket_env.tasks.named import NamedTask, Recipe
 
 SIDE = 2000.0
@@ -46,14 +46,14 @@ _QUANTILES = _quantiles()
 @compiled
 def _two_shares(key: int, user: int, turn: int) -> tuple[float, float]:
     """Two numbers between 0 and 1. Sales count turns up from 0, so these count down from -1."""
-    first, second = two_uniforms(luck_of(key, user, -turn))
+    first, second = two_uniforms(random_bits(key, user, -turn))
     return (first + 1) / 2, (second + 1) / 2
 
 
 @compiled
 def found(village: Any, key: int, thresholds: Floats, at_most: Floats) -> None:
     """Draw all but the users. `at_most` has the count's distribution under each threshold."""
-    east, north = two_uniforms(luck_of(key, -1, -1))
+    east, north = two_uniforms(random_bits(key, -1, -1))
     village.x, village.y = np.rint(REACH * east), np.rint(REACH * north)
     height, luck = _two_shares(key, -1, 2)
     level = int(height * len(thresholds))

@@ -19,7 +19,7 @@ from numpy._core._multiarray_umath import __cpu_dispatch__
 from geomarket_agents import make_agent
 from geomarket_agents.sites.registry import SITE_AGENTS
 from geomarket_env import GeoMarketEnv, Population, synthetic_city
-from geomarket_env.envs.sites import SitesEnv
+from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_env.support.ordering import stable_order
 from geomarket_env.tasks.catalogue import SITES_SUITE
 

@@ -20,6 +20,8 @@ MAY_IMPORT = {
     "data": TRUTH,
     "envs": TRUTH | BUYER | {"rendering", "tasks", "data"},
 }
+# Of geomarket_agents, only the code that plays episodes may import the hidden state.
+MAY_SEE_TRUTH = {"drivers", "batched_driver", "sellers"}
 # Within data/, a module imports only from its own row and the rows before it.
 DATA_ORDER = [
     {"options", "doubts", "globe", "crs"},
@@ -51,10 +53,10 @@ def allowed(importer, imported):
     if other_package == "geomarket_env":
         if package == "geomarket_env":
             return other_room in MAY_IMPORT[room]
-        if package == "geomarket_agents":  # The drivers alone join the two sides.
-            return other_room in BUYER or room == "drivers"
+        if package == "geomarket_agents":
+            return other_room in BUYER or room in MAY_SEE_TRUTH
     if package == other_package == "geomarket_agents":
-        return other_room != "drivers" or room == "__init__"
+        return other_room not in MAY_SEE_TRUTH or room in {"__init__", *MAY_SEE_TRUTH}
     if package == other_package == "geomarket_experiments":
         if room in ("engine", "reports"):  # They serve every kind of experiment, and know none.
             return other_room == "engine"

@@ -11,7 +11,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from geomarket_agents import as_agent, play
-from geomarket_agents.learned.sums import CODE, TERMS, WHOSE, new_memory
+from geomarket_agents.learned.sum_memory import CODE, TERMS, WHOSE, new_memory
 from geomarket_env import GeoMarketEnv, GeoMarketError
 from geomarket_experiments import benchmark
 from geomarket_train import SumPPO, make_sb3_vec, train, tuning
@@ -116,7 +116,7 @@ def test_it_learns_and_is_a_model_like_any_other(tmp_path):
     assert evaluate_policy(loaded, loaded.env, 300)[0] > 10
     model.policy.save(tmp_path / "policy")
     np.testing.assert_equal(
-        type(model.policy).load(tmp_path / "policy").towers, loaded.policy.towers
+        type(model.policy).load(tmp_path / "policy").networks, loaded.policy.networks
     )
     loaded.learn(100)
 
@@ -144,7 +144,7 @@ def test_the_horizon_lengthens_as_exploring_ends():
     "without", [{"count_coef": 0}, {"inside_coef": 0}, {"both_endings": False}], ids=str
 )
 def test_each_use_of_the_truth_can_be_left_out(without):
-    usual, other = (small(**given).learn(256).policy.towers for given in ({}, without))
+    usual, other = (small(**given).learn(256).policy.networks for given in ({}, without))
     assert all(np.isfinite(layer).all() for tower in other for layer in tower)
     assert not np.array_equal(usual.buyer[0], other.buyer[0])
 

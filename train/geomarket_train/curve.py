@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from geomarket_env.rendering.looks import LOOKS, looks
+from geomarket_env.rendering.styles import STYLES, agent_styles
 from geomarket_env.support.folders import write_atomically
 from geomarket_train.checkpoints import Point, Run
 from geomarket_train.plan import Plan
@@ -16,9 +16,9 @@ def write_curve(run: Run, plan: Plan, folder: Path) -> None:
     figure = Figure(figsize=(7, 3.6), layout="constrained")
     axes = figure.subplots()
     steps, profits = [p.step for p in run.curve], [p.profit for p in run.curve]
-    axes.plot(steps, profits, label=plan.algo, markersize=4, **LOOKS["ppo"]._asdict())
+    axes.plot(steps, profits, label=plan.algo, markersize=4, **STYLES["ppo"]._asdict())
     axes.plot(*run.best[:2], "o", markersize=11, fillstyle="none", color="black", label="kept")
-    colors = {name: look.color for name, look in looks(run.references).items()}
+    colors = {name: look.color for name, look in agent_styles(run.references).items()}
     for (name, profit), dashes in zip(run.references.items(), ("-", "--", "-."), strict=True):
         axes.axhline(profit, linestyle=dashes, linewidth=1, color=colors[name], label=name)
     axes.set(xlabel="Training steps", ylabel=plan.measure, xlim=(0, None))

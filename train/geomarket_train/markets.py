@@ -20,7 +20,7 @@ from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.populations.synthetic import synthetic_city
 from geomarket_env.rules.regions import Region
-from geomarket_env.tasks.lessons import lessons, practice_market
+from geomarket_env.tasks.practice import practice_market, practice_regions
 from geomarket_env.tasks.task import Cells
 from geomarket_train.shaping import Regret
 
@@ -128,7 +128,7 @@ class FreshMarkets(gymnasium.Wrapper[Any, Any, Any, Any]):
             self._rng, self._regions = np.random.default_rng([seed, 1]), []
         if not self._regions:
             self._bare.task = Cells(self._cities.draw(self._rng))
-            self._regions = lessons(self._bare.task.market, self._rng)
+            self._regions = practice_regions(self._bare.task.market, self._rng)
         return self.env.reset(seed=seed, options={"region": self._regions.pop()})
 
 

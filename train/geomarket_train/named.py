@@ -13,7 +13,7 @@ from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.learned.policy import Policy, SummedPolicy
 from geomarket_env.envs.compact import CompactEnv
 from geomarket_env.envs.keywords import DATA_NAMES
-from geomarket_env.envs.points.frame import tasks_of
+from geomarket_env.envs.points.base import tasks_of
 from geomarket_env.envs.points.single import CityPointsEnv, PointsEnv
 from geomarket_env.envs.points.vector import CityPointsVectorEnv, PointsVectorEnv
 from geomarket_env.envs.raw import GeoMarketEnv

@@ -45,10 +45,12 @@ class LivePolicy:
             )
 
     @property
-    def towers(self) -> Any:
+    def networks(self) -> Any:
         """A `SumPPO`'s compiled networks, or else None."""
         return (
-            getattr(self._policy, "towers", None) if self._is_model and not self._scaling else None
+            getattr(self._policy, "networks", None)
+            if self._is_model and not self._scaling
+            else None
         )
 
     def choose(self, features: Any, masks: Callable[[], Any], memory: Memory) -> tuple[Any, Memory]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from geomarket_agents.learned.towers import choose, towers_of
+from geomarket_agents.learned.sum_networks import choose, networks_of
 from geomarket_env.belief.views import VIEW_OPTIONS, view_named
 from geomarket_env.belief.views.points import PointsView
 from geomarket_env.belief.views.view import FIRST_PURCHASE
@@ -128,16 +128,16 @@ class SummedPolicy(Policy):
 
     def __post_init__(self) -> None:
         self.view_class = view_named(self.view, **self.options)
-        self.towers = towers = towers_of(self.weights)
-        self.sizes = len(towers.encoder[0]) - 1, FIRST_PURCHASE + towers.buyer[-1].shape[1]
+        self.networks = networks = networks_of(self.weights)
+        self.sizes = len(networks.encoder[0]) - 1, FIRST_PURCHASE + networks.buyer[-1].shape[1]
         if self.view_class.continuous or not issubclass(self.view_class, PointsView):
             raise ValueError(f"{self.algo} cannot play the view {self.view}")
 
     def choose(self, features: Any, masks: Callable[[], Any], memory: Memory) -> tuple[Any, Memory]:
-        return choose(self.towers, features, masks(), memory)
+        return choose(self.networks, features, masks(), memory)
 
     def check_layers(self) -> None:
-        """`towers_of` has."""
+        """`networks_of` has."""
 
 
 def policy_of(manifest: Mapping[str, Any], weights: dict[str, Any]) -> Policy:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geomarket_agents.batch import BatchAgent
-from geomarket_env.rules.sites import Sites
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
 

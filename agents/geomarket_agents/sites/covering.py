@@ -9,7 +9,7 @@ from scipy import sparse
 
 from geomarket_agents.sites.program import milp_until
 from geomarket_agents.sites.swaps import Swaps
-from geomarket_env.rules.sites import Patches
+from geomarket_env.rules.candidate_sites import Patches
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, check_number
 

@@ -14,10 +14,10 @@ from scipy import sparse
 
 from geomarket_agents.bayes.inquiry import Inquiry
 from geomarket_agents.sites.sample import Strata
-from geomarket_env.rules.sites import Sites
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.compiled import compiled
-from geomarket_env.support.luck import luck_of
+from geomarket_env.support.random_bits import random_bits
 
 WORLDS = 64  # One for each bit of a hash.
 LEAN = 0.5  # The spread of the error in the log of the density, from outside a site to inside it.
@@ -80,7 +80,7 @@ def _worlds(patches: Ints, weights: Floats, leans: Floats, seed: int) -> Floats:
     worlds, spots, usual = np.zeros(leans.shape), patches.shape[1], np.empty(WORLDS)
     for i in range(len(patches)):
         # The unsampled that a user stands for have the variance of a negative binomial.
-        spread, signs = math.sqrt(max(weights[i] * (weights[i] - 1), 0.0)), luck_of(seed, i, 0)
+        spread, signs = math.sqrt(max(weights[i] * (weights[i] - 1), 0.0)), random_bits(seed, i, 0)
         least, first, settled = weights[i] - spread, patches[i, 0], True
         for k in range(spots):
             settled &= patches[i, k] == first
@@ -93,7 +93,9 @@ def _worlds(patches: Ints, weights: Floats, leans: Floats, seed: int) -> Floats:
             for w in range(WORLDS):
                 usual[w] += leans[patches[i, k], w] / spots
         for w in range(WORLDS):
-            patch = patches[i, (luck_of(seed, i, w + 1) >> np.uint64(32)) * np.uint64(spots) >> 32]
+            patch = patches[
+                i, (random_bits(seed, i, w + 1) >> np.uint64(32)) * np.uint64(spots) >> 32
+            ]
             weight = least + 2 * spread * ((signs >> np.uint64(w)) & np.uint64(1))
             worlds[patch, w] += weight + weights[i] * (leans[patch, w] - usual[w])
     return worlds

@@ -9,7 +9,7 @@ from geomarket_agents.bayes.inquiry import Inquiry
 from geomarket_agents.bayes.posterior import Posterior
 from geomarket_agents.sites.posterior import PatchPosterior
 from geomarket_agents.sites.swaps import Swaps
-from geomarket_env.rules.sites import Sites
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.compiled import compiled
 

@@ -10,8 +10,8 @@ from geomarket_env.support.folders import held
 from geomarket_env.support.progress import tell
 from geomarket_experiments.auditing.experiments import Losses, Trials
 from geomarket_experiments.auditing.findings import Audit
+from geomarket_experiments.engine.agent_specs import Agents
 from geomarket_experiments.engine.checks import check_request
-from geomarket_experiments.engine.entrants import Agents
 from geomarket_experiments.engine.results import Folder
 from geomarket_experiments.engine.running import run_experiment
 

@@ -12,7 +12,7 @@ from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.market.market import Market
 from geomarket_env.market.settings import Settings
 from geomarket_env.rules.observations import SALES, Status
-from geomarket_env.rules.privacy import epsilon_of, greatest_leak
+from geomarket_env.rules.privacy import epsilon_of, greatest_privacy_cost
 from geomarket_env.support.arrays import Bools, Floats, Ints, Records
 from geomarket_experiments.auditing.adversary import CityDensity, best_guesses
 from geomarket_experiments.comparison.experiment import Comparison
@@ -63,7 +63,7 @@ class Losses(Comparison):
             rows["contacted_regions"] += sellers["sales"] > 0
             rows["exact_regions"] += sellers["precision"] == math.inf
             if noise:
-                rows["over_1_regions"] += sellers["leak"] > greatest_leak(1.0, noise)
+                rows["over_1_regions"] += sellers["leak"] > greatest_privacy_cost(1.0, noise)
                 users, errors, weight = self._adversary_errors(market, rng)
                 rows["error_sum"][users] += weight * errors
                 rows["error_weight"][users] += weight

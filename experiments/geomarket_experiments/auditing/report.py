@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from geomarket_env.rendering.looks import looks
+from geomarket_env.rendering.styles import agent_styles
 from geomarket_experiments.auditing import tables
 from geomarket_experiments.auditing.findings import Audit
 from geomarket_experiments.reports import charts
@@ -36,7 +36,7 @@ HONESTY = (
 
 @style
 def write_report(found: Audit, folder: Path) -> None:
-    summary, agents = found.summary.reset_index(), looks(found.summary.index)
+    summary, agents = found.summary.reset_index(), agent_styles(found.summary.index)
     sheets = {"summary": summary, "users": found.users, "markups": found.markups}
     for name, table in (sheets | {"caps": found.caps, "episodes": found.results.episodes}).items():
         write_csv(folder / f"{name}.csv", table)

@@ -10,7 +10,7 @@ from geomarket_env.support.progress import tell
 from geomarket_env.tasks.splits import fresh_split, is_fresh
 from geomarket_experiments.benchmarking.experiment import Benchmark
 from geomarket_experiments.benchmarking.scores import Scores
-from geomarket_experiments.engine.entrants import Agents
+from geomarket_experiments.engine.agent_specs import Agents
 from geomarket_experiments.engine.results import FORMAT, MANIFEST, Folder
 from geomarket_experiments.engine.running import run_experiment
 

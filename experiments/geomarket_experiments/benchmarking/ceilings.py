@@ -16,7 +16,7 @@ import numpy as np
 
 from geomarket_agents.baselines.optimal import best_stopping
 from geomarket_env.market.market import Market
-from geomarket_env.market.sites import SiteMarket
+from geomarket_env.market.site_market import SiteMarket
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats
 from geomarket_env.tasks.task import Episode

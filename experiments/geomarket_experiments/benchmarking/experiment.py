@@ -15,8 +15,8 @@ from geomarket_env.support.errors import check_number, unknown
 from geomarket_env.tasks.splits import stream_of
 from geomarket_experiments.benchmarking import ceilings, suites
 from geomarket_experiments.benchmarking.stage import Stage
+from geomarket_experiments.engine.agent_specs import Agents, blaming, factories, try_agent
 from geomarket_experiments.engine.checks import check_request
-from geomarket_experiments.engine.entrants import Agents, blaming, factories, try_agent
 from geomarket_experiments.engine.experiment import (
     ENDING,
     Experiment,

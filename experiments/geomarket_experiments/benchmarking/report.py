@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from geomarket_env.rendering.looks import looks
+from geomarket_env.rendering.styles import agent_styles
 from geomarket_env.support.folders import write_atomically
 from geomarket_env.support.words import labels_in
 from geomarket_experiments.benchmarking import tables
@@ -44,7 +44,10 @@ def write_report(scores: Scores, folder: Path) -> None:
 
 
 def _chart(scores: Scores) -> Figure:
-    tasks, agents = [OVERALL, *tables.tasks_of(scores)], looks(scores.table.index.unique("agent"))
+    tasks, agents = (
+        [OVERALL, *tables.tasks_of(scores)],
+        agent_styles(scores.table.index.unique("agent")),
+    )
     figure = new_figure(min(3.5 + 0.75 * len(tasks), 10), 3.6)
     axes = figure.subplots()
     keys: list[Artist] = []

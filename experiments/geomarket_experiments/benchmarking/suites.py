@@ -7,10 +7,10 @@ from geomarket_agents.registry import Factory, agent_factory
 from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_agents.sites.registry import site_agent_factory
 from geomarket_env.envs.raw import GeoMarketEnv
-from geomarket_env.envs.sites import SitesEnv
+from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_env.support.errors import GeoMarketError, unknown
 from geomarket_env.tasks.catalogue import SITES_SUITE, SITES_SUITE_NAME, SUITE, SUITE_NAME
-from geomarket_experiments.engine.entrants import listed
+from geomarket_experiments.engine.agent_specs import listed
 
 
 class Suite(NamedTuple):

@@ -5,11 +5,11 @@ import typer
 from geomarket_experiments.cli import (
     audit,
     benchmark,
+    choose_sites,
     console,
     data,
     experiments,
     run,
-    sites,
     train,
 )
 
@@ -27,7 +27,7 @@ for command in (
     experiments.sweep,
     experiments.reproduce,
     run.run,
-    sites.sites,
+    choose_sites.sites,
     train.train,
 ):
     app.command()(command)

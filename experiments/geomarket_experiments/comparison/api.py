@@ -14,7 +14,7 @@ from geomarket_env.support.folders import held
 from geomarket_env.support.progress import tell
 from geomarket_experiments.comparison.experiment import EPISODE, Comparison
 from geomarket_experiments.comparison.tables import notes_on
-from geomarket_experiments.engine.entrants import Agents
+from geomarket_experiments.engine.agent_specs import Agents
 from geomarket_experiments.engine.results import Folder, Results, as_cell
 from geomarket_experiments.engine.running import run_experiment
 

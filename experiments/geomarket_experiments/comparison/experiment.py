@@ -20,8 +20,7 @@ from geomarket_env.rules.terms import Outcome
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.fingerprints import describe
-from geomarket_experiments.engine.checks import DEFAULT_SEEDS, check_request, seed_list
-from geomarket_experiments.engine.entrants import (
+from geomarket_experiments.engine.agent_specs import (
     DEFAULT_AGENTS,
     PAPER_AGENTS,
     Agents,
@@ -30,6 +29,7 @@ from geomarket_experiments.engine.entrants import (
     region_name,
     try_agent,
 )
+from geomarket_experiments.engine.checks import DEFAULT_SEEDS, check_request, seed_list
 from geomarket_experiments.engine.experiment import (
     ENDING,
     Experiment,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geomarket_env.populations.projection import Projection
-from geomarket_env.rendering.looks import looks
+from geomarket_env.rendering.styles import agent_styles
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_experiments.comparison import tables
 from geomarket_experiments.engine.results import Results, varied_in
@@ -29,7 +29,7 @@ METHOD = (
 @style
 def write_outputs(results: Results, folder: Path) -> None:
     summary = write_tables(results, folder)
-    agents = looks(results.episodes["agent"].unique())
+    agents = agent_styles(results.episodes["agent"].unique())
     kind = "Sweep" if results.varied else "Comparison"
     page = Page(folder, f"GeoMarket: {kind.lower()} of buyers", tables.headline(results))
     page.section("Ranking", METHOD)

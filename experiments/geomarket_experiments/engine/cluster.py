@@ -14,7 +14,7 @@ from typing import Any
 from geomarket_env.support.errors import GeoMarketError, require
 from geomarket_env.support.progress import tell
 from geomarket_experiments.engine.experiment import Experiment, Unit
-from geomarket_experiments.engine.parcels import SAME_CODE, Finished, died_in, pack, run_packed
+from geomarket_experiments.engine.jobs import SAME_CODE, Finished, died_in, pack, run_packed
 
 PATIENCE = 60
 """Seconds for which a cluster may have no workers, or its scheduler may give no answer."""

@@ -12,7 +12,7 @@ from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.fingerprints import describe
 from geomarket_experiments.engine import results
-from geomarket_experiments.engine.entrants import is_ours
+from geomarket_experiments.engine.agent_specs import is_ours
 from geomarket_experiments.engine.experiment import Experiment, Unit
 from geomarket_experiments.engine.workers import run_units
 

@@ -11,7 +11,7 @@ from geomarket_env.populations.population import Population
 from geomarket_env.rules.terms import Outcome
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.fingerprints import describe
-from geomarket_experiments.engine.entrants import described_agent, is_ours
+from geomarket_experiments.engine.agent_specs import described_agent, is_ours
 
 
 class Unit(NamedTuple):

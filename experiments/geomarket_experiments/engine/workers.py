@@ -18,7 +18,7 @@ from geomarket_env.support.errors import check_number
 from geomarket_env.support.interrupts import die_with, interrupts_deferred
 from geomarket_experiments.engine.cluster import run_on_cluster
 from geomarket_experiments.engine.experiment import Experiment, Unit
-from geomarket_experiments.engine.parcels import Finished, Worker, died_in, pack, run_packed
+from geomarket_experiments.engine.jobs import Finished, Worker, died_in, pack, run_packed
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 

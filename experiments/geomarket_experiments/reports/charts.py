@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from geomarket_env.rendering.looks import Look
+from geomarket_env.rendering.styles import AgentStyle
 from geomarket_experiments.engine.results import varied_in
 from geomarket_experiments.reports.cells import by_setting, number, setting
 from geomarket_experiments.reports.style import new_figure, plain_numbers, short
 
-Looks = Mapping[str, Look]
+Looks = Mapping[str, AgentStyle]
 
 SETTING_LABELS = {
     "threshold": "Threshold n₀ (users)",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
-from geomarket_env.rendering.looks import looks
+from geomarket_env.rendering.styles import agent_styles
 from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Floats
 from geomarket_experiments.comparison.report import add_sellers
@@ -39,7 +39,7 @@ class Reproduced(NamedTuple):
 @style
 def write_report(found: Reproduced, folder: Path) -> None:
     summary, people = found.summary, found.population
-    agents = looks(found.results.episodes["agent"].unique())
+    agents = agent_styles(found.results.episodes["agent"].unique())
     lead = (
         f"{found.recall['agrees'].sum()} of {len(found.recall)} recall cells agree with the paper."
     )
@@ -57,7 +57,7 @@ def write_report(found: Reproduced, folder: Path) -> None:
     page.section("Where the money goes", "At the default settings.")
     episodes = found.results.episodes
     episodes = episodes[episodes["threshold"] == Settings.threshold]
-    chart = charts.spend_by_count(episodes, Settings.threshold, looks(["sip", "sip-t"]))
+    chart = charts.spend_by_count(episodes, Settings.threshold, agent_styles(["sip", "sip-t"]))
     page.figure("spend_by_count", chart, "Spend against true count, a point per region.")
     chart = maps.spend_per_user(people.points, found.paid, found.region)
     caption = "What SIP paid each user to decide on the outlined region, where it spent most."

@@ -7,7 +7,7 @@ from typing import Any
 from geomarket_agents.sites.covering import TIME_LIMIT
 from geomarket_env.support.folders import held
 from geomarket_env.support.progress import tell
-from geomarket_experiments.engine.entrants import Agents
+from geomarket_experiments.engine.agent_specs import Agents
 from geomarket_experiments.engine.results import Folder
 from geomarket_experiments.engine.running import run_experiment
 from geomarket_experiments.siting.experiment import SiteChoice

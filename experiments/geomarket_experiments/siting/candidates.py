@@ -9,7 +9,7 @@ import pandas as pd
 
 from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_agents.sites.scout import SiteEstimate
-from geomarket_experiments.engine.entrants import blaming
+from geomarket_experiments.engine.agent_specs import blaming
 from geomarket_experiments.reports.geojson import DECIMALS
 from geomarket_experiments.siting.answer import Answer, answer_of, numbers_in
 from geomarket_experiments.siting.experiment import SiteChoice

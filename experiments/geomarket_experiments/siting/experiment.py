@@ -13,15 +13,15 @@ from geomarket_agents.sites.covering import Solution, check_time_limit, solve
 from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_agents.sites.registry import SITE_AGENTS, site_agent_factory
 from geomarket_env.envs.keywords import DATA_NAMES
-from geomarket_env.envs.sites import SITE_NAMES, SitesEnv, site_market
+from geomarket_env.envs.site_choice import SITE_NAMES, SitesEnv, site_market
 from geomarket_env.market.settings import SETTING_NAMES, Settings
 from geomarket_env.populations.population import Population
-from geomarket_env.rules.sites import Patches, Sites
+from geomarket_env.rules.candidate_sites import Patches, Sites
 from geomarket_env.rules.terms import Outcome
 from geomarket_env.support.arrays import Floats, Records
 from geomarket_env.support.fingerprints import describe
+from geomarket_experiments.engine.agent_specs import Agents, blaming, factories, try_agent
 from geomarket_experiments.engine.checks import DEFAULT_SEEDS, check_request, seed_list
-from geomarket_experiments.engine.entrants import Agents, blaming, factories, try_agent
 from geomarket_experiments.engine.experiment import ENDING, Experiment, Unit, described_data
 
 MARKET_NAMES = SITE_NAMES + SETTING_NAMES + DATA_NAMES

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from geomarket_env.rules.sites import Patches
+from geomarket_env.rules.candidate_sites import Patches
 from geomarket_env.support.arrays import Floats, Ints
 
 

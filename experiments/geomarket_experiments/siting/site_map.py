@@ -16,9 +16,9 @@ from matplotlib.ticker import FuncFormatter
 
 from geomarket_env.populations.population import Population
 from geomarket_env.populations.projection import Projection, wrapped
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.rules.catchments import Catchment, outline_of
 from geomarket_env.rules.regions import Region
-from geomarket_env.rules.sites import Sites
 from geomarket_env.support.arrays import Floats
 from geomarket_experiments.reports.labels import Label, place_labels
 from geomarket_experiments.reports.style import map_axes, new_figure

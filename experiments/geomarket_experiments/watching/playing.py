@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from geomarket_agents.drivers import start, steps
 from geomarket_env.rendering.scene import Scene, Thinned
 from geomarket_env.rules.observations import NOBODY, Observation, Status
-from geomarket_experiments.engine.entrants import blaming
+from geomarket_experiments.engine.agent_specs import blaming
 from geomarket_experiments.reports.exports import inert
 from geomarket_experiments.watching.showing import Showing
 

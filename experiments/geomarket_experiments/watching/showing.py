@@ -18,8 +18,8 @@ from geomarket_env.support.progress import tell
 from geomarket_env.tasks.splits import stream_of
 from geomarket_experiments.benchmarking import suites
 from geomarket_experiments.comparison.experiment import Comparison
+from geomarket_experiments.engine.agent_specs import factories, region_name, try_agent
 from geomarket_experiments.engine.checks import check_request
-from geomarket_experiments.engine.entrants import factories, region_name, try_agent
 
 Keywords = Mapping[str, Any]
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from geomarket_env.belief.survey import Purchases
-from geomarket_env.belief.views import lots
+from geomarket_env.belief.views import valuation_bins as lots
+from geomarket_env.belief.views.observation_state import SUMS
 from geomarket_env.belief.views.points import PointsView
-from geomarket_env.belief.views.sight import SUMS
 from geomarket_env.belief.views.view import Features, parse_move
 from geomarket_env.rules.actions import buy_many
 from geomarket_env.rules.observations import sale_in

@@ -7,7 +7,7 @@ import numpy as np
 
 from geomarket_env.belief.belief import Belief
 from geomarket_env.belief.survey import Purchases
-from geomarket_env.belief.views import sight as rules
+from geomarket_env.belief.views import observation_state as rules
 from geomarket_env.belief.views.view import Features, View, parse_move
 from geomarket_env.rules.actions import buy_many
 from geomarket_env.rules.observations import sale_in

@@ -10,9 +10,9 @@ from geomarket_env.data.doubts import Doubt, swapping
 from geomarket_env.data.globe import distances
 from geomarket_env.data.places.areas import MAX_SPREAD, Cut, swap_helps
 from geomarket_env.populations.population import Population, as_pairs
+from geomarket_env.rules.candidate_sites import MAX_SITES, Sites, check_sites
 from geomarket_env.rules.catchments import Catchment, Circle, Polygon
 from geomarket_env.rules.regions import Grid, Region
-from geomarket_env.rules.sites import MAX_SITES, Sites, check_sites
 from geomarket_env.support.errors import GeoMarketError
 
 if TYPE_CHECKING:  # It loads pandas and Shapely, which a grid does without.

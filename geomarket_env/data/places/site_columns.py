@@ -15,7 +15,7 @@ from geomarket_env.data.formats.cells.numbers import is_missing, number, numbers
 from geomarket_env.data.formats.cells.shapes import is_shape
 from geomarket_env.data.formats.table import thinned
 from geomarket_env.data.options import MAX_RADIUS, RADIUS_UNITS, SiteOptions
-from geomarket_env.rules.sites import MAX_COST
+from geomarket_env.rules.candidate_sites import MAX_COST
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
 

@@ -16,8 +16,8 @@ from geomarket_env.data.options import NO_COLUMN, SiteOptions
 from geomarket_env.data.places.outlines import area_of, joined, outer_of, polygon_of
 from geomarket_env.data.places.site_columns import SiteColumns
 from geomarket_env.populations.projection import Projection
+from geomarket_env.rules.candidate_sites import MAX_SITES, check_sites
 from geomarket_env.rules.catchments import Catchment, Circle
-from geomarket_env.rules.sites import MAX_SITES, check_sites
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import counted
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from geomarket_env.belief.views import lots
-from geomarket_env.belief.views import sight as view
+from geomarket_env.belief.views import observation_state as view
+from geomarket_env.belief.views import valuation_bins as lots
 from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE
-from geomarket_env.envs.points.slots import UNSEEDED, Supply, begin, is_inside, seat
+from geomarket_env.envs.points.episode_state import UNSEEDED, Supply, begin, is_inside, seat
 from geomarket_env.market.ledger import sell_with_noise
 from geomarket_env.rules.observations import Sale
 from geomarket_env.rules.pricing import noise_level

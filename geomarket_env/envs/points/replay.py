@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geomarket_env.envs.learning import LearningEnv
-from geomarket_env.envs.points.stock import Stock
+from geomarket_env.envs.points.episode_pool import Stock
 from geomarket_env.tasks.task import Episode, Request, Task
 
 

@@ -10,8 +10,8 @@ from geomarket_env.envs.base import Info, MarketEnv
 from geomarket_env.envs.guards import NoEpisodeError
 from geomarket_env.envs.learning import plain
 from geomarket_env.envs.points import kernel
-from geomarket_env.envs.points.frame import CityFrame, Frame
-from geomarket_env.envs.points.slots import UNSEEDED
+from geomarket_env.envs.points.base import CityFrame, Frame
+from geomarket_env.envs.points.episode_state import UNSEEDED
 from geomarket_env.support.arrays import Bools, Floats
 
 

@@ -10,9 +10,9 @@ from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_agents.sites.scout import Scout
 from geomarket_agents.sites.swaps import Swaps
 from geomarket_env import GeoMarketEnv, Population, Region, synthetic_city
-from geomarket_env.envs.sites import SitesEnv
+from geomarket_env.envs.site_choice import SitesEnv
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.rules.catchments import Circle
-from geomarket_env.rules.sites import Sites
 
 
 @pytest.fixture

@@ -3,9 +3,9 @@ import pytest
 from scipy import special, stats
 
 from geomarket_env import Region
-from geomarket_env.belief.sites import site_chances
+from geomarket_env.belief.site_chances import site_chances
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.rules.catchments import Circle, Polygon
-from geomarket_env.rules.sites import Sites
 
 shapely = pytest.importorskip("shapely")
 

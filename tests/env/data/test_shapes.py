@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from geomarket_env.envs.sites import site_market
+from geomarket_env.envs.site_choice import site_market
 
 RING = shapely.box(2.3, 48.8, 2.4, 48.9).difference(shapely.box(2.34, 48.84, 2.36, 48.86))
 SHAPES = [shapely.Point(2.35, 48.85), RING, RING.union(shapely.box(2.5, 48.8, 2.6, 48.9)), None]

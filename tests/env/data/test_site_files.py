@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from geomarket_env.data.files import limits
-from geomarket_env.envs.sites import site_market
+from geomarket_env.envs.site_choice import site_market
 
 
 def square(lon, lat, half):

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from geomarket_env import GeoMarketError, load_population
-from geomarket_env.envs.sites import site_market
+from geomarket_env.envs.site_choice import site_market
 
 RING = shapely.box(2.30, 48.80, 2.34, 48.84) - shapely.box(2.31, 48.81, 2.33, 48.83)
 ISLES = shapely.box(2.40, 48.80, 2.43, 48.81) | shapely.box(2.45, 48.80, 2.46, 48.81)

@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from geomarket_agents import as_agent
 from geomarket_env import GeoMarketEnv, GeoMarketError, synthetic_city
-from geomarket_env.belief.views.lots import FEATURES, LOOKS, RANKS
+from geomarket_env.belief.views.valuation_bins import FEATURES, LOOKS, RANKS
 from geomarket_env.envs.points.replay import Replay
 from geomarket_env.tasks.catalogue import SUITE
 from geomarket_env.tasks.splits import fresh_split

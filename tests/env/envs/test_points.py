@@ -10,8 +10,8 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from geomarket_env import GeoMarketEnv, GeoMarketError
-from geomarket_env.belief.views import lots
-from geomarket_env.belief.views.sight import FEATURES, SUMS
+from geomarket_env.belief.views import valuation_bins as lots
+from geomarket_env.belief.views.observation_state import FEATURES, SUMS
 from geomarket_env.envs.points.kernel import STATE
 from geomarket_env.envs.points.replay import Replay
 from geomarket_env.envs.points.vector import PointsVectorEnv

@@ -6,9 +6,9 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 from geomarket_env import CANCEL, OPEN, Population, Region, buy
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.rules.catchments import Circle
 from geomarket_env.rules.choices import open_sites
-from geomarket_env.rules.sites import Sites
 
 AREA = Region(-5000, -5000, 5000, 5000)
 PEOPLE = Population([(-900, 0), (0, 0), (0, 10), (900, 0), (4000, 4000)], AREA)

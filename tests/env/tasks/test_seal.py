@@ -8,7 +8,7 @@ import pytest
 
 from geomarket_env import GeoMarketEnv, buy
 from geomarket_env.support.generators import generator
-from geomarket_env.support.luck import CITY, VALUATIONS, luck_of, siphash
+from geomarket_env.support.random_bits import CITY, VALUATIONS, random_bits, siphash
 from geomarket_env.tasks.splits import fresh_split, is_fresh, key_of, stream_of
 
 RELEASED, SEALED = "fresh-0123456789abcdef", "fresh-" + 2 * "0123456789abcdef"
@@ -62,7 +62,7 @@ def test_only_sealed_noise_cannot_be_read_from_a_point_and_subtracted(split, lea
 def test_only_sealed_luck_and_keys_do_not_lead_to_other_episodes(split, leaks):
     stream = stream_of("exact", split)
     key = key_of(stream, 7)
-    centre = int(luck_of(key, -1, -1))  # All that a village's public centre is made from.
+    centre = int(random_bits(key, -1, -1))  # All that a village's public centre is made from.
     assert ((unmixed(unmixed(centre) + 1) + GOLDEN) % WORD == key % WORD) == leaks
     streams = {unmixed(unmixed(top << 61 | key % 2**61) - 7) for top in range(8)}
     assert (stream % WORD in streams) == leaks

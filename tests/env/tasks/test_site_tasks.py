@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from geomarket_env import GeoMarketEnv, GeoMarketError, Population, Region, synthetic_city
-from geomarket_env.envs.sites import SitesEnv
+from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_env.tasks.catalogue import SITES_SUITE
-from geomarket_env.tasks.sites import CANDIDATES, FULL
+from geomarket_env.tasks.site_tasks import CANDIDATES, FULL
 
 
 @pytest.mark.parametrize("task", SITES_SUITE)

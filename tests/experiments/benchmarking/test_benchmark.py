@@ -6,7 +6,7 @@ import pytest
 
 from geomarket_agents import Agent, OneShot, make_agent, play
 from geomarket_env import CANCEL, OPEN, GeoMarketEnv, GeoMarketError, buy, synthetic_city
-from geomarket_env.envs.sites import SitesEnv
+from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_env.tasks.catalogue import SITES_SUITE, SUITE
 from geomarket_env.tasks.cities import CityTask
 from geomarket_experiments import Scores, benchmark, compare, load_results

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geomarket_env.rendering.looks import looks
+from geomarket_env.rendering.styles import agent_styles
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_experiments import compare, summarize, sweep
 from geomarket_experiments.reports import charts, maps
@@ -92,7 +92,7 @@ def test_a_sweep_over_two_settings_gets_a_chart_for_each_value_of_the_second(tow
 
 def test_each_row_of_a_sweeps_exposure_chart_names_its_setting(town):
     summary = summarize(sweep({"margin": [50, 100]}, "fmc-1", 1, jobs=1, **town)).reset_index()
-    first_panels = charts.exposure(summary, looks(["fmc-1"])).axes[::3]
+    first_panels = charts.exposure(summary, agent_styles(["fmc-1"])).axes[::3]
     drawn = {axes.get_title("left"): [*axes.lines[0].get_ydata()] for axes in first_panels}
     assert drawn == {"margin = 50": [summary["arp"][0]], "margin = 100": [summary["arp"][1]]}
 

@@ -13,7 +13,7 @@ import pytest
 from geomarket_agents import AlwaysOpen
 from geomarket_env import GeoMarketError
 from geomarket_experiments import compare, load_results
-from geomarket_experiments.engine import cluster, parcels, results
+from geomarket_experiments.engine import cluster, jobs, results
 
 pytest.importorskip("distributed")
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
@@ -85,7 +85,7 @@ def test_other_code_and_a_lost_scheduler_give_one_line_each(
     dask.add_worker()
     flags = ["compare", "--agents", "oracle", "--seeds", 9, "--scheduler", dask.address]
     with monkeypatch.context() as patch:
-        patch.setattr(parcels, "code_digest", lambda: "edited")
+        patch.setattr(jobs, "code_digest", lambda: "edited")
         assert "it runs other GeoMarket code" in geomarket(*flags, status=2).stderr
         only_here = ModuleType("only_here")
         exec("def run(parcel, unit): pass", vars(only_here))

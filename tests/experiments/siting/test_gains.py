@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from geomarket_env.rules.sites import Patches
+from geomarket_env.rules.candidate_sites import Patches
 from geomarket_experiments.siting.gains import adding, best_first, best_swaps
 
 

@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from geomarket_agents.learned.sums import RECALLED, new_memory
-from geomarket_agents.learned.towers import Towers
+from geomarket_agents.learned.sum_memory import RECALLED, new_memory
+from geomarket_agents.learned.sum_networks import Networks
 from geomarket_env.belief.views.view import FIRST_PURCHASE
 from geomarket_env.envs.points.kernel import STATE
 from geomarket_env.support.errors import GeoMarketError
@@ -215,6 +215,6 @@ class SumPPO(OnPolicyAlgorithm):
         on_code, on_seen, error = loss.of_seeing(
             part, code.detach().numpy(), seen.detach().numpy(), read, teaching
         )
-        pulls = Towers(on_code, on_seen, on_judged, on_offered)
-        self.policy.descend(Towers(code, seen, judged, offered), pulls, self.max_grad_norm)
+        pulls = Networks(on_code, on_seen, on_judged, on_offered)
+        self.policy.descend(Networks(code, seen, judged, offered), pulls, self.max_grad_norm)
         return [*figures, error]

@@ -5,8 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomarket_agents.learned.sums import LEAD, RECALLED, WHOSE, logistic
-from geomarket_agents.learned.towers import GAINS, GO_ON, OFFSET, SPREAD, foresee, offer_chances
+from geomarket_agents.learned.sum_memory import LEAD, RECALLED, WHOSE, logistic
+from geomarket_agents.learned.sum_networks import (
+    GAINS,
+    GO_ON,
+    OFFSET,
+    SPREAD,
+    foresee,
+    offer_chances,
+)
 from geomarket_env.belief.views.view import FIRST_PURCHASE
 from geomarket_env.support.compiled import compiled
 from geomarket_train.summing.returns import SIZE, VALUE, size_of, value_of

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from geomarket_agents.learned.sums import (
+from geomarket_agents.learned.sum_memory import (
     FIRST_FREE,
     LAST_LEAD,
     LEAD,

@@ -9,9 +9,17 @@ import torch
 from stable_baselines3.common.policies import BasePolicy
 from torch import nn
 
-from geomarket_agents.learned.sums import CODE, DOUBT, LEAD, RECALLED, SURENESS, TERMS
-from geomarket_agents.learned.towers import GAINS, SEEN, Towers, choose, foresee, towers_of
-from geomarket_env.belief.views import lots, sight
+from geomarket_agents.learned.sum_memory import CODE, DOUBT, LEAD, RECALLED, SURENESS, TERMS
+from geomarket_agents.learned.sum_networks import (
+    GAINS,
+    SEEN,
+    Networks,
+    choose,
+    foresee,
+    networks_of,
+)
+from geomarket_env.belief.views import observation_state as sight
+from geomarket_env.belief.views import valuation_bins as lots
 from geomarket_env.belief.views.view import FIRST_PURCHASE
 from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import GeoMarketError
@@ -35,12 +43,14 @@ def _network(*widths: int) -> Any:
     return network
 
 
-def _unread(names: Sequence[str], memory: bool) -> Towers:
+def _unread(names: Sequence[str], memory: bool) -> Networks:
     """The inputs whose weights stay 0. The judge has the leads through the seer alone."""
     if not memory:
-        return Towers([], [*range(TERMS), SURENESS, DOUBT], [*range(TERMS)], [*range(TERMS)])
+        return Networks([], [*range(TERMS), SURENESS, DOUBT], [*range(TERMS)], [*range(TERMS)])
     fleeting = [RECALLED + k for k, name in enumerate(names) if name in FLEETING]
-    return Towers([], [*range(TERMS, RECALLED), *fleeting], [*range(LEAD, SURENESS), *fleeting], [])
+    return Networks(
+        [], [*range(TERMS, RECALLED), *fleeting], [*range(LEAD, SURENESS), *fleeting], []
+    )
 
 
 @compiled
@@ -52,7 +62,7 @@ def _foresee(seen: Any, read: Any) -> Any:
 
 
 class SumPolicy(BasePolicy):
-    """See `geomarket_agents.learned.towers`.
+    """See `geomarket_agents.learned.networks`.
 
     Args:
         net_arch: The hidden widths of the seer and of the buyer.
@@ -109,7 +119,7 @@ class SumPolicy(BasePolicy):
         foreseen = _foresee(seen.numpy(), read)
         return read, foreseen, *(output.numpy() for output in self.act(read))
 
-    def descend(self, outputs: Towers, pulls: Towers, max_grad_norm: float) -> None:
+    def descend(self, outputs: Networks, pulls: Networks, max_grad_norm: float) -> None:
         """A step of the optimizer, given the loss's gradient in each row of the outputs."""
         self.optimizer.zero_grad()
         torch.autograd.backward(outputs, [torch.from_numpy(p).div_(len(p)) for p in pulls])
@@ -121,9 +131,9 @@ class SumPolicy(BasePolicy):
         self.optimizer.step()
 
     @property
-    def towers(self) -> Towers:
+    def networks(self) -> Networks:
         """The weights as they are now, for the compiled networks."""
-        return towers_of({name: w.numpy() for name, w in self.state_dict().items()})
+        return networks_of({name: w.numpy() for name, w in self.state_dict().items()})
 
     def predict(
         self,
@@ -138,7 +148,7 @@ class SumPolicy(BasePolicy):
             state = np.where(np.reshape(episode_start, (*state.shape[:-1], 1)), 0, state)
         shape = *np.shape(observation)[:-1], self.buyer[-1].out_features
         gumbel = None if deterministic else -torch.empty(shape).exponential_().log().numpy()
-        return choose(self.towers, observation, action_masks, state, gumbel)
+        return choose(self.networks, observation, action_masks, state, gumbel)
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Any:
         """As at the start of an episode, since this has no state to go on."""

@@ -15,8 +15,8 @@ where the prediction is timid the change is real, and a judge who ignored it wou
 import math
 from typing import Any
 
-from geomarket_agents.learned.sums import logistic
-from geomarket_agents.learned.towers import GO_ON, positive
+from geomarket_agents.learned.sum_memory import logistic
+from geomarket_agents.learned.sum_networks import GO_ON, positive
 from geomarket_env.belief.gaussian import normal_cdf
 from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE
 from geomarket_env.support.compiled import compiled

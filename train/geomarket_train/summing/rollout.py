@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomarket_agents.learned.sums import RECALLED, logistic, new_memory
-from geomarket_agents.learned.towers import GO_ON, offer_chances
+from geomarket_agents.learned.sum_memory import RECALLED, logistic, new_memory
+from geomarket_agents.learned.sum_networks import GO_ON, offer_chances
 from geomarket_env.belief.views.view import FIRST_PURCHASE
 from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.compiled import compiled

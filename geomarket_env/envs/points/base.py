@@ -12,9 +12,9 @@ from geomarket_env.envs.base import RESET_OPTIONS, Info
 from geomarket_env.envs.guards import FixedSettings, NoEpisodeError, fixed
 from geomarket_env.envs.keywords import DATA_NAMES, check_keywords, places_of, task_of
 from geomarket_env.envs.points import kernel
+from geomarket_env.envs.points.episode_pool import Stock
+from geomarket_env.envs.points.episode_state import SLOT
 from geomarket_env.envs.points.replay import Replay
-from geomarket_env.envs.points.slots import SLOT
-from geomarket_env.envs.points.stock import Stock
 from geomarket_env.market.settings import SETTING_NAMES
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, check_number, unknown
@@ -55,7 +55,7 @@ class Frame(FixedSettings):
             raise GeoMarketError("the points view's info is always plain")
         self.view_class = cast(type[PointsView], view_named(self._view, observation, continuous))
         task, pool = self._source(**keywords)
-        if task.market.has_own_rules:
+        if task.market.has_python_rules:
             raise GeoMarketError(
                 "the points environments are compiled, and cannot call your own pricing or noise; "
                 "as_agent plays a points policy in GeoMarket-v0, which can"

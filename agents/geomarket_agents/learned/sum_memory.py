@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geomarket_env.belief.views.lots import FEATURES
+from geomarket_env.belief.views.valuation_bins import FEATURES
 from geomarket_env.support.compiled import compiled
 
 WHOSE, THRESHOLD, RANK = map(FEATURES.index, ("whose", "threshold", "rank"))

@@ -3,10 +3,10 @@
 import numpy as np
 
 from geomarket_env.belief.views.city import CityPointsView
-from geomarket_env.belief.views.lots import stakes_of
+from geomarket_env.belief.views.observation_state import SUMS
 from geomarket_env.belief.views.points import PointsView
-from geomarket_env.belief.views.sight import SUMS
-from geomarket_env.envs.points.slots import SLOT, USER, WHOLE, Supply, deal
+from geomarket_env.belief.views.valuation_bins import stakes_of
+from geomarket_env.envs.points.episode_state import SLOT, USER, WHOLE, Supply, deal
 from geomarket_env.support.arrays import Ints, Records
 from geomarket_env.tasks.splits import stream_of
 from geomarket_env.tasks.task import Episode, Request, Task

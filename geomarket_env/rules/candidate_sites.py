@@ -13,7 +13,7 @@ from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Bools, Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import GeoMarketError, check_number
-from geomarket_env.support.luck import mix
+from geomarket_env.support.random_bits import mix
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geomarket_env.belief.gaussian import normal_cdf, probability_inside
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.rules.catchments import BOX, CIRCLE, holds, is_near
-from geomarket_env.rules.sites import Sites
 from geomarket_env.support.arrays import Floats, Records
 from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import GeoMarketError

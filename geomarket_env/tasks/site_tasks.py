@@ -7,15 +7,15 @@ import math
 import numpy as np
 
 from geomarket_env.market.market import Market
-from geomarket_env.market.sites import SiteMarket
+from geomarket_env.market.site_market import SiteMarket
 from geomarket_env.populations.synthetic import synthetic_city
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.rules.catchments import Circle
 from geomarket_env.rules.regions import Region
-from geomarket_env.rules.sites import Sites
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.generators import generator
-from geomarket_env.support.luck import CITY
+from geomarket_env.support.random_bits import CITY
 from geomarket_env.tasks.cities import SMALLEST_SIDE, CityTask, centres_near
 from geomarket_env.tasks.task import Cells, Episode, Request
 

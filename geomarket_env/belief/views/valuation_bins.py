@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from geomarket_env.belief.gaussian import probability_inside
-from geomarket_env.belief.views import sight as basics
-from geomarket_env.belief.views.sight import affordable, clipped, price_of
+from geomarket_env.belief.views import observation_state as basics
+from geomarket_env.belief.views.observation_state import affordable, clipped, price_of
 from geomarket_env.belief.views.view import CANCEL_MOVE, FIRST_PURCHASE, LIMIT, OPEN_MOVE
 from geomarket_env.rules.actions import MAX_PRICE
 from geomarket_env.rules.observations import Sale, Status

@@ -5,9 +5,9 @@ import math
 from geomarket_env.market.market import Market
 from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.rules.prior import Prior
 from geomarket_env.rules.regions import Region
-from geomarket_env.rules.sites import Sites
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.errors import check_number
 

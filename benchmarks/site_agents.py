@@ -1,8 +1,8 @@
 """How well and how fast `scout` chooses sites, outside the suite.
 
-    python benchmarks/sites.py grid|markets|speed --data FILE --area los-angeles
-    python benchmarks/sites.py cities --data FILE[,OPTION=VALUE]...
-    python benchmarks/sites.py large --data TRACTS --weight-column POP2000 --sites STORES
+    python benchmarks/site_agents.py grid|markets|speed --data FILE --area los-angeles
+    python benchmarks/site_agents.py cities --data FILE[,OPTION=VALUE]...
+    python benchmarks/site_agents.py large --data TRACTS --weight-column POP2000 --sites STORES
 
 Each prints a Markdown table. `large` needs Linux or macOS, and plays 3 sites of 2 km.
 """
@@ -20,7 +20,7 @@ from scipy import stats
 
 from geomarket_agents import OneShot, Scout, SiteOracle, play
 from geomarket_env import Population, load_population
-from geomarket_env.envs.sites import SitesEnv
+from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_experiments import choose_sites, compare
 
 FIVE = {"radius": 2000, "max_sites": 5, "threshold": 150}

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomarket_env.belief.views import sight as view
-from geomarket_env.belief.views.lots import QUEUE
+from geomarket_env.belief.views import observation_state as view
+from geomarket_env.belief.views.valuation_bins import QUEUE
 from geomarket_env.market import ledger
 from geomarket_env.market.valuations import typical_valuation
 from geomarket_env.rules.actions import MAX_PRICE
 from geomarket_env.support.arrays import Floats, Records
 from geomarket_env.support.compiled import compiled
-from geomarket_env.support.luck import NOISE, key_for, luck_of
+from geomarket_env.support.random_bits import NOISE, key_for, random_bits
 from geomarket_env.tasks.splits import key_of
 from geomarket_env.tasks.villages import SIDE, VILLAGE, found, next_villager
 
@@ -62,7 +62,7 @@ def begin(slots: Records, row: int, supply: Supply, stream: int, seed: int) -> b
     slot, blanks = slots[row], supply.blanks
     if seed == UNSEEDED:
         slot.resets += 1
-        slot.number = np.int64(luck_of(slot.origin, 0, slot.resets) >> np.uint64(1))
+        slot.number = np.int64(random_bits(slot.origin, 0, slot.resets) >> np.uint64(1))
     else:
         slot.origin, slot.resets, slot.number = seed, 0, seed
     at_hand = stream != WHOLE and len(blanks) > 0

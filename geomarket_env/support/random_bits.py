@@ -62,7 +62,7 @@ def is_sealed(key: int) -> bool:
 
 
 @compiled
-def luck_of(key: int, user: int, turn: int) -> np.uint64:
+def random_bits(key: int, user: int, turn: int) -> np.uint64:
     """64 random bits that depend on these three numbers alone."""
     if is_sealed(key):
         return siphash((np.uint64(key), _GOLDEN), (np.uint64(user), np.uint64(turn)))
@@ -72,4 +72,4 @@ def luck_of(key: int, user: int, turn: int) -> np.uint64:
 @compiled
 def key_for(key: int, purpose: int) -> int:
     """A sealed key has another for each purpose, which does not lead back to it."""
-    return int(np.int64(luck_of(key, _DERIVED, purpose) | _SIGN)) if is_sealed(key) else key
+    return int(np.int64(random_bits(key, _DERIVED, purpose) | _SIGN)) if is_sealed(key) else key

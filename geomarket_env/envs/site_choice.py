@@ -8,19 +8,19 @@ from geomarket_env.data.site_loading import NO_RADIUS, load_sites
 from geomarket_env.envs.base import Info
 from geomarket_env.envs.keywords import configure, places_of, sort_keywords
 from geomarket_env.envs.raw import GeoMarketEnv
-from geomarket_env.market.sites import SiteMarket
+from geomarket_env.market.site_market import SiteMarket
 from geomarket_env.rendering.scene import Watcher
-from geomarket_env.rendering.sites import SiteWatcher
+from geomarket_env.rendering.site_picture import SiteWatcher
 from geomarket_env.rules.actions import CANCEL, OPENING
+from geomarket_env.rules.candidate_sites import Patches, Sites
 from geomarket_env.rules.choices import SiteActions, parse_choice
 from geomarket_env.rules.observations import NOBODY, Observation
 from geomarket_env.rules.regions import MAX_COORDINATE
-from geomarket_env.rules.sites import Patches, Sites
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, check_number
 from geomarket_env.tasks.catalogue import sites_task
-from geomarket_env.tasks.sites import SitesTask, Siting, generated_sites
+from geomarket_env.tasks.site_tasks import SitesTask, Siting, generated_sites
 
 SITE_NAMES = ("sites", "radius", "max_sites", "site_options", "existing", "existing_options")
 

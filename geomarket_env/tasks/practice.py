@@ -33,7 +33,7 @@ def practice_market(given: Mapping[str, Any], rng: np.random.Generator) -> Marke
     return Market(city, Settings.of(**{**drawn, **given}))
 
 
-def lessons(market: Market, rng: np.random.Generator) -> list[Region]:
+def practice_regions(market: Market, rng: np.random.Generator) -> list[Region]:
     """Grid cells, squares around random users, and those of the squares nearest the threshold.
 
     On a plain grid one region in forty pays, and fewer are close calls: too few to learn from.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomarket_agents.learned.sums import (
+from geomarket_agents.learned.sum_memory import (
     CODE,
     DOUBT,
     LEAD,
@@ -37,7 +37,7 @@ Layers = tuple[Any, ...]
 """Each is (inputs + 1, outputs) float32, with the bias in its last row. ReLU lies between them."""
 
 
-class Towers(NamedTuple):
+class Networks(NamedTuple):
     encoder: Any
     seer: Any
     judge: Any
@@ -89,18 +89,18 @@ def offer_chances(scores: Any, mask: Any, out: Any) -> float:
 
 
 @compiled
-def best_move(towers: Towers, obs: Any, mask: Any, state: Any, luck: Any) -> int:
+def best_move(networks: Networks, obs: Any, mask: Any, state: Any, luck: Any) -> int:
     """The move. `state` is the memory and then the offers' credits, and takes in this step.
 
     Where price is tied to place, the buyer mixes its offers. Its likeliest alone would not, so each
     offer gains credit by its chance, and spends it when made. `luck` may stand in for the credits.
     """
     read, credits = np.empty(RECALLED + len(obs), np.float32), state[2 * TERMS :]
-    remember(obs, _through(towers.encoder, obs), state[: 2 * TERMS].reshape(2, TERMS), read)
-    move, best = int(foresee(_through(towers.seer, read), read)[0] > 0), -math.inf
-    if _through(towers.judge, read)[GO_ON] <= 0:
+    remember(obs, _through(networks.encoder, obs), state[: 2 * TERMS].reshape(2, TERMS), read)
+    move, best = int(foresee(_through(networks.seer, read), read)[0] > 0), -math.inf
+    if _through(networks.judge, read)[GO_ON] <= 0:
         return move
-    scores, chances = _through(towers.buyer, read), np.empty_like(credits)
+    scores, chances = _through(networks.buyer, read), np.empty_like(credits)
     offer_chances(scores, mask, chances)
     for offer, score in enumerate(scores):
         credits[offer] = KEPT_CREDIT * credits[offer] + chances[offer]
@@ -113,39 +113,41 @@ def best_move(towers: Towers, obs: Any, mask: Any, state: Any, luck: Any) -> int
 
 
 @compiled
-def _best_moves(towers: Towers, obs: Any, masks: Any, states: Any, luck: Any) -> Any:
+def _best_moves(networks: Networks, obs: Any, masks: Any, states: Any, luck: Any) -> Any:
     moves = np.empty(len(obs), np.int64)
     for k in range(len(obs)):
         if luck is None:
-            moves[k] = best_move(towers, obs[k], masks[k], states[k], None)
+            moves[k] = best_move(networks, obs[k], masks[k], states[k], None)
         else:
-            moves[k] = best_move(towers, obs[k], masks[k], states[k], luck[k])
+            moves[k] = best_move(networks, obs[k], masks[k], states[k], luck[k])
     return moves
 
 
-def new_state(towers: Towers, *shape: int) -> Any:
-    return np.zeros((*shape, 2 * TERMS + towers.buyer[-1].shape[1]), np.float32)
+def new_state(networks: Networks, *shape: int) -> Any:
+    return np.zeros((*shape, 2 * TERMS + networks.buyer[-1].shape[1]), np.float32)
 
 
-def choose(towers: Towers, obs: Any, masks: Any, state: Any, luck: Any = None) -> tuple[Any, Any]:
+def choose(
+    networks: Networks, obs: Any, masks: Any, state: Any, luck: Any = None
+) -> tuple[Any, Any]:
     """`best_move` for one observation or for rows of them, and the new state. With no `masks`,
     every move is allowed. With no `state`, an episode begins."""
-    shape, moves = np.shape(obs)[:-1], FIRST_PURCHASE + towers.buyer[-1].shape[1]
-    blank = new_state(towers, *shape)
+    shape, moves = np.shape(obs)[:-1], FIRST_PURCHASE + networks.buyer[-1].shape[1]
+    blank = new_state(networks, *shape)
 
     def rows(name: str, given: Any, width: int, dtype: Any) -> Any:
         if np.shape(given) != (*shape, width):  # Compiled code would read past its end.
             raise GeoMarketError(f"{name} must have the shape {(*shape, width)}: {np.shape(given)}")
         return np.array(given, dtype, order="C").reshape(-1, width)
 
-    obs = rows("observations", obs, len(towers.encoder[0]) - 1, np.float32)
+    obs = rows("observations", obs, len(networks.encoder[0]) - 1, np.float32)
     masks = rows("masks", np.ones((*shape, moves)) if masks is None else masks, moves, bool)
     state = rows("the state", blank if state is None else state, blank.shape[-1], np.float32)
     luck = None if luck is None else luck.reshape(len(obs), -1)
-    return _best_moves(towers, obs, masks, state, luck).reshape(shape), state.reshape(blank.shape)
+    return _best_moves(networks, obs, masks, state, luck).reshape(shape), state.reshape(blank.shape)
 
 
-def towers_of(weights: Mapping[str, Any]) -> Towers:
+def networks_of(weights: Mapping[str, Any]) -> Networks:
     """From torch's parameters, by their names."""
 
     def layers(tower: str) -> Layers:
@@ -153,13 +155,16 @@ def towers_of(weights: Mapping[str, Any]) -> Towers:
         stacked = (np.vstack([weights[f"{n}weight"].T, weights[f"{n}bias"]]) for n in names)
         return tuple(np.ascontiguousarray(layer, np.float32) for layer in stacked)
 
-    towers = Towers(*map(layers, Towers._fields))
-    features = len(towers.encoder[0]) - 1
-    outputs = [tower[-1].shape[1] for tower in towers]
-    for tower in towers:
-        inputs = [RECALLED * (tower is not towers.encoder) + features, *(w.shape[1] for w in tower)]
+    networks = Networks(*map(layers, Networks._fields))
+    features = len(networks.encoder[0]) - 1
+    outputs = [tower[-1].shape[1] for tower in networks]
+    for tower in networks:
+        inputs = [
+            RECALLED * (tower is not networks.encoder) + features,
+            *(w.shape[1] for w in tower),
+        ]
         if [len(layer) - 1 for layer in tower] != inputs[:-1] or not all(inputs):
             raise ValueError("its layers do not fit together")
     if outputs[0] != CODE or outputs[1] not in (GAINS, SEEN):
         raise ValueError(f"its networks' outputs number {outputs}")
-    return towers
+    return networks

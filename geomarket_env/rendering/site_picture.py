@@ -3,11 +3,11 @@
 import numpy as np
 
 from geomarket_env.belief.belief import Belief
-from geomarket_env.belief.sites import site_chances
+from geomarket_env.belief.site_chances import site_chances
 from geomarket_env.rendering.scene import Scene, Watcher
+from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.rules.catchments import outline_of
 from geomarket_env.rules.regions import Region
-from geomarket_env.rules.sites import Sites
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.words import counted
