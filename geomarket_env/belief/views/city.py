@@ -61,4 +61,4 @@ class CityPointsView(PointsView):
 class CityBeliefView(CityPointsView):
     """The twin: the same features, then the running sums that are named in `sight.SUMS`."""
 
-    names = lots.FEATURES + SUMS
+    names = (*("region_side" if name == "side" else name for name in lots.FEATURES), *SUMS)

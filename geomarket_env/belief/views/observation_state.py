@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from geomarket_env.belief.belief import POINT, TALLY, absorb
 from geomarket_env.belief.survey import RAISE, WHEREABOUTS, chance_inside
@@ -26,6 +27,7 @@ FEATURES = (
 )
 SUMS = ("lead", "z_score", "side", "doubt", "last_chance", "last_doubt")
 POINT_FEATURES = len(FEATURES)
+THRESHOLD_SCALE = 5
 HURRY = 5  # Only this many of the last moves show. A count of moves would serve as a memory.
 DECISIVE = 0.8  # A continuous action decides when its first part is further than this from 0.
 
@@ -44,6 +46,12 @@ SIGHT = np.dtype(
     + [(name, "f8") for name in ("lead", "doubt", "chance")]
     + [("point", POINT), ("tally", TALLY), ("prior", WHEREABOUTS)]
 )
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def threshold_share_of(feature: Any) -> Any:
+    """Return threshold/users from the feature `threshold`: a number, an array or a tensor."""
+    return feature / THRESHOLD_SCALE + 0.5
 
 
 def standing_of(terms: Terms, summed: bool) -> Records:

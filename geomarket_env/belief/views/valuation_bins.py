@@ -32,8 +32,11 @@ LOTS = len(GUESSES)
 AGAIN = FIRST_PURCHASE + LOTS * len(LOOKS)
 MOVES = AGAIN + len(RAISES)
 LAST_USER = -1
+NOISE_LEVELS = LOOKS
+RANK_LIMIT = 2
 
 POINT = ("mass", "log_noise", "distance", "inward", "rank")
+LAST_POINT_FEATURES = POINT
 TERMS = ("spread", "users", "tie", "private", "reserve", "capped", "blur", "side", "off_centre")
 FEATURES = (*basics.FEATURES, *(f"lot_{lot}_dearness" for lot in range(1, LOTS)), *POINT, *TERMS)
 _FIRST_OWN, _OWN = len(basics.FEATURES), len(FEATURES) - len(basics.FEATURES)

@@ -17,14 +17,17 @@ from geomarket_env.envs.points.episode_state import SLOT
 from geomarket_env.envs.points.replay import Replay
 from geomarket_env.market.settings import SETTING_NAMES
 from geomarket_env.support.arrays import Floats
-from geomarket_env.support.errors import GeoMarketError, check_number, unknown
+from geomarket_env.support.errors import GeoMarketError, check_flag, check_number, unknown
 from geomarket_env.tasks.catalogue import RECIPES, SUITE
 from geomarket_env.tasks.mixture import Mixture
 from geomarket_env.tasks.named import NamedTask
 from geomarket_env.tasks.task import Task
 from geomarket_env.tasks.villages import VillageTask
 
-KEYWORDS = ("task", "observation", "continuous", "show_truth", "plain_info", *SETTING_NAMES)
+KEYWORDS = (
+    *("task", "observation", "continuous", "reward_only", "show_truth", "plain_info"),
+    *SETTING_NAMES,
+)
 POOL, MAX_POOL = 7000, 200_000  # A city in the pool takes 40 kB.
 
 
@@ -32,12 +35,14 @@ class Frame(FixedSettings):
     """Some slots for the episodes of a village task, in the points view.
 
     Attributes:
+        observation_names: The name of each number of an observation, in order.
         state_space: Of `state()`, for one episode.
     """
 
     task: Task = fixed("task")
     observation: str = fixed("observation")
     continuous: bool = fixed("continuous")
+    reward_only: bool = fixed("reward_only")
     _view = "points"
     _replays: Sequence[Replay] = ()  # A vector is closed when it is dropped, even if refused.
 
@@ -47,12 +52,17 @@ class Frame(FixedSettings):
         render_mode: str | None,
         observation: str = "points",
         continuous: bool = False,
+        reward_only: bool = False,
         show_truth: bool = False,
         plain_info: bool = True,
         **keywords: Any,
     ) -> None:
         if plain_info is not True:
             raise GeoMarketError("the points view's info is always plain")
+        check_flag("reward_only", reward_only)
+        check_flag("show_truth", show_truth)
+        if reward_only and show_truth:
+            raise GeoMarketError("show_truth draws the hidden state, which reward_only forbids")
         self.view_class = cast(type[PointsView], view_named(self._view, observation, continuous))
         task, pool = self._source(**keywords)
         if task.market.has_python_rules:
@@ -61,12 +71,16 @@ class Frame(FixedSettings):
                 "as_agent plays a points policy in GeoMarket-v0, which can"
             )
         vars(self).update(task=task, observation=observation, continuous=continuous)
+        vars(self).update(reward_only=reward_only)
+        self.observation_names, self.state_names = self.view_class.names, kernel.STATE_NAMES
         self._stock, self._slots = Stock(task, self.view_class, pool), np.zeros(count, SLOT)
         self._features, self._moves = len(self.view_class.names), self.view_class.moves
         self._begun, limit = False, kernel.STATE_LIMIT
         self.state_space = spaces.Box(-limit, limit, (len(kernel.STATE),), np.float64)
         if render_mode is not None:
-            self._replays = [Replay(self._stock, render_mode, show_truth) for _ in range(count)]
+            self._replays = [
+                Replay(self._stock, render_mode, show_truth, reward_only) for _ in range(count)
+            ]
 
     def _source(self, task: Any = "village-easy", **keywords: Any) -> tuple[Task, range | None]:
         """The task that the keywords describe, and the training episodes that make its pool."""
@@ -115,6 +129,8 @@ class Frame(FixedSettings):
             raise NoEpisodeError(f"there is no episode yet: call reset() before {asked}()")
 
     def _states(self) -> Floats:
+        if self.reward_only:
+            raise GeoMarketError("state() is the hidden state, which reward_only=True withholds")
         self._check_begun("state")
         return kernel.states(self._slots)
 

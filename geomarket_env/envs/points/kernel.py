@@ -17,6 +17,7 @@ from geomarket_env.support.compiled import compiled
 
 NEXT_STEP, SAME_STEP, DISABLED = range(3)
 STATE = ("surplus", "share_inside", "waiting_inside", "last_inside", "last_east", "last_north")
+STATE_NAMES = STATE
 STATE_LIMIT = 1.5
 
 Step = tuple[float, bool, bool]

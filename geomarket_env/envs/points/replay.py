@@ -26,8 +26,10 @@ class Replay(LearningEnv):
 
     task: _Ticketed
 
-    def __init__(self, stock: Stock, render_mode: str | None, show_truth: bool) -> None:
-        self.view_class = stock.view_class
+    def __init__(
+        self, stock: Stock, render_mode: str | None, show_truth: bool, reward_only: bool = False
+    ) -> None:
+        self.view_class, self._reward_only = stock.view_class, reward_only
         super().__init__(_Ticketed(stock), render_mode, show_truth, plain_info=True)
         self._behind, self._actions = False, list[Any]()
 
@@ -45,6 +47,10 @@ class Replay(LearningEnv):
     def render(self) -> Any:
         self._catch_up()
         return super().render()
+
+    def _watch(self, estimate: float, info: dict[str, Any]) -> None:
+        # An outcome would put the count and the true locations in the picture.
+        super()._watch(estimate, {} if self._reward_only else info)
 
     def _catch_up(self) -> None:
         behind, actions, self._behind, self._actions = self._behind, self._actions, False, []

@@ -103,6 +103,8 @@ class PointsEnv(Frame, gymnasium.Env[Features, Any]):
             self._slots, self._stock.users, kind, share, obs, mask
         )
         self._running, self._mask = not (terminated or truncated), mask.tobytes()
+        if not self._running and self.reward_only:
+            told = (*told[:3], 0.0, -1, told[5])
         for replay in self._replays:
             replay.note(action)
         return obs, reward, terminated, truncated, plain(mask, *told)

@@ -96,6 +96,9 @@ class PointsVectorEnv(Frame, VectorEnv[Features, Any, Any]):
             self._stock.serve(self._slots)
             kernel.show_many(self._slots, sheet)
         terminated, truncated = endings[0], endings[1]
+        if self.reward_only:
+            for _, _, reals, wholes in (sheet, finals):
+                reals[2], wholes[1] = 0.0, -1
         info = _info(sheet, self._everyone.copy())
         if same_step and (ended := terminated | truncated).any():
             info = self._final_info(finals, ended) | info
