@@ -86,10 +86,10 @@ def test_awkward_names_are_escaped_without_a_warning(geomarket, tmp_path, comman
     stem.with_suffix(".txt").write_text("lat,lon\n48.85,2.35\n48.86,2.33\n")
     stem.with_suffix(".py").write_text("from geomarket_agents import AlwaysOpen as Own")
     names = {"data": f"{stem}.txt", "agent": f"{stem}.py:Own", "out": stem}
-    with warnings.catch_warnings(record=True) as warned:
+    with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         done = geomarket(*(word.format(**names) for word in command.split()))
-    assert not [warning for warning in warned if warning.category is UserWarning]
+    assert "geomarket: warning" not in done.stderr
     assert f"{ESCAPED}.py:Own" in done.stdout
     assert not re.search("[\x07\x1b\x9b\u202e\udce9]", done.stdout + done.stderr)
 

@@ -28,6 +28,7 @@ def run(app: Callable[[], object]) -> None:
             warnings.filterwarnings(
                 "ignore", r"Glyph \d+ .* missing from|Matplotlib currently does"
             )
+            warnings.showwarning = _warning_printer()
             app()
     except (GeoMarketError, OSError) as error:
         _fail(str(error))
@@ -76,6 +77,20 @@ class _Output:
 
     def flush(self) -> None:
         self._stream.flush()
+
+
+def _warning_printer() -> Callable[..., None]:
+    """Return a `warnings.showwarning` that prints each different warning once, on one line."""
+    printed: set[str] = set()
+
+    def print_warning(message: Warning | str, *_source: object, **_options: object) -> None:
+        from geomarket_env.support.progress import tell
+
+        if str(message) not in printed:
+            printed.add(str(message))
+            tell(f"geomarket: warning: {message}")
+
+    return print_warning
 
 
 def _fail(message: str) -> None:

@@ -8,6 +8,7 @@ from typer import Option
 
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import printable
+from geomarket_experiments.cli import headings
 from geomarket_experiments.cli.console import aside, point_to, show
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.flags import name_and_value, with_flags
@@ -24,14 +25,18 @@ def compare(
     out: Annotated[Path | None, OUT] = None,
 ) -> None:
     """Play agents on every region of a city, and rank them."""
-    _conduct({}, run, out, market.keywords() | agent.keywords() | reading.keywords())
+    _compare_and_print({}, run, out, market.keywords() | agent.keywords() | reading.keywords())
 
 
 @with_flags
 def sweep(
     vary: Annotated[
         list[str],
-        Option(metavar="NAME=A,B,...", help="A setting and its values. Repeat for a full grid."),
+        Option(
+            metavar="NAME=A,B,...",
+            help="A setting and its values. Repeat it to play every combination.",
+            rich_help_panel=headings.SWEEP,
+        ),
     ],
     out: Annotated[Path, OUT],
     run: RunFlags,
@@ -47,12 +52,14 @@ def sweep(
         if name in values:
             raise GeoMarketError(f"{usage}, not {item!r}")
         values[name] = [_value(text.strip()) for text in listed.split(",")]
-    _conduct(values, run, out, market.keywords() | agent.keywords() | reading.keywords())
+    _compare_and_print(values, run, out, market.keywords() | agent.keywords() | reading.keywords())
 
 
 def reproduce(
     out: Annotated[Path, OUT],
-    data: Annotated[str, Option(metavar="FILE|NAME", help="The paper's data.")] = "gowalla-la",
+    data: Annotated[
+        str, Option(metavar="FILE|NAME", help="The paper's data.", rich_help_panel=headings.DATA)
+    ] = "gowalla-la",
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -65,22 +72,24 @@ def reproduce(
 
 
 def _value(text: str) -> Any:
+    """Return the number, None or boolean that a value of `--vary` spells, or else its text."""
     with suppress(ValueError):
         number = float(text)
         return int(number) if number.is_integer() and "." not in text else number
     return {"none": None, "true": True, "false": False}.get(text.lower(), text)
 
 
-def _conduct(
+def _compare_and_print(
     vary: dict[str, list[Any]], run: RunFlags, out: Path | None, keywords: dict[str, Any]
 ) -> None:
+    """Run a comparison, or a sweep if anything varies, and print its tables or its JSON."""
     from geomarket_experiments.comparison import api, tables
+    from geomarket_experiments.engine.running import Runner
     from geomarket_experiments.reports.cells import cells
 
+    runner = Runner(out, run.jobs, run.scheduler, progress=True)
     with aside():
-        results = api.conduct(
-            vary, run.agents, run.seeds, out, run.jobs, run.scheduler, True, keywords
-        )
+        results = api.run_comparison(vary, run.agents, run.seeds, keywords, runner)
     if run.as_json:
         print(tables.as_json(results))
         return

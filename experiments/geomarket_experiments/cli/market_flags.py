@@ -6,74 +6,132 @@ from typing import Annotated, Any
 from typer import Option
 
 from geomarket_env.market.settings import SCENARIOS, Settings
+from geomarket_experiments.cli import headings
 from geomarket_experiments.cli.flags import Flags
-
-
-def _setting(name: str, meaning: str) -> Any:
-    return Option(help=f"{meaning}  [default: {getattr(Settings, name):g}]")
-
-
-def _parameter(scenario: str, name: str, meaning: str) -> Any:
-    return Option(help=f"{meaning}  [in {scenario}: {SCENARIOS[scenario][name]}]")
-
 
 Number = float | None
 Data = Annotated[
     str | None,
-    Option(metavar="FILE|NAME", help="Location data.  [default: the built-in synthetic city]"),
+    Option(
+        metavar="FILE|NAME",
+        help="The users' locations.  [default: the built-in synthetic city]",
+        rich_help_panel=headings.DATA,
+    ),
 ]
 
 
-@dataclass(frozen=True)
-class MarketFlags(Flags):
-    """`--data` and the fields of `Settings`."""
+def _setting(name: str, metavar: str, meaning: str, heading: str = headings.MARKET) -> Any:
+    """Return the option for a numeric field of `Settings`, with its default in the help."""
+    default = getattr(Settings, name)
+    shown = "none" if default is None else f"{default:g}"
+    return Option(metavar=metavar, help=f"{meaning}  [default: {shown}]", rich_help_panel=heading)
 
-    data: Data = None
-    scenario: Annotated[str | None, Option(help=f"One of {', '.join(SCENARIOS)}.")] = None
-    margin: Annotated[Number, _setting("margin", "Dollars earned per user inside.")] = None
-    threshold: Annotated[Number, _setting("threshold", "Users needed to break even.")] = None
-    region_size: Annotated[Number, _setting("region_size", "A region's side in metres.")] = None
-    privacy_scale: Annotated[Number, _setting("privacy_scale", "Valuations reach its square.")] = (
-        None
-    )
-    trust: Annotated[Number, _setting("trust", "Multiplies every valuation.")] = None
-    noise_scale: Annotated[Number, _setting("noise_scale", "Metres of noise near full price.")] = (
-        None
-    )
-    correlation: Annotated[
-        Number, _parameter("correlated", "correlation", "Ties valuations to density.")
+
+def _seller_setting(name: str, metavar: str, meaning: str) -> Any:
+    """Return the option for a numeric setting that `--help` lists among those of the sellers."""
+    return _setting(name, metavar, meaning, headings.SELLERS)
+
+
+@dataclass(frozen=True)
+class RuleFlags(Flags):
+    """The fields of `Settings` that can also be changed in a benchmark task."""
+
+    heading = headings.MARKET
+
+    scenario: Annotated[
+        str | None,
+        Option(metavar="NAME", help=f"A preset of these settings: {', '.join(SCENARIOS)}."),
     ] = None
-    density_radius: Annotated[
-        Number, _setting("density_radius", "The radius of that density in metres.")
+    margin: Annotated[
+        Number, _setting("margin", "DOLLARS", "What opening earns for each user in the region.")
     ] = None
-    noise: Annotated[str | None, _parameter("geo-ind", "noise", "gaussian or laplace.")] = None
-    budget: Annotated[Number, _parameter("budget", "budget", "The cap on spend.")] = None
-    reaction: Annotated[
-        Number, _parameter("reactive", "reaction", "A valuation's rise after each sale.")
+    budget: Annotated[
+        Number, _setting("budget", "DOLLARS", "The most that a buyer may spend in an episode.")
     ] = None
-    fee: Annotated[Number, _setting("fee", "Dollars charged for every offer.")] = None
-    reserve: Annotated[
-        Number, _setting("reserve", "Users refuse offers below this share of their valuation.")
+    fee: Annotated[
+        Number, _setting("fee", "DOLLARS", "A charge for every offer, accepted or not.")
+    ] = None
+    noise_scale: Annotated[
+        Number, _setting("noise_scale", "METRES", "The noise of a point at just under full price.")
+    ] = None
+    noise: Annotated[
+        str | None,
+        Option(metavar="NAME", help=f"gaussian or laplace.  [default: {Settings.noise}]"),
     ] = None
     private: Annotated[
-        bool | None, Option("--private", help="Hide each valuation until that user sells.")
+        bool | None, Option("--private", help="Hide each user's valuation until that user sells.")
+    ] = None
+    max_steps: Annotated[
+        int | None, Option(metavar="N", help="Truncate each episode at this step.")
+    ] = None
+    trust: Annotated[
+        Number,
+        _seller_setting(
+            "trust", "X", "Multiplies every valuation, which is a user's price for an exact point."
+        ),
+    ] = None
+    privacy_scale: Annotated[
+        Number,
+        _seller_setting(
+            "privacy_scale", "D", "A valuation is the product of two uniform draws from 0 to D."
+        ),
+    ] = None
+    reaction: Annotated[
+        Number, _seller_setting("reaction", "X", "Each sale multiplies that user's valuation by X.")
+    ] = None
+    reserve: Annotated[
+        Number,
+        _seller_setting(
+            "reserve", "SHARE", "Users refuse an offer below this share of their valuation."
+        ),
     ] = None
     max_epsilon: Annotated[
         Number,
-        Option(metavar="E", help="Users refuse any sale that takes their epsilon past this."),
+        _seller_setting(
+            "max_epsilon", "E", "Users refuse a sale that would take their privacy loss past E."
+        ),
     ] = None
     markup: Annotated[
-        Number, _setting("markup", "Users declare this multiple of their valuation.")
+        Number, _seller_setting("markup", "X", "Users declare X times their true valuation.")
     ] = None
-    max_steps: Annotated[int | None, Option(help="Truncate episodes at this step.")] = None
+
+
+@dataclass(frozen=True)
+class MarketFlags(RuleFlags):
+    """`--data` and every field of `Settings`, including those that a task decides for itself."""
+
+    data: Data = None
+    threshold: Annotated[
+        Number, _setting("threshold", "USERS", "The count at which opening breaks even.")
+    ] = None
+    region_size: Annotated[
+        Number, _setting("region_size", "METRES", "The side of a square region.")
+    ] = None
+    correlation: Annotated[
+        Number,
+        _seller_setting(
+            "correlation", "R", "The correlation of valuations with the density of users, -1 to 1."
+        ),
+    ] = None
+    density_radius: Annotated[
+        Number,
+        _seller_setting("density_radius", "METRES", "The radius in which that density is counted."),
+    ] = None
     replicate: Annotated[
-        bool | None, Option("--replicate", help="Fix the authors' draws on Los Angeles.")
+        bool | None,
+        Option("--replicate", help="Use the paper's Los Angeles, with its authors' random draws."),
     ] = None
 
 
 @dataclass(frozen=True)
 class AgentFlags(Flags):
-    """The paper's settings of SIP and SIP-T."""
+    """The settings of the paper's agents, SIP and SIP-T."""
 
-    start_price: Annotated[Number, Option(help="SIP's first offer to each user.")] = None
-    price_factor: Annotated[Number, Option(help="The ratio between SIP's prices.")] = None
+    heading = headings.AGENTS
+
+    start_price: Annotated[
+        Number, Option(metavar="DOLLARS", help="The first offer of sip and sip-t to each user.")
+    ] = None
+    price_factor: Annotated[
+        Number, Option(metavar="X", help="The ratio of each of their prices to the one before.")
+    ] = None

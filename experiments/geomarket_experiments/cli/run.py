@@ -8,6 +8,7 @@ from typer import Option
 
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import dollars, printable
+from geomarket_experiments.cli import headings
 from geomarket_experiments.cli.console import aside
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.flags import with_flags
@@ -30,15 +31,39 @@ def run(
     market: MarketFlags,
     settings: AgentFlags,
     reading: DataFlags,
-    agent: Annotated[str | None, Option(metavar="A,B,...", help=AGENT)] = None,
-    task: Annotated[str | None, Option(metavar="NAME", help=TASK)] = None,
-    split: Annotated[str | None, Option(metavar="NAME", help=SPLIT)] = None,
-    region: Annotated[str | None, Option(metavar="CELL|LAT,LON|X0,Y0,X1,Y1", help=REGION)] = None,
-    seed: Annotated[int, Option(help="The episode's seed, or its number in the split.")] = 0,
-    render: Annotated[Path | None, Option(metavar="FILE", help=RENDER)] = None,
-    trace: Annotated[Path | None, Option(metavar="FILE", help=TRACE)] = None,
+    agent: Annotated[
+        str | None, Option(metavar="A,B,...", help=AGENT, rich_help_panel=headings.AGENTS)
+    ] = None,
+    task: Annotated[
+        str | None, Option(metavar="NAME", help=TASK, rich_help_panel=headings.EPISODES)
+    ] = None,
+    split: Annotated[
+        str | None, Option(metavar="NAME", help=SPLIT, rich_help_panel=headings.EPISODES)
+    ] = None,
+    region: Annotated[
+        str | None,
+        Option(metavar="CELL|LAT,LON|X0,Y0,X1,Y1", help=REGION, rich_help_panel=headings.EPISODES),
+    ] = None,
+    seed: Annotated[
+        int,
+        Option(
+            help="The episode's seed, or its number in the split.",
+            rich_help_panel=headings.EPISODES,
+        ),
+    ] = 0,
+    render: Annotated[
+        Path | None, Option(metavar="FILE", help=RENDER, rich_help_panel=headings.OUTPUT)
+    ] = None,
+    trace: Annotated[
+        Path | None, Option(metavar="FILE", help=TRACE, rich_help_panel=headings.OUTPUT)
+    ] = None,
     show_truth: Annotated[
-        bool, Option("--show-truth", help="Draw true locations before the end too.")
+        bool,
+        Option(
+            "--show-truth",
+            help="Draw true locations before the end too.",
+            rich_help_panel=headings.OUTPUT,
+        ),
     ] = False,
     as_json: Json = False,
 ) -> None:

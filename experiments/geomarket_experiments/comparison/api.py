@@ -10,13 +10,11 @@ import pandas as pd
 from geomarket_env.data.inspection import tell_of
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.fingerprints import describe
-from geomarket_env.support.folders import held
-from geomarket_env.support.progress import tell
 from geomarket_experiments.comparison.experiment import EPISODE, Comparison
 from geomarket_experiments.comparison.tables import notes_on
 from geomarket_experiments.engine.agent_specs import Agents
 from geomarket_experiments.engine.results import Folder, Results, as_cell
-from geomarket_experiments.engine.running import run_experiment
+from geomarket_experiments.engine.running import Runner
 
 MAX_VARIANTS = 10_000
 
@@ -42,7 +40,8 @@ def compare(
         progress: Show a bar, and notes on the data, on standard error.
         keywords: Those of `gym.make`, and settings for the agents that take them.
     """
-    return conduct({}, agents, seeds, out, jobs, scheduler, progress, keywords).episodes
+    runner = Runner(out, jobs, scheduler, progress)
+    return run_comparison({}, agents, seeds, keywords, runner).episodes
 
 
 def sweep(
@@ -56,48 +55,54 @@ def sweep(
     progress: bool = False,
     **keywords: Any,
 ) -> pd.DataFrame:
-    """`compare` at every combination of the values in `vary`, which become the first columns."""
-    return conduct(vary, agents, seeds, out, jobs, scheduler, progress, keywords).episodes
+    """Run `compare` at every combination of some settings' values, and return all the rows.
+
+    `vary` gives each setting's values, such as `{"threshold": [200, 400]}`. These settings are the
+    first columns of the result. The other arguments are those of `compare`.
+    """
+    runner = Runner(out, jobs, scheduler, progress)
+    return run_comparison(vary, agents, seeds, keywords, runner).episodes
 
 
-def conduct(
+def run_comparison(
     vary: Mapping[str, Iterable[Any]],
     agents: Agents | None,
     seeds: int | Iterable[int] | None,
-    out: Folder | None,
-    jobs: int | None,
-    scheduler: str | None,
-    progress: bool,
     keywords: Mapping[str, Any],
+    runner: Runner,
 ) -> Results:
-    """Check, run and, given a folder, report."""
+    """Check and run a comparison, or a sweep if anything varies, and return its results."""
     for name in vary.keys() & keywords.keys():
         raise GeoMarketError(f"{name} is both fixed and varied")
     experiment = Comparison.of(agents, seeds, _variants(vary), keywords)
-    if progress:
+    if runner.progress:
         tell_of(experiment.population, experiment.rules(0))
-    folder = Path(out) if out else None
-    with held(folder):
-        results = run_experiment(experiment, folder, jobs, scheduler, progress)
-        for note in notes_on(results.episodes) if progress else ():
-            tell(note)
-        if folder and not results.stored_by:
-            from geomarket_experiments.comparison.report import write_outputs  # Matplotlib.
 
-            write_outputs(results, folder)
-    return results
+    def with_notes_shown(results: Results) -> Results:
+        runner.show_notes(notes_on(results.episodes))
+        return results
+
+    return runner.run_and_report(experiment, with_notes_shown, _write_report)
+
+
+def _write_report(results: Results, folder: Path) -> None:
+    from geomarket_experiments.comparison import report  # It loads matplotlib, which is slow.
+
+    report.write_outputs(results, folder)
 
 
 def _variants(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
-    lists = []
+    """Return every combination of the varied settings' values, each as a dict of settings."""
+    value_lists = []
     for name, values in vary.items():
         if name in (EPISODE.names or ()):
             raise GeoMarketError(f"{name} cannot vary: a column of the results has that name")
-        listed = isinstance(values, Iterable) and not isinstance(values, str)
-        lists.append(chosen := list(values) if listed else [])
+        is_collection = isinstance(values, Iterable) and not isinstance(values, str)
+        chosen = list(values) if is_collection else []
+        value_lists.append(chosen)
         if not chosen or len({as_cell(describe(value)) for value in chosen}) < len(chosen):
             raise GeoMarketError(f"{name} needs a list of different values, not {values!r}")
-    combinations = list(itertools.islice(itertools.product(*lists), MAX_VARIANTS + 1))
+    combinations = list(itertools.islice(itertools.product(*value_lists), MAX_VARIANTS + 1))
     if len(combinations) > MAX_VARIANTS:
         raise GeoMarketError(f"a sweep has at most {MAX_VARIANTS:,} combinations of values")
     return [dict(zip(vary, values, strict=True)) for values in combinations]

@@ -1,11 +1,16 @@
-"""What a worker does: play a unit's episodes. Local cores and clusters run this same code."""
+"""What a worker does: play a unit's episodes. Local processes and clusters run this same code.
+
+A *job* is an experiment that has been pickled for other processes.
+"""
 
 import functools
 import pickle
 import socket
 import threading
 import uuid
+import warnings
 from collections.abc import Generator
+from typing import NamedTuple
 
 import cloudpickle
 
@@ -13,25 +18,39 @@ from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError, failing_as
 from geomarket_env.support.sources import code_digest
 from geomarket_experiments.engine.experiment import Experiment, Unit
+from geomarket_experiments.engine.relayed_warnings import WarningsByKey, collecting_warnings
 
-Finished = Generator[tuple[Unit, Records]]
-"""Units with their rows, as they finish."""
 SAME_CODE = "install the same code on every machine, and restart the workers"
 
 
-class Worker:
-    """Plays an experiment's units, keeping the last market for the next one."""
+class Reply(NamedTuple):
+    """What another process sends back for one unit: its rows, and the warnings raised in play."""
+
+    rows: Records
+    warnings: WarningsByKey
+
+
+Replies = Generator[tuple[Unit, Reply]]
+"""Units with their replies, in the order in which they finish."""
+
+
+class Player:
+    """Plays an experiment's units, and keeps the last unit's environment for the next one."""
 
     def __init__(self, experiment: Experiment) -> None:
         self._experiment = experiment
         self._env = functools.lru_cache(maxsize=1)(experiment.env)
 
-    def run(self, unit: Unit) -> Records:
+    def play(self, unit: Unit) -> Records:
+        """Play a unit, and return its rows."""
         return self._experiment.play(unit, self._env(unit.variant))
 
 
-def pack(experiment: Experiment) -> bytes:
-    """The experiment as a parcel for other processes, unlike that of any earlier run."""
+def make_job(experiment: Experiment) -> bytes:
+    """Return an experiment pickled for other processes.
+
+    A random id makes each job differ from all earlier ones, so no worker reuses a cached one.
+    """
     try:
         content = cloudpickle.dumps(experiment)
     except (pickle.PicklingError, TypeError) as error:
@@ -42,24 +61,32 @@ def pack(experiment: Experiment) -> bytes:
     return pickle.dumps((uuid.uuid4(), code_digest(), content))
 
 
-def died_in(experiment: Experiment, unit: Unit, how: str) -> GeoMarketError:
-    """The error for a unit that took its worker down."""
+def play_unit_of_job(job: bytes, unit: Unit) -> Reply:
+    """Play one unit of a job in a worker process, and return its rows and its warnings."""
+    raised: WarningsByKey = {}
+    with collecting_warnings(raised):
+        rows = _player_of(job, threading.get_ident()).play(unit)
+    return Reply(rows, raised)
+
+
+def worker_died(experiment: Experiment, unit: Unit, exit_status: str = "") -> GeoMarketError:
+    """Return the error that names the agent in whose unit a worker process died."""
     label = list(experiment.agents)[unit.agent]
+    died = f"died with {exit_status}" if exit_status else "died"
     return GeoMarketError(
-        f"a worker process died{how and f' with {how}'} while playing agent {label!r}: the agent "
-        "crashed or exited, or the process was killed, perhaps for want of memory"
+        f"a worker process {died} while playing agent {label!r}: the agent crashed or exited, or "
+        "the process was killed, perhaps for want of memory"
     )
 
 
-def run_packed(parcel: bytes, unit: Unit) -> Records:
-    return _unpack(parcel, threading.get_ident()).run(unit)
-
-
 @functools.lru_cache(maxsize=16)
-def _unpack(parcel: bytes, thread: int) -> Worker:
-    """A market plays one episode at a time, so each thread gets its own worker."""
-    _, code, content = pickle.loads(parcel)
+def _player_of(job: bytes, thread: int) -> Player:
+    """Unpickle a job, once for each thread, since a market plays one episode at a time."""
+    # Setting a filter makes Python forget which warnings it has shown. A Dask worker outlives a
+    # job, and would otherwise keep from this user a warning that an earlier job had raised.
+    warnings.simplefilter("default", append=True)
+    _, code, content = pickle.loads(job)
     with failing_as(f"a worker on {socket.gethostname()} cannot take the experiment"):
         if code != code_digest():
             raise GeoMarketError(f"it runs other GeoMarket code; {SAME_CODE}")
-        return Worker(pickle.loads(content))
+        return Player(pickle.loads(content))

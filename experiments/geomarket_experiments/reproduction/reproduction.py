@@ -1,6 +1,7 @@
 """The paper's six experiments, run in replication mode."""
 
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,11 @@ import pandas as pd
 
 from geomarket_agents import SIP, make_agent, play
 from geomarket_env.envs.raw import GeoMarketEnv
-from geomarket_env.support.folders import held
 from geomarket_experiments.comparison.experiment import Comparison
 from geomarket_experiments.comparison.report import write_tables
 from geomarket_experiments.comparison.tables import summary_of
 from geomarket_experiments.engine.results import Folder, Results
-from geomarket_experiments.engine.running import run_experiment
+from geomarket_experiments.engine.running import Runner
 from geomarket_experiments.reports.exports import write_csv
 from geomarket_experiments.reproduction import published
 from geomarket_experiments.reproduction.report import Reproduced, write_report
@@ -32,20 +32,20 @@ def reproduce(
     Returns a row per cell of the paper's recall tables: `parameter`, `value`, `agent`, our
     `recall`, the `published` one, and whether it `agrees` to the paper's two decimals.
     """
-    folder = Path(out)
     variants = [{name: v} for name, values in published.EXPERIMENTS.items() for v in values]
     keywords = {"data": data, "replicate": True}
     experiment = Comparison.of(["oracle", *published.AGENTS], None, variants, keywords)
-    with held(folder):
-        results = run_experiment(experiment, folder, jobs, scheduler, progress)
-        recall = _recall(summary_of(results))
-        if not results.stored_by:
-            _report(experiment, results, recall, folder)
-    return recall
+    runner = Runner(Path(out), jobs, scheduler, progress)
+    results = runner.run_and_report(
+        experiment, lambda results: results, partial(_write_report, experiment)
+    )
+    return _recall(summary_of(results))
 
 
-def _report(experiment: Comparison, results: Results, recall: pd.DataFrame, folder: Path) -> None:
+def _write_report(experiment: Comparison, results: Results, folder: Path) -> None:
+    """Write the tables, measure what only the report shows, and write the report."""
     summary = write_tables(results, folder)
+    recall = _recall(summary)
     write_csv(folder / "recall.csv", recall.drop(columns=["published", "agrees"]), "%g")
 
     env = GeoMarketEnv(data=experiment.population, replicate=True)

@@ -9,6 +9,7 @@ from geomarket_agents.drivers import start, steps
 from geomarket_env.rendering.scene import Scene, Thinned
 from geomarket_env.rules.observations import NOBODY, Observation, Status
 from geomarket_experiments.engine.agent_specs import blaming
+from geomarket_experiments.engine.relayed_warnings import WarningRelay
 from geomarket_experiments.reports.exports import inert
 from geomarket_experiments.watching.showing import Showing
 
@@ -27,7 +28,7 @@ class Watched(NamedTuple):
 def watch_all(showing: Showing, trace: Path | None) -> dict[str, Watched]:
     """Have each agent play the episode, and write their offers to the CSV file `trace`."""
     watched, rows = {}, None
-    with ExitStack() as files:
+    with ExitStack() as files, WarningRelay().relaying():
         if trace:
             trace.parent.mkdir(parents=True, exist_ok=True)
             rows = csv.writer(files.enter_context(trace.open("w", newline="", encoding="utf-8")))

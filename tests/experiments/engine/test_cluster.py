@@ -88,9 +88,9 @@ def test_other_code_and_a_lost_scheduler_give_one_line_each(
         patch.setattr(jobs, "code_digest", lambda: "edited")
         assert "it runs other GeoMarket code" in geomarket(*flags, status=2).stderr
         only_here = ModuleType("only_here")
-        exec("def run(parcel, unit): pass", vars(only_here))
+        exec("def run(job, unit): pass", vars(only_here))
         patch.setitem(sys.modules, "only_here", only_here)
-        patch.setattr(cluster, "run_packed", only_here.run)
+        patch.setattr(cluster, "play_unit_of_job", only_here.run)
         assert "No module named 'only_here'); install" in geomarket(*flags, status=2).stderr
     after_part[2] = dask.scheduler.kill
     message = geomarket(*flags, "--out", tmp_path / "out", status=2).stderr
