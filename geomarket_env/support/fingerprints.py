@@ -33,7 +33,9 @@ _INSTALLED = tuple(sysconfig.get_path(place) for place in ("stdlib", "purelib", 
 _OURS = ("geomarket_env", "geomarket_agents", "geomarket_train", "geomarket_experiments")
 _UNSEEN = re.compile(r" \(cannot see into ([\w.<> ]+)\)")
 _GENERATED = ("__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "__replace__")
-"""The methods that `dataclass` writes, from fields that its `__init__` shows."""
+"""`dataclass` writes these methods, from fields that its `__init__` already shows."""
+_ANNOTATING = ("__annotate__", "__annotate_func__")
+"""From Python 3.14 a class holds such a function, which captures the whole class body."""
 _CHANCE = (str, int, float, np.random.Generator, np.random.RandomState, random.Random)
 _INERT = (logging.Logger, *map(type, (threading.Lock(), threading.RLock(), vars(ABC)["_abc_impl"])))
 """What they hold decides no result."""
@@ -66,6 +68,14 @@ def describe_alike(one: Any, other: Any) -> Any:
     return describe([type(one), {name: first[name] for name in first if name not in differing}])
 
 
+def objects_in(thing: Any) -> list[Any]:
+    """Return every object that `describe` visits in `thing`, in the order of the visits."""
+    walk = _Walk()
+    with suppress(RecursionError):
+        walk.describe(thing)
+    return [found for found, _ in walk.met.values()]
+
+
 def unseen_in(description: Any) -> str | None:
     """The kind of thing, if any, that could change without changing a description."""
     found = _UNSEEN.search(json.dumps(description, ensure_ascii=False))
@@ -76,17 +86,17 @@ class _Walk:
     """Describes each object once, however often it is met."""
 
     def __init__(self) -> None:
-        self._met: dict[int, tuple[Any, Any]] = {}  # Holding an object keeps its id from reuse.
+        self.met: dict[int, tuple[Any, Any]] = {}  # Holding an object keeps its id from reuse.
 
     def describe(self, thing: Any) -> Any:
         if isinstance(thing, np.generic):
             thing = thing.item()
         if thing is None or isinstance(thing, str | int | float):
             return repr(thing) if isinstance(thing, float) and not np.isfinite(thing) else thing
-        if id(thing) not in self._met:
-            self._met[id(thing)] = thing, type(thing).__name__  # That ends any cycle.
-            self._met[id(thing)] = thing, self._first_time(thing)
-        return self._met[id(thing)][1]
+        if id(thing) not in self.met:
+            self.met[id(thing)] = thing, type(thing).__name__  # That ends any cycle.
+            self.met[id(thing)] = thing, self._first_time(thing)
+        return self.met[id(thing)][1]
 
     def _first_time(self, thing: Any) -> Any:
         if isinstance(thing, bytes):
@@ -212,7 +222,9 @@ def _object_parts(thing: Any) -> list[Any]:
 
 def _is_member(name: str, value: Any) -> bool:
     """Python and pickle add other dunder names to a class as they please."""
-    return not name.startswith("__") or (inspect.isfunction(value) and name not in _GENERATED)
+    return not name.startswith("__") or (
+        inspect.isfunction(value) and name not in _GENERATED + _ANNOTATING
+    )
 
 
 def _names_in(code: CodeType) -> list[str]:

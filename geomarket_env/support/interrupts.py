@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 
@@ -34,12 +34,16 @@ def interrupts_deferred() -> Iterator[Callable[[], None]]:
 
 
 def die_with(parent: int) -> None:
-    """End this process soon after the one that started it ends, however that happens."""
+    """End this process soon after the process with the id `parent` ends, however that happens."""
+    import psutil  # Only worker processes need it.
 
-    def follow() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+    def wait_and_exit() -> None:
+        # On Windows `os.getppid` goes on returning a dead parent's id, so it cannot tell.
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
-    if os.getppid() == parent:  # On Windows a launcher may stand between them.
-        threading.Thread(target=follow, daemon=True).start()
+    if os.getpid() != parent:
+        threading.Thread(target=wait_and_exit, daemon=True).start()
