@@ -17,6 +17,8 @@ from .rules.privacy import privacy_loss
 from .rules.regions import Grid, Region
 from .rules.terms import Outcome, Terms
 from .support.errors import GeoMarketError
+from .tasks.definition import TaskDefinition
+from .tasks.variants import make_task
 
 __all__ = [
     "CANCEL",
@@ -38,11 +40,13 @@ __all__ = [
     "Settings",
     "Sites",
     "Status",
+    "TaskDefinition",
     "Terms",
     "buy",
     "buy_many",
     "inspect_data",
     "load_population",
+    "make_task",
     "open_sites",
     "privacy_loss",
     "site_chances",

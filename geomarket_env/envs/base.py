@@ -10,7 +10,7 @@ from geomarket_env.rendering.scene import Watcher
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Outcome, Terms
 from geomarket_env.support.arrays import Floats
-from geomarket_env.support.errors import unknown
+from geomarket_env.support.errors import check_flag, unknown
 from geomarket_env.tasks.task import Request, Task
 
 if TYPE_CHECKING:
@@ -24,12 +24,12 @@ RESET_OPTIONS = ("region", "split", "reveal_truth", "sealed")
 
 
 class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
-    """An environment that plays the episodes of a `Task`.
+    """This is the base class of the environments that play the episodes of a `Task`.
 
     Reset options:
         region: (x0, y0, x1, y1) in metres. By default the seed picks one.
-        split: Of a named task, "validation" or "test". The seed is then the episode's number.
-        reveal_truth: The Oracle's route. Adds the hidden `oracle_true_count` to the `info`.
+        split: "train", "validation" or "test", for a named task. The seed is the episode's number.
+        reveal_truth: Add the hidden `oracle_true_count` to the `info`. Only the Oracle uses this.
         sealed: Seed a view's own sampling from the public terms, as a benchmark does. With `split`,
             a policy stepped by hand then earns exactly its row of the benchmark.
     """
@@ -39,6 +39,7 @@ class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
     def __init__(self, task: Task, render_mode: str | None, show_truth: bool) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        check_flag("show_truth", show_truth)
         self.task, self.market = task, task.market
         self.render_mode = render_mode
         self.show_truth = show_truth
@@ -53,6 +54,9 @@ class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
         options = options or {}
         for name in options.keys() - set(RESET_OPTIONS):
             raise unknown("reset option", name, RESET_OPTIONS)
+        for name in ("reveal_truth", "sealed"):
+            if options.get(name) not in (None, 0, 1):  # The text "no" would count as true.
+                check_flag(name, options[name])
         region = None if options.get("region") is None else Region.of(options["region"])
         super().reset(seed=seed)
         request = Request(seed, region, options.get("split"))
@@ -74,19 +78,20 @@ class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
         raise NotImplementedError
 
     def _belief(self, terms: Terms) -> Belief:
-        """The belief to draw in the episode that has just begun."""
+        """Return the buyer's belief that the pictures of this episode will show."""
         raise NotImplementedError
 
     def _watcher(self, terms: Terms, belief: Belief, truth: Floats, show_truth: bool) -> Watcher:
         return Watcher(terms, belief, truth, show_truth)
 
     def _watch(self, estimate: float, info: Info) -> None:
-        """Note a step for rendering."""
+        """Record a step, so that `render` can show it."""
         if self.watcher:
             self.watcher.step(estimate, Outcome(**info) if info else None)
             self._show_live()
 
     def _show_live(self) -> None:
+        """Update the window of the "human" mode, but no faster than it can show frames."""
         window = self._window
         if self.render_mode == "human" and (
             not window or window.ready() or not self.market.running
@@ -94,7 +99,7 @@ class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
             self.render()
 
     def render(self) -> Any:
-        """The episode so far. True locations appear only with `show_truth`, or after the end."""
+        """Show the episode so far. True locations appear only with `show_truth`, or at the end."""
         if self.watcher is None:
             return None
         scene = self.watcher.scene()

@@ -34,7 +34,8 @@ class GeoMarketEnv(MarketEnv[Observation, Action]):
         Opening and cancelling terminate. The purchase at `max_steps` truncates.
 
     Keywords:
-        `task`, `data` with the fields of `DataOptions`, and `scenario` with those of `Settings`.
+        `task` is a name or what `make_task` returned. `data` comes with the fields of
+        `DataOptions`, and `scenario` with those of `Settings`.
     """
 
     def __init__(

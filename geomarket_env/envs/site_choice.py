@@ -6,7 +6,7 @@ from typing import Any
 from geomarket_env.belief.belief import Belief
 from geomarket_env.data.site_loading import NO_RADIUS, load_sites
 from geomarket_env.envs.base import Info
-from geomarket_env.envs.keywords import configure, places_of, sort_keywords
+from geomarket_env.envs.keywords import configure, named_tasks
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.market.site_market import SiteMarket
 from geomarket_env.rendering.scene import Watcher
@@ -19,8 +19,8 @@ from geomarket_env.rules.regions import MAX_COORDINATE
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, check_number
-from geomarket_env.tasks.catalogue import sites_task
 from geomarket_env.tasks.site_tasks import SitesTask, Siting, generated_sites
+from geomarket_env.tasks.task import Task
 
 SITE_NAMES = ("sites", "radius", "max_sites", "site_options", "existing", "existing_options")
 
@@ -100,15 +100,19 @@ class SitesEnv(GeoMarketEnv):
         return SiteWatcher(terms, belief, truth, show_truth, self.market.sites)
 
 
-def _task_of(task: Any = None, **keywords: Any) -> Siting | SitesTask:
+def _task_of(task: Any = None, **keywords: Any) -> Task:
+    """Return the task among sites that the keywords of `gym.make` describe."""
     if task is None:
         return Siting(site_market(**keywords))
     given = {name: keywords.pop(name, None) for name in SITE_NAMES}
-    reading, rules = sort_keywords(keywords)
-    named = sites_task(task, rules, places_of(**reading))
+    named, *others = named_tasks(task, keywords, among_sites=True)
+    if others:
+        raise GeoMarketError("GeoMarketSites-v0 plays one task at a time, not a list of them")
     for name, value in given.items():
         if value is not None:
-            raise GeoMarketError(f"task {task!r} draws its own sites, so {name} cannot be set")
+            raise GeoMarketError(
+                f"task {named.name!r} draws its own sites, so {name} cannot be set"
+            )
     return named
 
 
@@ -121,7 +125,7 @@ def site_market(
     existing_options: Mapping[str, Any] | None = None,
     **keywords: Any,
 ) -> SiteMarket:
-    """The market that the keywords of `gym.make` describe."""
+    """Return the market among sites that the keywords of `gym.make` describe."""
     if radius is not None:
         check_number("radius", radius, at_least=1, at_most=MAX_COORDINATE / 1000)
     for name, options in {
@@ -151,6 +155,6 @@ def site_market(
 
 
 def _notes(sites: Sites, stores: Sites) -> list[str]:
-    """Those of both files. The radius was used if either had a use for it."""
+    """Return the notes from reading both files. The radius is unused only if neither used it."""
     notes = [note for note in sites.notes if note != NO_RADIUS or note in stores.notes]
     return notes + [f"Existing stores: {note}" for note in stores.notes if note != NO_RADIUS]

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Generator
 from functools import cached_property
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from geomarket_env.market import ledger, noise, valuations
-from geomarket_env.market.settings import Settings
+from geomarket_env.market import ledger, noise, procurement, valuations
+from geomarket_env.market.settings import POSTED_PRICE, Settings
 from geomarket_env.populations.population import Population
 from geomarket_env.rules.actions import MAX_PRICE, Order, buy, parse_action
 from geomarket_env.rules.observations import SALES, Sale, Status
@@ -17,23 +17,41 @@ from geomarket_env.rules.prior import Prior
 from geomarket_env.rules.privacy import greatest_privacy_cost
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_env.rules.terms import Outcome, Terms
-from geomarket_env.support.arrays import Floats, Records
+from geomarket_env.support.arrays import Bools, Floats, Records
 from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.generators import generator
-from geomarket_env.support.random_bits import NOISE, VALUATIONS, key_for, random_bits
+from geomarket_env.support.random_bits import (
+    DECLARATIONS,
+    NOISE,
+    RATES,
+    VALUATIONS,
+    key_for,
+    random_bits,
+)
 
 Result = TypeVar("Result")
 
+# Purchases that exactly spend a limit may add up to slightly more through rounding, as three
+# times 0.1 is more than 0.3. So each limit is widened by a tiny share.
+_BUDGET_ROUNDING, _PRIVACY_ROUNDING = 1e-13, 1e-10
+
 
 class Market:
-    """A population under a set of rules, playing one episode at a time.
+    """A market is a population under a set of rules. It plays one episode at a time.
 
     Environments and drivers hold a market. Agents never do.
 
     Attributes:
         markups: The multiple of their true valuation that users declare: one for all, or (users,).
-        receipts: The episode's offers, as arrays of `SALES`. They are kept once this is a list.
+        receipts: The episode's offers, as arrays of `SALES`. They are kept only after a caller
+            sets this to a list.
+        has_python_rules: Whether a sale needs a user's plain function, so that compiled loops
+            cannot play this market.
+        declared: Hidden state: (users,) the valuations that users declared in this episode.
+        sellers: Hidden state: (users,) records of `ledger.SELLER`.
+        books: Hidden state: one record of `ledger.BOOK`, in an array so that compiled code can
+            change it.
     """
 
     def __init__(
@@ -47,38 +65,60 @@ class Market:
         self.users = len(population)
         self.grid = Grid(population.area, settings.region_size)
         self.pricing = Pricing(settings.noise_scale, settings.pricing)
-        self.has_python_rules = settings.pricing is not None or callable(settings.noise)
+        self.has_python_rules = self.pricing.needs_python or callable(settings.noise)
         self.markups: float | Floats = settings.markup
         self.receipts: list[Records] | None = None
+        self.declared: Floats = np.empty(0)
         self.sellers = np.zeros(self.users, ledger.SELLER)
         self.books = np.zeros(1, ledger.BOOK)
         self.region = self.grid[0]
         self.running = False
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.pricing.rule is not None:  # The stored address may be another process's.
+            self.books["pricing_address"] = self.pricing.address
+
     def begin(self, seed: int, region: Region) -> Terms:
-        """Start an episode. The seed fixes the valuations and the noise of every purchase."""
+        """Start an episode, and return its public terms.
+
+        The seed fixes the valuations, the declarations and the noise of every purchase.
+        """
         settings = self.settings
         self._drawn = self._draw_valuations(seed)
-        asked = self._valuations(self.markups)
+        self.declared = self._declarations(seed)
+        rates, willing = self._rates(seed)
+        self.sellers = np.zeros(self.users, ledger.SELLER)
+        _seat_all(self.sellers, self.population.points, rates)
+        if willing is not None:
+            self.sellers["unwilling"] = ~willing
+        if settings.replicate:
+            self.sellers["dx"], self.sellers["dy"] = self._authors_noise.T
+
         budget = math.inf if settings.budget is None else settings.budget
         max_epsilon = settings.max_epsilon or math.inf
         noise_name = settings.noise if isinstance(settings.noise, str) else "own"
-        steps = settings.max_steps or 100 * self.users + 1000
-        self.sellers = np.zeros(self.users, ledger.SELLER)
-        _seat_all(self.sellers, self.population.points, asked)
-        if settings.replicate:
-            self.sellers["dx"], self.sellers["dy"] = self._authors_noise.T
-        typical = valuations.typical_valuation(asked.mean()) if settings.private else 0.0
-        self.books[0] = (
-            *(settings.noise_scale, budget, settings.reaction, settings.fee, settings.reserve),
-            *(greatest_privacy_cost(max_epsilon, noise_name), typical, 0.0),
-            *(settings.private, key_for(seed, NOISE), self._mechanism, 0, steps),
+        typical = valuations.typical_valuation(rates.mean()) if settings.private else 0.0
+        ledger.open_book(
+            self.books,
+            noise_scale=settings.noise_scale,
+            pricing_address=self.pricing.address,
+            budget=budget * (1 + _BUDGET_ROUNDING),
+            reaction=settings.reaction,
+            fee=settings.fee,
+            reserve=settings.reserve,
+            max_leak=greatest_privacy_cost(max_epsilon, noise_name) * (1 + _PRIVACY_ROUNDING),
+            private=settings.private,
+            typical=typical,
+            seed=key_for(seed, NOISE),
+            mechanism=self._mechanism,
+            steps_left=int(settings.max_steps or 100 * self.users + 1000),
         )
         self.region, self.running = region, True
         if self.receipts:
             self.receipts = []
         return Terms(
-            valuations=np.full(self.users, typical) if settings.private else asked,
+            valuations=np.full(self.users, typical) if settings.private else rates.copy(),
             region=Region(*region),
             area=Region(*self.population.area),
             margin=settings.margin,
@@ -93,46 +133,52 @@ class Market:
             prior=self.prior,
             max_epsilon=max_epsilon,
             noise=noise_name,
+            procurement=settings.procurement if isinstance(settings.procurement, str) else "own",
         )
 
     @property
     def steps_left(self) -> int:
-        """The purchases that may still be attempted before the episode is truncated."""
+        """The buyer may make this many more offers before the episode is truncated."""
         return int(self.books["steps_left"][0])
 
     @property
     def spend(self) -> float:
+        """The buyer has spent this many dollars in the episode, on prices and fees."""
         return float(self.books["spend"][0])
 
     @property
     def fees(self) -> float:
-        """The part of the spend that no seller got."""
+        """This part of the spend, in dollars, went on fees and reached no seller."""
         return self.spend - float(self.sellers["paid"].sum()) if self.settings.fee else 0.0
 
     def check_running(self) -> None:
+        """Raise an error unless an episode is under way."""
         if not self.running:
             raise GeoMarketError("the episode has ended or not begun: call reset() before step()")
 
     def buy(self, user: int, price: float) -> Sale:
-        """Make one purchase, which `parse_action` has checked."""
+        """Make one offer, which `parse_action` has already checked, and return its result."""
         if self.has_python_rules:
-            sale = self._sell_by_own_rules(user, price)
+            sale = self._sell_by_python_rules(user, price)
         else:
             sale = ledger.sell(self.sellers, self.books, user, price)
         if self.receipts is not None:
             self.receipts.append(np.array([(user, *sale[:2], sale[2:4], *sale[4:])], SALES))
         return sale
 
-    def _sell_by_own_rules(self, user: int, price: float) -> Sale:
+    def _sell_by_python_rules(self, user: int, price: float) -> Sale:
         seller, book = self.sellers[user], self.books[0]
         sigma = self.pricing(float(seller["valuation"]), price)
         point = None
         if callable(self.settings.noise) and 0 < sigma < math.inf:
-            luck = random_bits(book["seed"], user, seller["sales"])
+            bits = random_bits(book["seed"], user, int(seller["sales"]))
             truth = self.population.points[user].copy()
-            point = noise.blur(self.settings.noise, truth, sigma, luck)
+            point = noise.blur(self.settings.noise, truth, sigma, bits)
         sale = ledger.sell_with_noise(seller, book, user, price, sigma)
-        return (*sale[:2], *point, *sale[4:]) if point and sale[0] == Status.SOLD else sale
+        status, paid, _, _, sigma, valuation = sale
+        if point and status == Status.SOLD:
+            return status, paid, *point, sigma, valuation
+        return sale
 
     def buy_many(self, order: Order) -> Records:
         """Make an order's purchases, as far as the step cap allows, and return the `SALES`."""
@@ -142,7 +188,7 @@ class Market:
         sales = np.empty(min(len(users), self.steps_left), SALES)
         if self.has_python_rules:
             for row, user, price in zip(sales, users.tolist(), prices.tolist(), strict=False):
-                ledger.write_sale(row, user, self._sell_by_own_rules(user, price))
+                ledger.write_sale(row, user, self._sell_by_python_rules(user, price))
         else:
             ledger.sell_many(self.sellers, self.books, users, prices, sales)
         if self.receipts is not None:
@@ -152,7 +198,7 @@ class Market:
     def fill(self, orders: Generator[Order, Records, Result]) -> Result | None:
         """Make all the purchases that a generator orders, sending it the sales of each order.
 
-        Returns what the generator returns, or None if the step cap cuts it short.
+        It returns what the generator returns, or None if the step cap cuts it short.
         """
         try:
             order = next(orders)
@@ -165,7 +211,7 @@ class Market:
             return cast(Result, finished.value)
 
     def close(self, opened: bool) -> tuple[float, Outcome]:
-        """End the episode. Returns the reward of the decision, and the outcome."""
+        """End the episode, and return the reward of the decision and the outcome."""
         self.running = False
         count = self.true_count()
         reward = self.payoff(count) if opened else 0.0
@@ -174,21 +220,22 @@ class Market:
         return reward, Outcome(count, opened, spend, reward - spend, purchases, *exposure)
 
     def payoff(self, count: int) -> float:
-        """The reward for opening, given the true count."""
+        """Return the reward in dollars for opening, given the true count."""
         return self.settings.payoff(count)
 
     def true_count(self) -> int:
-        """Hidden state: the users inside the episode's region."""
+        """Return the number of users inside the episode's region, which is hidden state."""
         return int(np.count_nonzero(self.region.contains(self.population.points)))
 
     def true_valuations(self) -> Floats:
-        """Hidden state: (users,) what each would have declared at first, with no markup."""
+        """Return (users,) what each location is worth to its user, which is hidden state."""
         return self._valuations(1.0)
 
     def surplus(self) -> Floats:
-        """Hidden state: (users,) what each was paid, less what their sales cost them.
+        """Return (users,) what each was paid, less what their sales cost them, as hidden state.
 
-        That is the price, at their true valuation, of one sale as sharp as all of theirs together.
+        The cost is the price, at the user's true valuation, of one point that is as precise as all
+        of their points together.
         """
         surplus: Floats = self.sellers["paid"].copy()
         (sold,) = self.sellers["sales"].nonzero()
@@ -199,7 +246,26 @@ class Market:
     def _valuations(self, markups: float | Floats) -> Floats:
         return np.minimum(self._drawn * (self.settings.trust * markups), MAX_PRICE)
 
+    def _declarations(self, seed: int) -> Floats:
+        """Return (users,) the valuations that users declare in the episode with this seed."""
+        if self.settings.sellers is None:
+            return self._valuations(self.markups)
+        rng = generator(seed, DECLARATIONS)
+        declared = procurement.declarations(self.settings.sellers, self.true_valuations(), rng)
+        return np.minimum(declared * self.markups, MAX_PRICE)
+
+    def _rates(self, seed: int) -> tuple[Floats, Bools | None]:
+        """Return each user's public rate, and who is willing to sell, or None if all are."""
+        rule = self.settings.procurement
+        if callable(rule):
+            return procurement.rates_under(rule, self.declared, generator(seed, RATES))
+        if rule == POSTED_PRICE:
+            rng = generator(seed, RATES)
+            return procurement.posted_rates(self.true_valuations(), self.declared, rng)
+        return self.declared, None
+
     def _draw_valuations(self, seed: int) -> Floats:
+        """Return (users,) the true valuations, before `trust` multiplies them."""
         settings, people = self.settings, self.population
         drawn = settings.valuation_model is not None or settings.replicate or settings.correlation
         if people.valuations is not None and not drawn:
@@ -235,5 +301,6 @@ class Market:
 
 @compiled
 def _seat_all(sellers: Records, points: Floats, valuations: Floats) -> None:
+    """Fill in the records of users who have sold nothing yet."""
     for user in range(len(sellers)):
         ledger.seat(sellers[user], points[user, 0], points[user, 1], valuations[user])

@@ -1,7 +1,7 @@
-"""Noise mechanisms.
+"""The mechanisms that add noise to a location.
 
-A purchase's luck is a hash of the episode's seed, the user and the number of that user's earlier
-sales. So it does not depend on what else was bought, or in which order.
+A purchase's random bits are a hash of the episode's seed, the user and the number of that user's
+earlier sales. So its noise does not depend on what else was bought, or in which order.
 """
 
 import math
@@ -17,23 +17,23 @@ from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.random_bits import mix, two_uniforms
 
 NoiseMechanism = Callable[[Floats, float, np.random.Generator], ArrayLike]
-"""(true point, σ, this purchase's generator) to the (x, y) that the buyer gets."""
+"""A mechanism takes the true point, σ and a generator, and returns the (x, y) that is sold."""
 
 GAUSSIAN, LAPLACE, REPLAYED = range(3)
 SNAP = 2.0**-12  # The step of a sealed episode's points, as a share of σ.
 
 
 @compiled
-def unit_noise(mechanism: int, luck: np.uint64) -> tuple[float, float]:
-    """An offset with mean 0 and standard deviation 1 on each axis."""
+def unit_noise(mechanism: int, bits: np.uint64) -> tuple[float, float]:
+    """Return a random (dx, dy) with mean 0 and standard deviation 1 on each axis."""
     # A uniform point of the unit disc gives a direction and, independently, a uniform `square`.
     square = 1.0
     while square >= 1:
-        x, y = two_uniforms(luck)
-        luck = mix(luck)
+        x, y = two_uniforms(bits)
+        bits = mix(bits)
         square = x * x + y * y
     if mechanism == LAPLACE:  # The radius is Gamma(2, 1/ε), with ε = √3.
-        stretch = -math.log(square * abs(two_uniforms(luck)[0])) / math.sqrt(3 * square)
+        stretch = -math.log(square * abs(two_uniforms(bits)[0])) / math.sqrt(3 * square)
     else:
         stretch = math.sqrt(-2 * math.log(square) / square)
     return x * stretch, y * stretch
@@ -41,7 +41,7 @@ def unit_noise(mechanism: int, luck: np.uint64) -> tuple[float, float]:
 
 @compiled
 def snapped(coordinate: float, sigma: float) -> float:
-    """Round off the low digits of a noisy point, which would give the true one away.
+    """Return a noisy coordinate without its low digits, which would give the true one away.
 
     Noise takes one of 2⁶⁴ values. At a great σ those lie further apart than the city is wide, so a
     buyer could tell which one was added, and subtract it.
@@ -51,7 +51,7 @@ def snapped(coordinate: float, sigma: float) -> float:
 
 
 def authors_noise(ids: Ints) -> Floats:
-    """(users, 2) unit offsets: the authors' program gives a user the same one at every sale."""
+    """Return (users, 2) the unit offsets that the authors' program adds at every sale of a user."""
     stream = np.random.RandomState()
     offsets = np.empty((len(ids), 2))
     for offset, user_id in zip(offsets, ids, strict=True):
@@ -61,10 +61,10 @@ def authors_noise(ids: Ints) -> Floats:
 
 
 def blur(
-    mechanism: NoiseMechanism, point: Floats, sigma: float, luck: np.uint64
+    mechanism: NoiseMechanism, point: Floats, sigma: float, bits: np.uint64
 ) -> tuple[float, float]:
-    """Apply a user's own mechanism, and check what it returns."""
-    answer = mechanism(point, sigma, np.random.default_rng(luck))
+    """Return the noisy (x, y) that a user's own mechanism gives, after checking it."""
+    answer = mechanism(point, sigma, np.random.default_rng(bits))
     try:
         x, y = np.asarray(answer, dtype=np.float64).tolist()
         if abs(x) <= MAX_OFFSET and abs(y) <= MAX_OFFSET:

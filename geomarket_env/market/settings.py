@@ -10,6 +10,7 @@ from geomarket_env.support.errors import GeoMarketError, check_flag, check_numbe
 
 if TYPE_CHECKING:  # These load numba, which the command's --help has no time for.
     from geomarket_env.market.noise import NoiseMechanism
+    from geomarket_env.market.procurement import ProcurementRule, SellerStrategy
     from geomarket_env.market.valuations import ValuationModel
     from geomarket_env.rules.pricing import PricingRule
 
@@ -20,40 +21,48 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "budget": {"budget": 100.0},
     "reactive": {"reaction": 1.25},
 }
+PAY_AS_BID, POSTED_PRICE = PROCUREMENTS = ("pay-as-bid", "posted-price")
 AUTHORS_NOISE_SCALE = 50 / math.e
 _LARGEST = 1e12
 _NOT_IN_THE_PAPER = (
     *("correlation", "noise", "budget", "reaction", "pricing", "valuation_model"),
-    *("fee", "reserve", "private", "max_epsilon", "markup"),
+    *("fee", "reserve", "private", "max_epsilon", "markup", "sellers", "procurement"),
 )
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Everything about a market but its people. Money is in dollars and length in metres.
+    """Settings hold all of a market's rules. Money is in dollars and length in metres.
 
     Attributes:
         margin: β, the profit from each user inside the region.
         threshold: n₀, the count at which opening breaks even.
         region_size: L, the side of a grid cell.
-        privacy_scale: d, the top of the two uniform factors of a valuation.
+        privacy_scale: d. A valuation is the product of two numbers that are uniform from 0 to d.
         trust: ζ, which multiplies every valuation.
-        noise_scale: k_σ, the noise just below full price.
-        correlation: Ties valuations to the density of users, from -1 to 1.
-        density_radius: How far that density looks.
+        noise_scale: k_σ, the noise that an offer just below the valuation buys.
+        correlation: The correlation of valuations with the local density of users, from -1 to 1.
+        density_radius: The radius within which that density is measured.
         noise: "gaussian", "laplace" or a user's own mechanism.
         budget: The cap on an episode's spend, if any.
         reaction: The factor by which a valuation rises after each sale.
-        pricing: A user's own pricing rule, in place of the paper's.
+        pricing: A user's own pricing rule, in place of the paper's. It takes a valuation and a
+            price and returns σ. Decorate it with `numba.njit` to keep the market compiled.
         valuation_model: A user's own valuations, in place of the paper's or the data's.
         max_steps: The step at which an episode is truncated; by default 100 a user and 1,000 more.
-        replicate: Fix the authors' draws. Two purchases then give a location away.
-        fee: Charged for every offer, sold or not. It is spend, and no seller's earnings.
+        replicate: Use the random draws of the paper's authors. A user's noise is then the same at
+            every sale, so two purchases give a location away.
+        fee: The buyer pays this for every offer, accepted or not. No seller receives it.
         reserve: A user refuses any offer below this share of their valuation.
         private: The terms give one typical valuation. Only a sale reveals a user's own.
         max_epsilon: A user refuses any sale that would take their `privacy_loss` in the episode
             past this.
         markup: Users declare this multiple of their true valuation. Prices and noise follow it.
+        sellers: A function `(true_valuations, rng)` that returns the valuations that users declare.
+            By default they are honest. `markup` multiplies what it returns.
+        procurement: How declarations become the rates that the buyer sees. Under "pay-as-bid" they
+            are the rates. Under "posted-price" each rate is random, and a user who declares more
+            refuses every offer. A function `(declared, rng)` returns `(rates, willing)`.
     """
 
     margin: float = 100.0
@@ -76,17 +85,26 @@ class Settings:
     private: bool = False
     max_epsilon: float | None = None
     markup: float = 1.0
+    sellers: SellerStrategy | None = None
+    procurement: str | ProcurementRule = PAY_AS_BID
 
     @classmethod
     def of(cls, scenario: str = "paper", **changes: Any) -> Settings:
-        """A named scenario's settings, with any of them changed."""
+        """Return a scenario's settings with these changes. A user's pricing rule is tried out."""
         if not isinstance(scenario, str) or scenario not in SCENARIOS:
             raise unknown("scenario", scenario, SCENARIOS)
         for name in changes.keys() - set(SETTING_NAMES):
             raise unknown("setting", name, SETTING_NAMES)
         if changes.get("replicate"):
             changes.setdefault("noise_scale", AUTHORS_NOISE_SCALE)
-        return cls(**SCENARIOS[scenario] | changes)
+        settings = cls(**SCENARIOS[scenario] | changes)
+        # Tasks copy their settings for every episode, so this slow check is not in __post_init__.
+        if settings.pricing is not None:
+            from geomarket_env.rules.pricing import Pricing, check_pricing_rule
+
+            mean_valuation = (settings.privacy_scale / 2) ** 2 * settings.trust * settings.markup
+            check_pricing_rule(Pricing(settings.noise_scale, settings.pricing), mean_valuation)
+        return settings
 
     def __post_init__(self) -> None:
         for name in ("margin", "region_size", "noise_scale", "density_radius"):
@@ -110,7 +128,9 @@ class Settings:
             check_number("max_steps", self.max_steps, at_least=1, at_most=_LARGEST, whole=True)
         if not callable(self.noise) and self.noise not in ("gaussian", "laplace"):
             raise unknown("noise", self.noise, ["gaussian", "laplace"])
-        for name in ("pricing", "valuation_model"):
+        if not callable(self.procurement) and self.procurement not in PROCUREMENTS:
+            raise unknown("procurement", self.procurement, [*PROCUREMENTS, "a function"])
+        for name in ("pricing", "valuation_model", "sellers"):
             if (rule := getattr(self, name)) is not None and not callable(rule):
                 raise GeoMarketError(f"{name} must be a function, not {rule!r}")
         for name in ("replicate", "private"):
@@ -120,17 +140,25 @@ class Settings:
                 raise GeoMarketError(f"replicate fixes the paper's market, so {name} cannot be set")
 
     def _check(self, name: str, **limits: Any) -> None:
+        """Refuse a setting that is outside these limits, and store it as a float."""
         check_number(name, getattr(self, name), **limits)
         object.__setattr__(self, name, float(getattr(self, name)))
 
     @property
     def fixed_cost(self) -> float:
-        """c, the cost of opening."""
+        """The cost of opening, the paper's c, is the margin times the threshold."""
         return self.margin * self.threshold
 
+    @property
+    def sellers_are_honest_bidders(self) -> bool:
+        """This is True when each user's rate is their true valuation times `markup`."""
+        return self.sellers is None and self.procurement == PAY_AS_BID
+
     def payoff(self, count: int) -> float:
-        """β·n − c, the reward for opening where `count` users are."""
-        return self.margin * count - self.fixed_cost
+        """Return β·n − c, the reward in dollars for opening in a region with `count` users."""
+        from geomarket_env.rules.payoff import payoff
+
+        return float(payoff(self.margin, self.threshold, count))
 
 
 SETTING_NAMES = ("scenario", *(field.name for field in fields(Settings)))

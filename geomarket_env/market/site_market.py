@@ -13,12 +13,12 @@ from geomarket_env.support.errors import check_number
 
 
 class SiteMarket(Market):
-    """It sells as any market does. Only the reward of the decision differs.
+    """This market sells points as any other does, and rewards the opening of a set of sites.
 
     Attributes:
         max_sites: How many may be opened; all of them, if there is no cap.
         patches: Hidden state: the users, by the sites that cover them.
-        thresholds: (sites,) the users at which each breaks even.
+        thresholds: (sites,) the number of users at which each site breaks even.
         chosen: The sites that `close` opens.
     """
 
@@ -43,9 +43,10 @@ class SiteMarket(Market):
         return super().begin(seed, region)
 
     def payoff(self, count: int) -> float:
+        """Return the margin on the users covered, less the fixed cost of each chosen site."""
         costs = self.sites.fixed_costs(self.settings.fixed_cost)
         return self.settings.margin * count - math.fsum(costs[list(self.chosen)])
 
     def true_count(self) -> int:
-        """Hidden state: the users in at least one chosen site, and in no existing store."""
+        """Return the users in a chosen site and in no existing store, which is hidden state."""
         return round(self.patches.covered(self.chosen))

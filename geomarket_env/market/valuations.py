@@ -1,4 +1,4 @@
-"""What users ask for their exact location."""
+"""Valuations, which say what an exact location is worth to its user, in dollars."""
 
 import math
 from collections.abc import Callable
@@ -9,46 +9,59 @@ from numpy.typing import ArrayLike
 
 from geomarket_env.rules.actions import MAX_PRICE
 from geomarket_env.support.arrays import Floats
-from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.errors import GeoMarketError, failing_as
 from geomarket_env.support.ordering import stable_order
 
 ValuationModel = Callable[[Floats, np.random.Generator], ArrayLike]
-"""((users, 2) true points, the episode's generator) to one valuation per user, in dollars."""
+"""A model takes the (users, 2) true points and a generator, and returns (users,) valuations."""
 
 DENSITY_SAMPLE = 20_000
 
 
 def paper_valuations(users: int, privacy_scale: float, rng: np.random.Generator) -> Floats:
-    """Privacy level times sensitivity, each uniform on (0, d)."""
+    """Return (users,) valuations: a privacy level times a sensitivity, each uniform on (0, d)."""
     return rng.uniform(0, privacy_scale, users) * rng.uniform(0, privacy_scale, users)
 
 
 def authors_valuations(users: int, privacy_scale: float) -> Floats:
-    """The one draw behind the paper's published results."""
+    """Return the (users,) valuations that the authors drew for the paper's published results."""
     level = np.random.RandomState(2).uniform(0, privacy_scale, users)
     return level * np.random.RandomState(3).uniform(0, privacy_scale, users)
 
 
 def modelled_valuations(model: ValuationModel, points: Floats, rng: np.random.Generator) -> Floats:
-    """Ask a user's own model, and check what it returns."""
-    valuations = np.asarray(model(points.copy(), rng), dtype=np.float64)
-    if valuations.shape != (len(points),):
+    """Return the (users,) valuations that a user's own model gives, after checking them."""
+    with failing_as("valuation_model failed"):
+        answer = model(points.copy(), rng)
+    return checked_valuations("valuation_model", answer, len(points))
+
+
+def checked_valuations(
+    culprit: str, answer: ArrayLike, users: int, kind: str = "valuations"
+) -> Floats:
+    """Return a user's function's answer as (users,) dollars, or raise an error that names it."""
+    with failing_as(f"{culprit} must return {kind} that are numbers"):
+        valuations = np.array(answer, dtype=np.float64)
+    if valuations.shape != (users,):
+        raise GeoMarketError(f"{culprit} must return {users} {kind}, not shape {valuations.shape}")
+    valid = (valuations >= 0) & (valuations <= MAX_PRICE)
+    if not valid.all():
+        user = int(valid.argmin())
         raise GeoMarketError(
-            f"valuation_model must return {len(points)} valuations, not shape {valuations.shape}"
+            f"{culprit} must return {kind} from 0 to {MAX_PRICE:g}, "
+            f"but gave {valuations[user]} for user {user}"
         )
-    if not np.all((valuations >= 0) & (valuations <= MAX_PRICE)):
-        raise GeoMarketError(f"valuation_model must return valuations from 0 to {MAX_PRICE:g}")
     return valuations
 
 
 @register_jitable  # type: ignore[untyped-decorator]
 def typical_valuation(mean: float) -> float:
-    """The mean valuation to two digits, which is all that is told of private ones."""
+    """Return the mean valuation rounded to two digits, which is public even when no other is."""
     return round(float(mean), 1 - math.floor(math.log10(mean))) if mean > 0 else 0.0
 
 
 def density_scores(points: Floats, radius: float) -> Floats:
-    """Each user's rank by the number of users within `radius` metres, as a normal score."""
+    """Return each user's rank by the users within `radius` metres, as a standard normal score."""
     from scipy import spatial, special, stats  # Slow to import, and only this scenario needs it.
 
     # In a large city, a fixed sample of neighbours keeps the cost linear in the users.
@@ -60,8 +73,8 @@ def density_scores(points: Floats, radius: float) -> Floats:
 def tie_to(
     valuations: Floats, scores: Floats, correlation: float, rng: np.random.Generator
 ) -> Floats:
-    """Deal the same valuations out again, tied to `scores` by a Gaussian copula."""
+    """Return the same valuations reordered to correlate with `scores`, by a Gaussian copula."""
     latent = correlation * scores + np.sqrt(1 - correlation**2) * rng.normal(size=len(scores))
-    dealt = np.empty_like(valuations)
-    dealt[stable_order(latent)] = np.sort(valuations)
-    return dealt
+    reordered = np.empty_like(valuations)
+    reordered[stable_order(latent)] = np.sort(valuations)
+    return reordered

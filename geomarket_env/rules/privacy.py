@@ -1,7 +1,7 @@
 """What a user's sales give away, as the ε of differential privacy between two nearby places.
 
-A sale's *leak* is the part that adds up over sales: 1/σ² under Gaussian noise, and 1/σ under
-planar Laplace noise. So ε follows from a user's total leak, and a cap on ε is a cap on that.
+A sale's *privacy cost* is the quantity that adds up over sales: 1/σ² under Gaussian noise, and 1/σ
+under planar Laplace noise. So ε follows from a user's total cost, and a cap on ε is a cap on that.
 """
 
 import functools
@@ -16,22 +16,22 @@ from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, check_number, unknown
 
 RADIUS = 100
-"""Metres between the two places that ε tells apart."""
+"""ε measures how well two places this many metres apart can be told from each other."""
 DELTA = 1e-5
 NOISES = ("gaussian", "laplace")
-"""Those whose ε is known."""
+"""These are the noise mechanisms whose ε is known."""
 _HALVINGS = 70
 
 
 def privacy_loss(
     sigmas: ArrayLike, radius: float = RADIUS, delta: float = DELTA, noise: str = "gaussian"
 ) -> float:
-    """The ε of one user's sales together: 0 for no sale, and infinite after an exact one.
+    """Return the ε of one user's sales together: 0 for no sale, and infinite after an exact one.
 
     Args:
         sigmas: The noise of each sale, in metres on each axis.
         radius: The sales are (ε, δ)-indistinguishable for any two places this many metres apart.
-        delta: δ. Laplace noise has δ = 0, and ignores it.
+        delta: δ. At 1 nothing is promised, so ε is 0. Laplace noise has δ = 0, and ignores it.
         noise: "gaussian" or "laplace".
     """
     if callable(noise):
@@ -49,28 +49,30 @@ def privacy_loss(
     if levels.ndim > 1 or not np.all(levels >= 0):
         raise GeoMarketError(f"sigmas must be a list of numbers of 0 or more, not {sigmas!r}")
     with np.errstate(divide="ignore", over="ignore"):
-        leak = privacy_cost_of(np.abs(levels), noise == "laplace").sum()
-    return float(epsilon_of(leak, noise, radius, delta))
+        cost = privacy_cost_of(np.abs(levels), noise == "laplace").sum()
+    return float(epsilon_of(cost, noise, radius, delta))
 
 
 @register_jitable  # type: ignore[untyped-decorator]
 def privacy_cost_of(sigma: Any, laplace: bool) -> Any:
-    """Of one sale, or of each in an array."""
+    """Return the privacy cost of a sale with noise `sigma`, or of each sale in an array."""
     return np.divide(1.0, sigma if laplace else sigma * sigma)
 
 
-def sigma_of(leaks: Floats, laplace: bool) -> Floats:
-    """The noise of the sales that leak this much."""
-    return 1 / (leaks if laplace else np.sqrt(leaks))
+def sigma_of(costs: Floats, laplace: bool) -> Floats:
+    """Return the σ, in metres, of the single sales that have these privacy costs."""
+    return 1 / (costs if laplace else np.sqrt(costs))
 
 
 def epsilon_of(
-    leaks: ArrayLike, noise: str, radius: float = RADIUS, delta: float = DELTA
+    costs: ArrayLike, noise: str, radius: float = RADIUS, delta: float = DELTA
 ) -> Floats:
-    """The ε of each total leak."""
-    totals = np.asarray(leaks, np.float64)
+    """Return the ε of each user, given their total privacy cost."""
+    totals = np.asarray(costs, np.float64)
     if noise == "laplace":
         return radius * math.sqrt(3) * totals
+    if delta == 1:
+        return np.zeros_like(totals)
     from scipy import special  # Slow to import, and most markets never ask for ε.
 
     # δ = Φ(a) − exp(ε)·Φ(a − μ) rises with a = μ/2 − ε/μ, which is bisected. Written as a ratio
@@ -88,11 +90,11 @@ def epsilon_of(
 
 @functools.lru_cache
 def greatest_privacy_cost(epsilon: float, noise: str) -> float:
-    """The most that a user may leak without passing `epsilon`, at the usual radius and δ."""
+    """Return the greatest total privacy cost within `epsilon`, at `RADIUS` and `DELTA`."""
     if epsilon == math.inf:
         return math.inf
     low, high = 1e-150, 1e150
     for _ in range(_HALVINGS):
-        leak = math.sqrt(low * high)
-        low, high = (leak, high) if epsilon_of(leak, noise) <= epsilon else (low, leak)
+        cost = math.sqrt(low * high)
+        low, high = (cost, high) if epsilon_of(cost, noise) <= epsilon else (low, cost)
     return low

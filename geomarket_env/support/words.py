@@ -59,3 +59,10 @@ def dollars(amount: float, decimals: int = 2) -> str:
 def labels_in(table: list[list[str]]) -> int:
     """How many of the first columns hold names, not numbers."""
     return next(table[0].index(name) for name in _LAST_LABELS if name in table[0]) + 1
+
+
+def name_of(value: object) -> str:
+    """Return a short name for a setting's value: a function's own name, or else its text."""
+    if callable(value):
+        return str(getattr(value, "__name__", type(value).__name__))
+    return str(value)

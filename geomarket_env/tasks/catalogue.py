@@ -1,16 +1,21 @@
-"""The tasks by name. A released one never changes: a change is a new name, or a new suite."""
+"""The built-in tasks, and the one way from a name to a task's definition.
 
-from collections.abc import Mapping
+A released task never changes. A change gets a new name, or a new suite.
+"""
+
+from collections.abc import Iterable
 from typing import Any
 
-from geomarket_env.populations.population import Population
 from geomarket_env.support.errors import GeoMarketError, unknown
-from geomarket_env.tasks.cities import CityTask
-from geomarket_env.tasks.named import NamedTask, Recipe
-from geomarket_env.tasks.site_tasks import SitesTask
+from geomarket_env.support.user_code import is_object_name, load_object
+from geomarket_env.tasks.definition import Recipe, TaskDefinition
 from geomarket_env.tasks.tiers import TIERS
-from geomarket_env.tasks.villages import VillageTask
 
+TaskLike = str | TaskDefinition
+"""A task is given as a built-in name, as `file.py:NAME`, or as what `make_task` returned."""
+
+WHOLE_SUITE = "suite"
+"""This name stands for all seven tasks of the suite."""
 SUITE_NAME = "v1"
 SUITE = {
     "close": Recipe({"trust": 10}, concentration=300),
@@ -34,25 +39,73 @@ SITES_SUITE = {
     "cover-private": _COVER._replace(settings=SUITE["private"].settings, tie=0.5),
 }
 
+_DESCRIPTIONS = {
+    "close": "The count is close to the threshold, so the buyer needs many points.",
+    "dear": "Locations are expensive, so the buyer must stop buying early.",
+    "budget": "The buyer may spend only $1 in all.",
+    "blurry": "Any offer below a user's full valuation buys a very noisy point.",
+    "tied": "Prices depend on where users are, so the cheapest users are a biased sample.",
+    "private": "Valuations are hidden, low offers are refused, and every offer costs a fee.",
+    "exact": "Each of 60 users sells an exact point or nothing, so the best policy is known.",
+    "village-easy": "Forty users live in and around the region, and a few points decide it.",
+    "village-medium": "Two hundred users live in and around the region, and the count is nearer "
+    "the threshold.",
+    "village-hard": "A thousand users live in and around the region, and the buyer must remember "
+    "many points.",
+    "pick": "The buyer opens at most one of 30 sites, whose counts are close to each other.",
+    "cover": "The buyer opens up to four of 30 overlapping sites, and locations are expensive.",
+    "cover-tied": "The buyer opens up to four of 30 sites, and prices depend on where users are.",
+    "cover-private": "The buyer opens up to four of 30 sites, with hidden valuations, refusals "
+    "and a fee for every offer.",
+}
+BUILT_IN = {
+    name: TaskDefinition(
+        name=name,
+        base=name,
+        recipe=recipe,
+        description=_DESCRIPTIONS[name],
+        draws=name,
+        among_sites=name in SITES_SUITE,
+        is_built_in=True,
+    )
+    for name, recipe in (RECIPES | SITES_SUITE).items()
+}
 
-def named_task(name: str, changes: Mapping[str, Any], places: Population | None) -> NamedTask:
-    """A task with some of its settings changed, drawn from `places` if there are any."""
-    if str(name) in SITES_SUITE:
-        raise GeoMarketError(f"task {name!r} is among sites: play it in GeoMarketSites-v0")
-    if not isinstance(name, str) or name not in RECIPES:
-        raise unknown("task", name, RECIPES)
-    recipe = RECIPES[name]
-    if recipe.village and places is None:
-        return VillageTask(name, recipe, changes)
-    return CityTask(name, recipe, changes, places)
+
+def task_definition(task: Any) -> TaskDefinition:
+    """Return the definition of one task that is given by name, as `file.py:NAME`, or itself."""
+    if isinstance(task, TaskDefinition):
+        return task
+    if isinstance(task, str) and task in BUILT_IN:
+        return BUILT_IN[task]
+    if isinstance(task, str) and is_object_name(task):
+        loaded = load_object(task, "task")
+        if not isinstance(loaded, TaskDefinition):
+            raise GeoMarketError(
+                f"{task} must be a task that make_task returned, not {type(loaded).__name__}"
+            )
+        return loaded
+    raise unknown("task", task, [*BUILT_IN, "a task from make_task", "file.py:NAME"])
 
 
-def sites_task(name: str, changes: Mapping[str, Any], places: Population | None) -> SitesTask:
-    """As `named_task`, among sites."""
-    if str(name) in RECIPES:
+def task_definitions(tasks: Any) -> list[TaskDefinition]:
+    """Return the definitions of one or more tasks, in the order given.
+
+    `tasks` is one task, a list of them, or a text with commas between them. Wherever it stands,
+    "suite" means the seven tasks of the suite.
+    """
+    if isinstance(tasks, str):
+        given = [name.strip() for name in tasks.split(",") if name.strip()]
+    else:
+        given = list(tasks) if isinstance(tasks, Iterable) else [tasks]
+    if not given:
         raise GeoMarketError(
-            f"the named task {name!r} draws a region, not sites; these do: {', '.join(SITES_SUITE)}"
+            f"task must be a name, a task from make_task, a list of those or 'suite', not {tasks!r}"
         )
-    if not isinstance(name, str) or name not in SITES_SUITE:
-        raise unknown("task among sites", name, SITES_SUITE)
-    return SitesTask(name, SITES_SUITE[name], changes, places)
+    definitions = []
+    for task in given:
+        if isinstance(task, str) and task == WHOLE_SUITE:
+            definitions += [BUILT_IN[name] for name in SUITE]
+        else:
+            definitions.append(task_definition(task))
+    return definitions

@@ -1,6 +1,5 @@
 """Episodes drawn from the places of a city: a new synthetic one each time, or the user's own."""
 
-from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,51 +13,57 @@ from geomarket_env.support.arrays import Bools, Floats, Ints
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.generators import generator
 from geomarket_env.support.random_bits import CITY
-from geomarket_env.tasks.named import NamedTask, Recipe
+from geomarket_env.tasks.definition import TaskDefinition
+from geomarket_env.tasks.named import NamedTask
 
 FIRST_CITY = 1_000_000  # Synthetic cities below it are never drawn. The built-in one is 0.
 LEAST_PLACES = 500
-MOST_PLACES = 20_000  # Of larger data, an episode looks at a sample.
+MOST_PLACES = 20_000  # Of larger data, an episode uses a sample.
 SMALLEST_SIDE = 500.0
-TRIES = 50
+TRIES = 50  # So many squares are tried in one city before another city is drawn.
+# A user's recipe is accepted if `find` succeeds in so many of so many synthetic cities.
+CITIES_NEEDED, CITIES_TRIED = 4, 30
 
 Rows = TypeVar("Rows", Floats, Ints)
 
 
 def random_city(rng: np.random.Generator, users: int) -> Population:
+    """Return a new synthetic city, which is never one that a user picks by `data_seed`."""
     return synthetic_city(int(rng.integers(FIRST_CITY, 2**62)), users)
 
 
 def centres_near(points: Floats, size: float, count: int, rng: np.random.Generator) -> Floats:
-    """(count, 2) the centres of squares that each hold a random one of the points, anywhere."""
+    """Return (count, 2) centres of squares of this side, each of which holds a random point."""
     return _some_of(points, count, rng) + rng.uniform(-size / 2, size / 2, (count, 2))
 
 
 class CityTask(NamedTask):
-    """The region is a square that holds a fair share of the places, and that sets the threshold.
+    """A task whose region is a square in a city.
 
-    The count is drawn from the prior. Then users are drawn, with replacement, from the places
-    inside the square and from those outside it, and numbered at random.
+    A city is a list of *places* where users may be. The square is chosen to hold a share of the
+    places within the recipe's range, and that share of the users is the threshold. The count is
+    drawn from the prior. Then users are drawn, with replacement, from the places inside the square
+    and from those outside it, and numbered at random.
 
     Attributes:
-        made_up: How many places a synthetic city has.
-        shape: What `find` looks for, in words.
+        synthetic_places: How many places a synthetic city has.
+        shape: What `find` searches for, in words for an error message.
     """
 
-    made_up = LEAST_PLACES
+    synthetic_places = LEAST_PLACES
     shape = f"square of {SMALLEST_SIDE:g} m or more"
 
-    def __init__(
-        self, name: str, recipe: Recipe, changes: Mapping[str, Any], places: Population | None
-    ) -> None:
-        self.places, self.recipe = places, recipe
+    def __init__(self, definition: TaskDefinition, places: Population | None) -> None:
+        self.places, self.recipe = places, definition.recipe
         if places is not None:
-            self._check_places(name, places)
-        super().__init__(name, recipe, changes)
+            self._check_places(definition.name, places)
+        elif definition.draws != definition.base:
+            self._check_recipe(definition.name)
+        super().__init__(definition)
 
     def draw(self, key: int) -> tuple[Market, Region]:
         rng, users = generator(key, CITY), self.recipe.users
-        city, places, (region, inside) = self.setting(rng)
+        city, places, (region, inside) = self.draw_city(rng)
         threshold = float(round(users * inside.mean()))
         count = rng.binomial(users, rng.beta(*self.recipe.prior(threshold).beta(users)))
         within = _some_of(np.flatnonzero(inside), count, rng)
@@ -68,24 +73,38 @@ class CityTask(NamedTask):
         return self.market_of(people, region, threshold), region
 
     def find(self, places: Floats, rng: np.random.Generator) -> Any:
-        """What an episode asks about, or None if these places gave none in a few tries."""
+        """Return a region and which places it holds, or None if a few tries found no region."""
         return _square(places, self.recipe.shares, rng)
 
-    def setting(self, rng: np.random.Generator) -> tuple[Population, Floats, Any]:
-        """A city, the places of it that the episode draws on, and what `find` found there."""
+    def draw_city(self, rng: np.random.Generator) -> tuple[Population, Floats, Any]:
+        """Return a city, the (places, 2) of it that the episode uses, and what `find` found."""
         while True:
-            city = self.places or random_city(rng, self.made_up)
+            city = self.places or random_city(rng, self.synthetic_places)
             if found := self.find(places := _sample(city.points, rng), rng):
                 return city, places, found
 
     def people_at(self, points: Floats, city: Population, rng: np.random.Generator) -> Population:
-        """Users at these points, with the recipe's valuations."""
+        """Return users at these points, with valuations drawn as the recipe says."""
         valuations = paper_valuations(len(points), self.settings.privacy_scale, rng)
         if self.recipe.tie:
             valuations = tie_to(valuations, _along_a_direction(points, rng), self.recipe.tie, rng)
         return Population(points, city.area, city.name, valuations, projection=city.projection)
 
+    def _check_recipe(self, name: str) -> None:
+        """Refuse a recipe that synthetic cities seldom meet, since `draw_city` might never end."""
+        rng, successes = np.random.default_rng(0), 0
+        for _ in range(CITIES_TRIED):
+            successes += bool(self.find(random_city(rng, self.synthetic_places).points, rng))
+            if successes == CITIES_NEEDED:
+                return
+        least, most = self.recipe.shares
+        raise GeoMarketError(
+            f"task {name!r} is impossible: in a synthetic city, hardly a {self.shape} holds from "
+            f"{least:g} to {most:g} of the users; give shares that are wider apart or less extreme"
+        )
+
     def _check_places(self, name: str, places: Population) -> None:
+        """Refuse data in which `draw_city` might never end."""
         problem = f"{places.name} has too few places for task {name!r}"
         if len(places) < LEAST_PLACES:
             raise GeoMarketError(f"{problem}: {len(places):,} users, and it needs {LEAST_PLACES}")
@@ -103,14 +122,14 @@ def _sample(points: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _some_of(rows: Rows, count: int, rng: np.random.Generator) -> Rows:
-    """What `rng.choice(rows, count)` gives, in a fraction of its time."""
+    """Return what `rng.choice(rows, count)` does, in a fraction of its time."""
     return rows.take(rng.integers(len(rows), size=count), axis=0)
 
 
 def _square(
     places: Floats, shares: tuple[float, float], rng: np.random.Generator
 ) -> tuple[Region, Bools] | None:
-    """A square near a random place, with a share of the places in range, and which those are."""
+    """Return a square that holds a share of the places within `shares`, and which those are."""
     for _ in range(TRIES):
         place = places[rng.integers(len(places))]
         reach = np.maximum(np.abs(places[:, 0] - place[0]), np.abs(places[:, 1] - place[1]))
@@ -126,7 +145,7 @@ def _square(
 
 
 def _along_a_direction(points: Floats, rng: np.random.Generator) -> Floats:
-    """Each point's rank along a random compass direction, as a normal score."""
+    """Return each point's rank along a random compass direction, as a standard normal score."""
     east, north = rng.normal(size=2)
     # Many users share a point. A matrix product can give those unequal last bits, and an
     # unstable sort orders them, each in a way that depends on the processor.

@@ -9,9 +9,9 @@ from geomarket_env.tasks.task import Episode, Request, Task
 
 
 class Mixture(Task):
-    """The tasks take turns: of k tasks, episode n is episode n of the task at n mod k.
+    """Several tasks that take turns: seed n plays episode n of task number `n % len(tasks)`.
 
-    Its `market` is that of a task with the most users.
+    Its `market` is that of the task with the most users, so that it sets the spaces' sizes.
     """
 
     def __init__(self, tasks: Sequence[NamedTask]) -> None:

@@ -1,4 +1,4 @@
-"""Practice for the paper's task: cities over a range of settings, and regions worth learning."""
+"""Training markets for the paper's task: many cities and settings, and informative regions."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,12 +11,12 @@ from geomarket_env.market.settings import Settings
 from geomarket_env.rules.regions import Region
 from geomarket_env.tasks.cities import centres_near, random_city
 
-LESSONS = 60  # Of each of three kinds, in each market.
+REGIONS_PER_KIND = 60
 CANDIDATES = 240
 
 
 def practice_market(given: Mapping[str, Any], rng: np.random.Generator) -> Market:
-    """A new synthetic city, with the settings drawn that are not `given`."""
+    """Return a market in a new synthetic city. The settings that are not `given` are drawn."""
     share = rng.uniform(0.04, 0.12)
     users = int(rng.integers(800, 2400))
     if "threshold" in given:  # Cities must be large enough to reach it.
@@ -34,9 +34,10 @@ def practice_market(given: Mapping[str, Any], rng: np.random.Generator) -> Marke
 
 
 def practice_regions(market: Market, rng: np.random.Generator) -> list[Region]:
-    """Grid cells, squares around random users, and those of the squares nearest the threshold.
+    """Return regions to train on, of three kinds, in random order.
 
-    On a plain grid one region in forty pays, and fewer are close calls: too few to learn from.
+    They are grid cells, squares around random users, and squares whose count is near the threshold.
+    On a plain grid only one region in forty pays, which is too few to learn from.
     """
     points, size = market.population.points, market.settings.region_size
     centres = centres_near(points, size, CANDIDATES, rng)
@@ -45,6 +46,6 @@ def practice_regions(market: Market, rng: np.random.Generator) -> list[Region]:
     close = [
         busy[at] for at in np.argsort(np.abs(counts - market.settings.threshold), kind="stable")
     ]
-    cells = [market.grid[cell] for cell in rng.integers(len(market.grid), size=LESSONS)]
-    regions = cells + busy[:LESSONS] + close[:LESSONS]
+    cells = [market.grid[cell] for cell in rng.integers(len(market.grid), size=REGIONS_PER_KIND)]
+    regions = cells + busy[:REGIONS_PER_KIND] + close[:REGIONS_PER_KIND]
     return [regions[at] for at in rng.permutation(len(regions))]

@@ -26,7 +26,7 @@ TRIES = 10 * CANDIDATES
 
 
 class Siting(Cells):
-    """One city and one list of candidates. The episode's region is the bounds of them all."""
+    """A task with one city and one list of candidate sites. Its region is the box around them."""
 
     market: SiteMarket
 
@@ -40,20 +40,22 @@ class Siting(Cells):
 
 
 class SitesTask(CityTask):
-    """Circles that each hold the same share of a city's places, which sets the threshold.
+    """A task whose candidate sites are circles that each hold the same share of a city's places.
 
-    The patches' shares of the users are Dirichlet about their shares of the places. So each site's
-    count is beta-binomial, as a region's is, with a mean that is never above the threshold: no
-    choice made without buying earns anything on average, even by one who knows the city.
+    That share of the users is the threshold. The circles overlap, and cut the city into *patches*
+    that are each covered by one set of sites. The patches' shares of the users are drawn from a
+    Dirichlet distribution around their shares of the places. So each site's count is beta-binomial,
+    as a region's is, with a mean that is never above the threshold. No choice made without buying
+    earns anything on average, even for a buyer who knows the city.
     """
 
     market: SiteMarket
-    made_up = 2000
+    synthetic_places = 2000
     shape = f"circle {SMALLEST_SIDE:g} m or more across"
 
     def draw(self, key: int) -> tuple[Market, Region]:
         rng, recipe = generator(key, CITY), self.recipe
-        city, places, (sites, threshold) = self.setting(rng)
+        city, places, (sites, threshold) = self.draw_city(rng)
         patch, cover = sites.locate(places)
         sizes = np.bincount(patch)
         shares = sizes / len(places)
@@ -64,7 +66,7 @@ class SitesTask(CityTask):
         return SiteMarket(people, settings, sites, recipe.max_sites, prior), sites.bounds
 
     def find(self, places: Floats, rng: np.random.Generator) -> tuple[Sites, float] | None:
-        """The candidates and the threshold."""
+        """Return the candidate sites and the threshold, or None if too few circles were found."""
         users = self.recipe.users
         threshold = round(users * rng.uniform(*self.recipe.shares))
         most = threshold * len(places) // users
@@ -74,9 +76,10 @@ class SitesTask(CityTask):
 
 
 def _circle(places: Floats, most: int, rng: np.random.Generator) -> Circle | None:
-    """A circle near a random place that holds nearly `most` of the places, if there is one."""
+    """Return a circle near a random place that holds nearly `most` places, or else None."""
 
     def reach(centre: Floats) -> tuple[Floats, float]:
+        """Return the places' squared distances, and the radius that holds `most` of them."""
         squares = (places[:, 0] - centre[0]) ** 2 + (places[:, 1] - centre[1]) ** 2
         return squares, math.sqrt(np.partition(squares, most)[most])
 
@@ -91,7 +94,7 @@ def _circle(places: Floats, most: int, rng: np.random.Generator) -> Circle | Non
 
 
 def generated_sites(area: Region, seed: int = 0, radius: float | None = None) -> Sites:
-    """Circles in the districts that the synthetic city of this seed would have in this area.
+    """Return circles in the districts that the synthetic city of this seed would have in this area.
 
     No user's location goes into them, so they give none away.
     """

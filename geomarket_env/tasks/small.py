@@ -3,7 +3,7 @@
 import numpy as np
 
 from geomarket_env.market.market import Market
-from geomarket_env.market.settings import Settings
+from geomarket_env.market.settings import PAY_AS_BID, Settings
 from geomarket_env.market.valuations import paper_valuations
 from geomarket_env.populations.population import Population
 from geomarket_env.rules.regions import Region
@@ -12,7 +12,7 @@ from geomarket_env.tasks.villages import AROUND
 
 
 class SmallVillages(Cells):
-    """A new village every time, and the middle cell of its grid."""
+    """A task that draws a new village for each episode, with the region in its middle."""
 
     def __init__(self, users: int, settings: Settings) -> None:
         super().__init__(Market(_village(users, settings, np.random.default_rng(0)), settings))
@@ -24,10 +24,12 @@ class SmallVillages(Cells):
 
 
 def _village(users: int, settings: Settings, rng: np.random.Generator) -> Population:
-    """Users spread evenly over the middle cell of a 3 × 3 grid, or over the eight around it."""
+    """Return users spread evenly in the middle cell of a 3 × 3 grid, or the eight around it."""
     outside = rng.random(users) >= rng.random()
     cells = AROUND[rng.integers(len(AROUND), size=users)] * outside[:, None]
     points = (cells + rng.uniform(-0.5, 0.5, (users, 2))) * settings.region_size
-    valuations = np.sort(paper_valuations(users, settings.privacy_scale, rng))
+    valuations = paper_valuations(users, settings.privacy_scale, rng)
+    if settings.procurement == PAY_AS_BID:  # Under any other rule, this order is not public.
+        valuations = np.sort(valuations)
     area = Region.around(0, 0, 3 * settings.region_size)
     return Population(points, area, "synthetic village", valuations)

@@ -21,19 +21,23 @@ _SEALED = -(2**63)
 
 
 def fresh_split() -> str:
-    """The name of a new split that nobody can have met. The name is enough to draw it again."""
+    """Return the name of a new split that nobody can have met. The name fixes its episodes."""
     return f"fresh-{secrets.token_hex(16)}"
 
 
 def is_fresh(split: object) -> bool:
+    """Return whether this is the name of a fresh split."""
     return bool(re.fullmatch(r"fresh-([0-9a-f]{16}){1,2}", str(split)))
 
 
-def stream_of(task: str, split: str) -> int:
-    """64 bits that stand for a task's split. The top ones tell the kinds of split apart."""
+def stream_of(draws: str, split: str) -> int:
+    """Return the 64 bits that stand for a split of the task with these `draws`.
+
+    The top bits tell the kinds of split apart.
+    """
     if split not in SPLITS and not is_fresh(split):
         raise unknown("split", split, [*SPLITS, "the name of a fresh one"])
-    digest = int.from_bytes(hashlib.sha256(f"{task} {split}".encode()).digest())
+    digest = int.from_bytes(hashlib.sha256(f"{draws} {split}".encode()).digest())
     if len(split.removeprefix("fresh-")) == 32:
         return _SEALED | digest & ~_SEALED
     kind = SPLITS.index(split) if split in SPLITS else len(SPLITS)
@@ -42,6 +46,9 @@ def stream_of(task: str, split: str) -> int:
 
 @compiled
 def key_of(stream: int, number: int) -> int:
-    """What fixes an episode. It keeps the stream's top bits, so no number leaves its split."""
+    """Return the key from which all the random numbers of a split's episode `number` derive.
+
+    The key keeps the stream's top bits, so no number gives an episode of another kind of split.
+    """
     hashed = ~_SEALED if is_sealed(stream) else _HASHED
     return int(stream & ~hashed | np.int64(random_bits(stream, 0, number)) & hashed)

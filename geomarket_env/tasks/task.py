@@ -11,7 +11,7 @@ from geomarket_env.support.errors import GeoMarketError
 
 
 class Episode(NamedTuple):
-    """Where to play, and the seed of the market's valuations and noise."""
+    """An episode is a market, a region in it, and the seed of its valuations and noise."""
 
     market: Market
     region: Region
@@ -19,7 +19,7 @@ class Episode(NamedTuple):
 
 
 class Request(NamedTuple):
-    """What the caller of `reset` asked for, if anything."""
+    """A request holds the seed, region and split that the caller of `reset` gave, if any."""
 
     seed: int | None = None
     region: Region | None = None
@@ -27,21 +27,21 @@ class Request(NamedTuple):
 
 
 class Task(ABC):
-    """Draws the episodes of an environment.
+    """A task draws the episodes of an environment.
 
     Attributes:
-        market: One of its markets. All of them have as many users.
+        market: A sample of its markets, from which the spaces take the number of users.
     """
 
     market: Market
 
     @abstractmethod
     def episode(self, rng: np.random.Generator, request: Request) -> Episode:
-        """Draw an episode with the environment's generator."""
+        """Return the episode that was requested. `rng` draws whatever the request leaves open."""
 
 
 class Cells(Task):
-    """The paper's task: one city, and a random cell of its grid."""
+    """The paper's task has one city, and each episode asks about a random cell of its grid."""
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -49,10 +49,11 @@ class Cells(Task):
     def episode(self, rng: np.random.Generator, request: Request) -> Episode:
         if request.split is not None:
             raise GeoMarketError("only a named task has splits: give gym.make a task")
-        # The market's seed is drawn, so an agent seeded like the episode shares no luck with it.
+        # The market's seed is drawn, so an agent with the same seed shares no random numbers.
         seed = int(rng.integers(2**63))
         market, region = self.draw(rng)
         return Episode(market, request.region or region, seed)
 
     def draw(self, rng: np.random.Generator) -> tuple[Market, Region]:
+        """Return the market and the region of a new episode."""
         return self.market, self.market.grid[int(rng.integers(len(self.market.grid)))]

@@ -1,9 +1,10 @@
 """The recipes of the three villages for learning from raw points.
 
-From tier to tier the call is closer, so more points are worth buying and must be remembered.
+From one to the next the count lies nearer the threshold, so more points are worth buying, and a
+policy must remember more.
 """
 
-from geomarket_env.tasks.named import Recipe
+from geomarket_env.tasks.definition import Recipe
 
 
 def _village(users: int, concentration: float, trust: float) -> Recipe:

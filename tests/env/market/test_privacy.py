@@ -186,3 +186,7 @@ def test_a_markup_raises_the_prices_of_the_points_views(name):
 
     assert price(3) == pytest.approx(3 * price(1), rel=1e-6)
     assert price(1) > 0
+
+
+def test_a_delta_of_one_promises_nothing():
+    assert privacy_loss([1], delta=1) == privacy_loss([0], delta=1) == 0

@@ -71,7 +71,7 @@ def test_an_order_meets_the_same_rules():
 
 def test_terms_of_the_first_nine_fields_still_work():
     terms = Terms.from_info(dict(list(market()[1].items())[:9]))
-    assert terms[9:] == (0, 0, False, None, math.inf, "gaussian")
+    assert terms[9:] == (0, 0, False, None, math.inf, "gaussian", "pay-as-bid")
 
 
 def test_a_comparison_tells_fees_from_earnings(town):

@@ -28,6 +28,7 @@ def test_a_bad_number_is_named(name, value):
         ({"valuation_model": "flat"}, "valuation_model must be a function"),
         ({"region_size": 0.001}, "region_size .* the limit is 1,000,000"),
         ({"private": 1}, "private must be"),
+        ({"show_truth": "no"}, "show_truth must be True or False"),
         ({"replicate": True, "fee": 1}, "replicate .* fee cannot be set"),
         ({"replicate": "yes"}, "replicate must be"),
         ({"replicate": True, "scenario": "budget"}, "replicate .* budget cannot be set"),

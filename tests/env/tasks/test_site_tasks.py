@@ -48,7 +48,7 @@ def test_the_prior_is_true_of_each_site(task):
     [
         (GeoMarketEnv, {"task": "pick"}, "play it in GeoMarketSites-v0"),
         (SitesEnv, {"task": "dear"}, "draws a region, not sites"),
-        (SitesEnv, {"task": "covers"}, "unknown task among sites"),
+        (SitesEnv, {"task": "covers"}, "unknown task 'covers' .did you mean 'cover'"),
         (SitesEnv, {"task": "cover", "max_sites": 2}, "max_sites cannot be set"),
         (SitesEnv, {"task": "cover", "correlation": 0.5}, "decides correlation itself"),
         (
