@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-Subject = tuple[str | None, str]
-"""The label of the agent that a warning is about, if it has one, and the warning's topic."""
+Subject = tuple[str | None, type[Warning]]
+"""The label of the agent that a warning is about, if it has one, and the warning's category."""
 Notices = dict[Subject, str]
 """The text of the first warning on each subject."""
 
@@ -20,19 +20,19 @@ _receiver: ContextVar[Callable[[Subject, str], object] | None] = ContextVar(
     "receiver", default=None
 )
 _agent_label: ContextVar[str | None] = ContextVar("agent_label", default=None)
-_topics_by_policy: weakref.WeakKeyDictionary[object, set[str]] = weakref.WeakKeyDictionary()
+_warned_of: weakref.WeakKeyDictionary[object, set[type[Warning]]] = weakref.WeakKeyDictionary()
 
 
-def warn_once(policy: object, topic: str, text: str) -> None:
+def warn_once(policy: object, category: type[Warning], text: str) -> None:
     """Warn about a policy in play: once an experiment, or outside one, once for each policy."""
     if receive := _receiver.get():
         label = _agent_label.get()
-        receive((label, topic), f"agent {label!r}: {text}" if label else text)
+        receive((label, category), f"agent {label!r}: {text}" if label else text)
         return
-    topics = _topics_by_policy.setdefault(policy, set())
-    if topic not in topics:
-        topics.add(topic)
-        warnings.warn(text, stacklevel=2)
+    categories = _warned_of.setdefault(policy, set())
+    if category not in categories:
+        categories.add(category)
+        warnings.warn(text, category, stacklevel=2)
 
 
 def warn_when_made(text: str, stacklevel: int) -> None:
@@ -60,7 +60,7 @@ def reported_once() -> Iterator[None]:
     def report(subject: Subject, text: str) -> None:
         if subject not in reported:
             reported.add(subject)
-            warnings.warn(text, stacklevel=2)
+            _issue(subject, text)
 
     with _set(_receiver, report):
         yield
@@ -76,12 +76,14 @@ def collected() -> Iterator[Notices]:
 
 def relay(found: Notices) -> None:
     """Issue the warnings that a worker collected, as if they had arisen in this process."""
-    receive = _receiver.get()
+    receive = _receiver.get() or _issue
     for subject, text in found.items():
-        if receive:
-            receive(subject, text)
-        else:
-            warnings.warn(text, stacklevel=2)
+        receive(subject, text)
+
+
+def _issue(subject: Subject, text: str) -> None:
+    _, category = subject
+    warnings.warn(text, category, stacklevel=2)
 
 
 @contextmanager
