@@ -1,1 +1,1 @@
-"""Gymnasium environments: thin faces over the market."""
+"""The Gymnasium environments, which are thin adapters over the market."""

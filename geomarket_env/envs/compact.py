@@ -11,25 +11,29 @@ class CompactEnv(LearningEnv):
     """The market of `GeoMarket-v0`, with the same keywords, as Stable-Baselines3 can take it.
 
     Action:
-        `Discrete(15)`: 0 cancels and 1 opens. The others are rounds of ordinary purchases. 2
-        refines the users in doubt, at four times their price level. 3 + 4·batch + 2·level + cheap
-        samples 0.4, 1 or 3 units of new users, evenly or with odds of 1/√valuation, and settles
-        them at a level of 1 or 3. With nobody left, it refines.
+        `Discrete(15)`: 0 cancels and 1 opens. Each other action is a round of ordinary purchases.
 
-        A unit is the sample so far, and at least enough to find 6 users in a region at the
-        threshold. A user is bought again while the price is below level × valuation × p·(1 − p),
-        where p is their chance of being inside.
+        Action 3 + 4·batch + 2·level + cheap samples new users. `batch` picks 0.4, 1 or 3 units of
+        them. A unit is the size of the sample so far, and at least enough to find 6 users in a
+        region at the threshold. With `cheap` = 1, the odds of sampling a user are 1/√valuation.
+        Each sampled user is bought again while the price is below level × valuation × p·(1 − p),
+        where p is their probability of being inside, and `level` picks 1 or 3.
+
+        Action 2 buys the users who are still uncertain again, at four times their level. So does
+        any sampling action once nobody is left to sample.
 
     Observation:
-        (12,) float32 within ±5: a summary of the belief.
+        (12,) float32 within ±5, which summarise the buyer's belief.
 
         - `log_ratio`, `z_score`, `side`: the users found inside, against those that a region at the
           threshold would give.
-        - `sampled`, `evidence`, `doubt`: the share sampled, those expected finds, and Σp·(1 − p).
-        - `spend`, `dearness`: the spend so far and the price of a first look at everyone, against
-          the stakes.
-        - `sample_dearness`, `tilt`: how dear the sample is, and how much dearer those inside are.
-        - `budget_used`, `rounds_used`: shares of the two limits.
+        - `sampled`, `evidence`, `doubt`: the share of users sampled, the finds expected at the
+          threshold, and the variance Σp·(1 − p).
+        - `spend`, `dearness`: the spend so far, and the price of one noisy point of everyone. Both
+          are relative to the money that depends on the decision.
+        - `sample_dearness`, `tilt`: how expensive the sampled users are, and how much more so those
+          who are inside.
+        - `budget_used`, `rounds_used`: the shares of the two limits that are used up.
 
     Reward:
         Minus what the round paid; margin × count − fixed cost for opening; 0 for cancelling.

@@ -1,4 +1,4 @@
-"""Loud failures for what would otherwise go wrong quietly."""
+"""Clear errors for uses of an environment that would otherwise go wrong silently."""
 
 from typing import Any
 
@@ -13,13 +13,16 @@ class NoEpisodeError(GeoMarketError, gymnasium.error.ResetNeeded):
 
 
 class FixedSettings:
-    """Each setting can be read as an attribute, and refuses to be set."""
+    """This mixin makes each market setting an attribute that can be read but not set."""
 
     def _setting(self, name: str) -> Any:
+        """Return the value of the setting with this name."""
         raise NotImplementedError
 
 
 def fixed(name: str) -> Any:
+    """Return a property that reads a setting, and raises an error if it is set."""
+
     def read(env: FixedSettings) -> Any:
         return vars(env)[name] if name in vars(env) else env._setting(name)
 
@@ -38,7 +41,7 @@ for _name in (*SETTING_NAMES, "users", "data"):
 
 
 class Guarded(FixedSettings, gymnasium.wrappers.OrderEnforcing[Any, Any]):
-    """Gymnasium's usual outermost wrapper, on which a setting would otherwise be set unheard."""
+    """This is the outermost wrapper. Without it, setting `env.fee` would silently do nothing."""
 
     task = fixed("task")
 

@@ -1,4 +1,4 @@
-"""The frame of the learners' environments: a `View` of the market."""
+"""The base class of the environments that show a learner a `View` of the market."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,6 +16,7 @@ from geomarket_env.tasks.task import Task
 
 
 def refuse_replication(keywords: Mapping[str, Any]) -> None:
+    """Raise an error if the keywords ask for `replicate`, which a learner could exploit."""
     if keywords.get("replicate"):
         raise GeoMarketError(
             "replicate is not for training: there, two purchases give a true location away"
@@ -31,9 +32,10 @@ def plain(
     true_count: int = -1,
     opened: int = 0,
 ) -> Info:
-    """An `info` of numbers, with the same keys at every step. The defaults hold until the end.
+    """Return an `info` that holds only numbers, and has the same keys at every step.
 
-    `profit` is the sum of the rewards so far. The numbers are NumPy's, as TorchRL needs.
+    `profit` is the sum of the rewards so far. The last three numbers keep their defaults until the
+    episode ends. All are NumPy's numbers, as TorchRL needs.
     """
     return {
         "spend": np.float64(spend),
@@ -47,7 +49,9 @@ def plain(
 
 
 class LearningEnv(MarketEnv[Features, Any]):
-    """A move's reward sums the rewards of the `GeoMarket-v0` actions that it stands for.
+    """An environment in which each action, or *move*, stands for actions of `GeoMarket-v0`.
+
+    A move's reward is the sum of their rewards.
 
     With `plain_info`, every `info` is `plain`, and running out of moves terminates.
     """
@@ -72,7 +76,7 @@ class LearningEnv(MarketEnv[Features, Any]):
         return obs, self._plain({}) | {key: terms[key] for key in terms.keys() - Terms._fields}
 
     def _begin(self, terms: Terms, seed: int) -> Features:
-        # The view keeps its own valuations: the `info` of reset is the user's to change.
+        # The view keeps its own valuations: the `info` of reset is the caller's to change.
         own = terms._replace(valuations=terms.valuations.copy())
         self.view = self.view_class(own, terms.buyers_rng(seed))
         return self.view.features()
@@ -102,12 +106,13 @@ class LearningEnv(MarketEnv[Features, Any]):
         return self.view.features(), reward, terminated, truncated, info
 
     def action_masks(self) -> Bools:
-        """The moves worth making. A masked one is still carried out, and paid for."""
+        """Return which moves are worth making. A masked one is still carried out, and paid for."""
         if not hasattr(self, "view"):
             raise NoEpisodeError("there is no episode yet: call reset() before action_masks()")
         return self.view.mask()
 
     def _plain(self, outcome: Info) -> Info:
+        """Return the `plain` info of this step. `outcome` is empty until the episode ends."""
         spend, purchases = self.market.books[["spend", "purchases"]].item()
         mask = self.view.mask().astype(np.int8)
         if not outcome:

@@ -19,16 +19,16 @@ class SmallEnv(LearningEnv):
     """A new synthetic village at every reset, with the region in its middle.
 
     The share of users inside is uniform from 0 to 1, and the threshold is half of the users.
-    Users are numbered from the cheapest up, which is public anyway.
+    Under pay-as-bid, users are numbered from the cheapest up, which is public anyway.
 
     Action:
-        `Discrete(2 + 3·users)`: 0 cancels, 1 opens, and 2 + 3·user + rung offers that user 1/16,
-        1/4 or all of their valuation, and at least the `reserve`. With `private`, a refusal doubles
-        the guess at that valuation.
+        `Discrete(2 + 3·users)`: 0 cancels, 1 opens, and 2 + 3·user + level offers that user 1/16,
+        1/4 or all of their valuation, for a level of 0, 1 or 2, and at least the `reserve`. With
+        `private`, a refusal doubles the guess at that valuation.
 
     Observation:
-        (3·users,) float32: each user's chance of being inside, the rungs climbed and the valuation.
-        Only a sale climbs a rung.
+        (3·users,) float32: each user's probability of being inside, the highest level at which they
+        have sold, and their valuation.
 
     Reward:
         Minus the price paid; margin × count − fixed cost for opening; 0 for cancelling.

@@ -1,1 +1,1 @@
-"""The truth of an episode: who sells what, and at which price. It reads no files."""
+"""The hidden state of an episode, and the rules of a sale. Nothing here reads a file."""

@@ -1,1 +1,1 @@
-"""The truth about a city: where its people are."""
+"""The true locations of a city's users, which are hidden from buyers."""

@@ -16,7 +16,7 @@ MAX_USERS = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """True locations and what else the data says. Never hand one to an agent.
+    """A population holds the users' true locations. Never hand one to an agent.
 
     Attributes:
         points: (users, 2) metres east and north.
@@ -26,7 +26,8 @@ class Population:
         ids: (users,) the whole numbers by which the data knows its users, if it has them.
         projection: The way back to longitude and latitude, if the data had them.
         notes: What was assumed or left out while reading, one sentence each.
-        tract_width: The usual metres across a polygon whose users all stand on one point of it.
+        tract_width: If the data gave polygons, such as census tracts, and all users of each were
+            put on one point of it, this is their typical width in metres.
     """
 
     points: Floats
@@ -63,7 +64,7 @@ class Population:
         return len(self.points)
 
     def digest(self) -> str:
-        """A SHA-256 of everything here that can change a result."""
+        """Return a SHA-256 of everything in the population that can change a result."""
         digest = hashlib.sha256()
         for part in (self.points, self.area, self.valuations, self.ids):
             digest.update(b"-" if part is None else np.asarray(part, dtype="<f8").tobytes())
@@ -71,7 +72,7 @@ class Population:
 
 
 def as_pairs(name: str, values: Any) -> Floats:
-    """A float64 copy of one pair of numbers for each user, or an error that names `name`."""
+    """Return the values as a new (users, 2) float64 array, or raise an error that names them."""
     wanted = f"{name} must be pairs of numbers, of shape (users, 2)"
     try:
         shape = np.shape(values)
@@ -103,6 +104,7 @@ def check_users(users: int) -> None:
 
 
 def _per_user(name: str, values: Any, users: int) -> Floats:
+    """Return the values as an array, or raise an error unless each user has one number."""
     wanted = f"{name} must be one number for each of the {users:,} users"
     try:
         array = np.asarray(values)

@@ -16,7 +16,7 @@ STREAM = 381  # Chosen so that seed 0 has cells close to the default threshold o
 def synthetic_city(
     seed: int = 0, users: int = 5827, width: float = 50_000, height: float = 70_000
 ) -> Population:
-    """A made-up city of `width` × `height` metres, centred on (0, 0).
+    """Return a synthetic city of `width` × `height` metres, centred on (0, 0).
 
     Districts of very unequal weight gather around a centre, venues gather in districts, and
     users gather at venues of very unequal popularity, so many users share a point.
@@ -35,7 +35,7 @@ def synthetic_city(
 
 
 def _venues(rng: np.random.Generator, count: int) -> Floats:
-    """(count, 2) places within the unit square about the origin."""
+    """Return (count, 2) places within the unit square around the origin, clustered in districts."""
     centres = np.clip(rng.uniform(-0.1, 0.1, 2) + rng.normal(0, 0.22, (DISTRICTS, 2)), -0.45, 0.45)
     weights = rng.lognormal(0, 1.45, DISTRICTS)
     radii = rng.uniform(0.006, 0.03, DISTRICTS)
@@ -48,21 +48,24 @@ def _venues(rng: np.random.Generator, count: int) -> Floats:
 
 
 @compiled
-def _place(room: Floats, centres: Floats, districts: Ints, reaches: Floats, steps: Floats) -> int:
-    """Fill `room` with the venues that fall within the unit square. Returns how many it took."""
+def _place(out: Floats, centres: Floats, districts: Ints, reaches: Floats, steps: Floats) -> int:
+    """Write the venues that fall within the unit square into `out`, and return their number."""
     placed = 0
     for k, district in enumerate(districts):
         x = centres[district, 0] + reaches[k] * steps[k, 0]
         y = centres[district, 1] + reaches[k] * steps[k, 1]
-        if placed < len(room) and max(abs(x), abs(y)) < 0.5:
-            room[placed, 0], room[placed, 1] = x, y
+        if placed < len(out) and max(abs(x), abs(y)) < 0.5:
+            out[placed, 0], out[placed, 1] = x, y
             placed += 1
     return placed
 
 
 @compiled
 def _pick(chances: Floats, uniforms: Floats) -> Ints:
-    """What `Generator.choice` picks with these uniform numbers, without its search for each."""
+    """Return the indices that `Generator.choice` would pick with these uniform numbers.
+
+    A lookup table replaces its binary search for each number, for speed.
+    """
     totals = np.cumsum(chances)
     totals /= totals[-1]
     # Each of these equal slices of (0, 1) knows its first pick. A power of two cuts them exactly.

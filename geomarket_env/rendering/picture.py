@@ -22,12 +22,12 @@ Pixels = NDArray[np.uint8]
 OUTSIDE, INSIDE, TRUTH = "#0072B2", "#D55E00", "#000000"
 MAX_CIRCLES = 600
 DOTS = {200: (4, 5), 2000: (2.5, 4), math.inf: (1.5, 3)}
-"""For up to so many users, the size of a dot in the city and in the close-up."""
+"""This maps a greatest number of users to the dot sizes in the city and in the close-up."""
 _STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 9}
 
 
 class Picture:
-    """Draws scenes side by side: the city, a close-up, the running estimate and the spend."""
+    """A picture draws scenes side by side, each as two maps, the estimate and the spend."""
 
     @mpl.rc_context(_STYLE)
     def __init__(self, titles: Sequence[str] = ("",)) -> None:
@@ -38,7 +38,7 @@ class Picture:
 
     @mpl.rc_context(_STYLE)
     def draw(self, *scenes: Scene) -> Pixels:
-        """(480, 512 × scenes, 3) pixels."""
+        """Return (480, 512 × scenes, 3) pixels that show the scenes."""
         for panel, scene in zip(self._panels, scenes, strict=True):
             panel.show(scene)
         self._canvas.draw()  # type: ignore[no-untyped-call]
@@ -46,6 +46,8 @@ class Picture:
 
 
 class _Panel:
+    """A panel holds the four charts of one scene."""
+
     def __init__(self, figure: Any, title: str) -> None:
         layout = {"left": 0.11, "right": 0.96, "top": 0.83, "bottom": 0.08}
         spacing = {"hspace": 0.33, "wspace": 0.32, "height_ratios": [2.1, 1]}
@@ -97,6 +99,7 @@ class _Panel:
 
 
 def _map(chart: Axes, scene: Scene, view: Region, dot: float) -> None:
+    """Draw the bought points, any true locations and the outlines, within `view`."""
     points = scene.points
     if scene.truth is not None:
         chart.plot(*(scene.truth.T / 1e3), "+", color=TRUTH, ms=dot + 1, mew=0.4, alpha=0.45)
@@ -109,7 +112,7 @@ def _map(chart: Axes, scene: Scene, view: Region, dot: float) -> None:
 
 
 def _noise(chart: Axes, scene: Scene) -> None:
-    """A circle of radius σ about points in the close-up; of too many, about an even sample."""
+    """Draw a circle of radius σ around each point in the close-up, or around a sample of them."""
     region = scene.terms.region
     centres = np.column_stack([scene.points["x"], scene.points["y"]])
     (shown,) = scene.close_up().contains(centres).nonzero()

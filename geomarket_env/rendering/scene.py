@@ -20,7 +20,7 @@ Item = TypeVar("Item")
 
 
 class Thinned(Generic[Item]):
-    """At most `most` items, evenly spaced over a run whose length is not known beforehand."""
+    """This keeps at most `most` items, evenly spaced over a run of unknown length."""
 
     def __init__(self, most: int) -> None:
         self.items: list[Item] = []
@@ -32,19 +32,22 @@ class Thinned(Generic[Item]):
         return self._ticks % self._stride == 0
 
     def add(self, item: Item) -> None:
+        """Keep an item. If there are then too many, drop every other one."""
         self.items.append(item)
         if len(self.items) > self._most:
             self.items, self._stride = self.items[::2], 2 * self._stride
 
 
 class Moment(NamedTuple):
+    """A moment holds the estimated count and the dollars spent after one step."""
+
     step: int
     estimate: float
     spend: float
 
 
 class Scene(NamedTuple):
-    """One frame. In a large city the points are every n-th user's, up to `MAX_DRAWN` of them.
+    """A scene is what one frame shows. In a large city it has a sample of `MAX_DRAWN` users.
 
     Attributes:
         points: The bought users' rows of the belief.
@@ -58,15 +61,17 @@ class Scene(NamedTuple):
     truth: Floats | None
 
     def outlines(self) -> list[tuple[Floats, float]]:
-        """Closed (n, 2) rings around what may be opened, each with the width of its line."""
+        """Return closed (n, 2) rings around what may be opened, each with its line's width."""
         x0, y0, x1, y1 = self.terms.region
         return [(np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)]), 1.2)]
 
     def close_up(self) -> Region:
+        """Return the part of the city that the second map shows."""
         region = self.terms.region
         return region.grown(max(region.width, region.height) / 2)
 
     def caption(self) -> str:
+        """Return the line of text under the frame, and a second once the episode has ended."""
         step, estimate, spend = self.history[-1]
         text = (
             f"Step {step:,}: estimate {estimate:,.0f} against a threshold of "
@@ -80,7 +85,7 @@ class Scene(NamedTuple):
         return text
 
     def text(self) -> str:
-        """The region and its neighbours in characters, north up, above the caption."""
+        """Return a map of the region and its neighbours in characters, above the caption."""
         rows, columns = TEXT_MAP
         region = self.terms.region
         canvas = np.full(TEXT_MAP, " ")
@@ -101,7 +106,7 @@ class Scene(NamedTuple):
 
 
 class Watcher:
-    """Follows an episode from the buyer's side, and makes a `Scene` of it when asked.
+    """A watcher follows an episode from the buyer's side, and makes a `Scene` when asked.
 
     Attributes:
         own_estimate: Gives an agent's own estimate of the count, if it has one, to draw instead.
@@ -118,7 +123,7 @@ class Watcher:
         self._now = Moment(0, 0.0, 0.0)
 
     def step(self, estimate: float, outcome: Outcome | None) -> None:
-        """Note a step, once the belief has taken it in."""
+        """Record a step. The belief must already have been updated with it."""
         if self._history.due():
             self._history.add(self._now)
         if self.own_estimate and (own := self.own_estimate()) is not None:
@@ -127,6 +132,7 @@ class Watcher:
         self._now, self.outcome = Moment(self._now.step + 1, estimate, spend), outcome
 
     def scene(self) -> Scene:
+        """Return the scene of the episode as it stands now."""
         points = self.belief.points[:: self._stride]
         truth = self._truth if self._show_truth or self.outcome else None
         history = [*self._history.items, self._now]

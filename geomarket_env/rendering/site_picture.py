@@ -14,7 +14,7 @@ from geomarket_env.support.words import counted
 
 
 class SiteScene(Scene):
-    """A frame whose estimate is Σp in the fullest site, and whose region bounds all the sites."""
+    """In a scene among sites, the estimate is the expected count of the fullest site."""
 
     sites: Sites
     chosen: tuple[int, ...]
@@ -35,7 +35,7 @@ class SiteScene(Scene):
 
 
 class SiteWatcher(Watcher):
-    """Follows the count in each site.
+    """This watcher follows the expected count in each site.
 
     Attributes:
         chosen: The sites that were opened, once the episode has ended.
@@ -50,7 +50,7 @@ class SiteWatcher(Watcher):
         self._counted = Belief(self.terms).points
 
     def estimate(self, user: int) -> float:
-        """Σp in the fullest site, once the belief has taken in an offer to this user."""
+        """Take in the belief's new point of this user, and return the greatest expected count."""
         points = self.belief.points
         now, before = self._chances(np.stack([points[user], self._counted[user]]))
         self._counts += now - before
@@ -64,6 +64,7 @@ class SiteWatcher(Watcher):
         return scene
 
     def _chances(self, points: np.ndarray) -> Floats:
+        """Return (points, sites) the probability that each site covers each user."""
         return site_chances(
             self.sites, np.column_stack([points["x"], points["y"]]), points["sigma"]
         )

@@ -8,7 +8,7 @@ from geomarket_env.rendering.picture import Pixels
 
 
 class Window:
-    """Shows pictures through matplotlib's backend. With no screen it shows nothing."""
+    """A window shows pictures through matplotlib's backend, or nothing if there is no screen."""
 
     def __init__(self, frames_per_second: float) -> None:
         self._figure = pyplot.figure(figsize=(6.4, 6.0))
@@ -18,7 +18,7 @@ class Window:
             self._figure.show()
 
     def ready(self) -> bool:
-        """Whether a new frame is due. Skipping the others keeps a long episode quick."""
+        """Return whether a new frame is due. Skipping the others keeps a long episode quick."""
         return time.monotonic() >= self._next
 
     def show(self, pixels: Pixels) -> None:

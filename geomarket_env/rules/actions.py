@@ -18,7 +18,7 @@ MAX_PRICE = 1e12
 
 
 class Action(NamedTuple):
-    """A member of `GeoMarket-v0`'s action space. Only a purchase uses `user` and `price`."""
+    """An action of `GeoMarket-v0`. Only a purchase uses `user` and `price`."""
 
     kind: int
     user: int = 0
@@ -30,19 +30,19 @@ CANCEL = Action(CANCELLING)
 
 
 def buy(user: int, price: float) -> Action:
-    """Offer `price` dollars for a user's location."""
+    """Return the action that offers `price` dollars for a user's location."""
     return Action(BUYING, user, price)
 
 
 class Order(NamedTuple):
-    """Many purchases, to be made in turn."""
+    """An order holds many offers, which are made one after another."""
 
     users: Ints
     prices: Floats
 
 
 def buy_many(users: ArrayLike, prices: ArrayLike) -> Order:
-    """Offer each user a price, or all of them the same one."""
+    """Return an order that offers each user their own price, or all of them the same one."""
     who, offers = np.asarray(users), np.asarray(prices, dtype=np.float64)
     if who.ndim != 1 or (who.size and who.dtype.kind not in "iu"):
         raise GeoMarketError(f"users must be a list of whole numbers, not {users!r}")
@@ -52,7 +52,7 @@ def buy_many(users: ArrayLike, prices: ArrayLike) -> Order:
 
 
 def parse_action(action: Any, users: int) -> tuple[int, int, float]:
-    """The kind, user and price of an action, as Python numbers, or an error that names the flaw."""
+    """Return an action's kind, user and price as Python numbers, or raise an error at a flaw."""
     try:
         kind, user, price = action
         kind, user, price = operator.index(kind), operator.index(user), float(price)
@@ -72,7 +72,7 @@ def parse_action(action: Any, users: int) -> tuple[int, int, float]:
 
 
 class Prices(spaces.Box):
-    """Prices in dollars. It takes plain floats, and samples prices that a buyer might offer."""
+    """This space holds prices in dollars, and samples those that a buyer might offer."""
 
     def __init__(self, shape: tuple[int, ...] = (), seed: np.random.Generator | None = None):
         super().__init__(0.0, MAX_PRICE, shape, np.float64, seed)
@@ -86,7 +86,7 @@ class Prices(spaces.Box):
 
 @batch_space.register(Prices)
 def _batch_prices(space: Prices, n: int = 1) -> Prices:
-    """Gymnasium would make a plain `Box`, which samples evenly up to `MAX_PRICE`."""
+    """Return a batch of prices. Gymnasium's own would sample evenly up to `MAX_PRICE`."""
     return Prices((n, *space.shape), copy.deepcopy(space.np_random))
 
 
@@ -95,5 +95,5 @@ iterate.register(Prices, iterate.dispatch(spaces.Box))
 
 
 def action_space(users: int) -> spaces.Space[Any]:
-    """The space of (kind, user, price)."""
+    """Return the space of (kind, user, price) for a market with this many users."""
     return spaces.Tuple((spaces.Discrete(3), spaces.Discrete(users), Prices()))

@@ -23,8 +23,9 @@ Value = TypeVar("Value")
 MAX_SITES = 5_000
 MAX_COST = 1e15
 
-# One per site, from west to east. `east` is the furthest x1 so far, by which a search finds its
-# start. A circle has an x, y and radius, and a polygon the stretches from `first` up to `last`.
+# Each site has one record, and they are sorted from west to east. `east` is the greatest x1 of this
+# and all earlier records, so a binary search finds the first site that can hold a point. A circle
+# uses x, y and radius. A polygon uses the `STRETCH` rows from `first` up to `last`.
 SITE = np.dtype(
     [(name, "i8") for name in ("number", "kind", "first", "last")]
     + [(name, "f8") for name in ("surface", *Region._fields, *Circle._fields, "east")]
@@ -32,7 +33,9 @@ SITE = np.dtype(
 
 
 class Patches(NamedTuple):
-    """Users, grouped by the set of sites that cover them. It is all that a choice depends on.
+    """A patch is a group of users who are all covered by the same set of sites.
+
+    The profit of any choice of sites depends only on the number of users in each patch.
 
     Attributes:
         cover: (patches, sites) a sparse array, with 1 where a site covers a patch.
@@ -43,18 +46,18 @@ class Patches(NamedTuple):
     users: Floats
 
     def counts(self) -> Floats:
-        """(sites,) the users that each would cover alone."""
+        """Return (sites,) how many users each site would cover if it opened alone."""
         return np.asarray(self.cover.T @ self.users)
 
     def covered(self, chosen: Iterable[int]) -> float:
-        """The users in at least one of the chosen sites."""
+        """Return how many users are in at least one of the chosen sites."""
         opened = np.zeros(self.cover.shape[1])
         opened[list(chosen)] = 1
         return float(self.users[np.asarray(self.cover @ opened) > 0].sum())
 
 
 class Sites:
-    """The candidates, numbered from 0 in the order given. They are public.
+    """The candidate sites are public, and are numbered from 0 in the order given.
 
     Attributes:
         catchments: A `Circle`, `Polygon` or `Region` for each, in metres.
@@ -95,6 +98,7 @@ class Sites:
         self.bounds = Region(min(west), min(south), max(east), max(north))
 
     def _each(self, values: Iterable[Value], what: str) -> tuple[Value, ...]:
+        """Return the values as a tuple, or raise an error unless there is one for each site."""
         if len(listed := tuple(values)) != len(self):
             raise GeoMarketError(f"{len(self)} sites have {len(listed)} {what}")
         return listed
@@ -112,7 +116,7 @@ class Sites:
         return f"<{len(self):,} sites>"
 
     def digest(self) -> str:
-        """A SHA-256 of the names and the shapes, and of any costs and existing stores."""
+        """Return a SHA-256 of the names and the shapes, and of any costs and existing stores."""
         content = repr(self.names).encode() + self.records.tobytes() + self.stretches.tobytes()
         if any(cost is not None for cost in self.costs):
             content += self.fixed_costs(-1).astype("<f8").tobytes()
@@ -121,37 +125,37 @@ class Sites:
         return hashlib.sha256(content).hexdigest()
 
     def beside(self, existing: "Sites | None") -> "Sites":
-        """The same candidates, where these stores are open already."""
+        """Return a copy of the candidates, beside which these stores are open already."""
         sites = copy.copy(self)
         sites.existing = existing
         return sites
 
     def noting(self, notes: Iterable[str]) -> "Sites":
-        """The same candidates, with these notes in place of their own."""
+        """Return a copy of the candidates, with these notes in place of their own."""
         sites = copy.copy(self)
         sites.notes = tuple(notes)
         return sites
 
     def fixed_costs(self, usual: float) -> Floats:
-        """(sites,) dollars: each one's own cost, or else the market's `usual` one."""
+        """Return (sites,) each site's own cost in dollars, or else the market's `usual` one."""
         return np.array([usual if cost is None else cost for cost in self.costs], np.float64)
 
     def thresholds(self, margin: float, usual: float) -> Floats:
-        """(sites,) the users at which each breaks even, given the market's `usual` threshold."""
+        """Return (sites,) each site's break-even count, or else the market's `usual` one."""
         return np.array([usual if cost is None else cost / margin for cost in self.costs], float)
 
     def contains(self, points: Floats) -> Bools:
-        """(n, sites) which sites cover each of the (n, 2) points."""
+        """Return (n, sites) booleans that say which sites cover each of the (n, 2) points."""
         patch, cover = self.locate(points)
         return np.asarray(cover.astype(bool).toarray()[patch])
 
     def patches(self, points: Floats) -> Patches:
-        """The (n, 2) points, counted by patch."""
+        """Group the (n, 2) points into patches, and return those with their counts."""
         patch, cover = self.locate(points)
         return Patches(cover, np.bincount(patch).astype(np.float64))
 
     def locate(self, points: Floats) -> tuple[Ints, "csr_array[np.float64]"]:
-        """(n,) the patch of each point, and the `cover` of those patches."""
+        """Return (n,) the number of each point's patch, and the `Patches.cover` matrix."""
         from scipy.sparse import csr_array
 
         points = np.ascontiguousarray(points, dtype=np.float64)
@@ -176,6 +180,7 @@ def check_sites(sites: int) -> None:
 
 
 def _laid_out(catchments: Sequence[Catchment], names: Sequence[str]) -> tuple[Records, Records]:
+    """Return the catchments as compiled code reads them: `SITE` and `STRETCH` records."""
     records, stretches, last = np.zeros(len(names), SITE), [np.empty(0, shapes.STRETCH)], 0
     for number, catchment in enumerate(catchments):
         first, (kind, surface, bounds) = last, _measured(catchment, names[number])
@@ -191,6 +196,7 @@ def _laid_out(catchments: Sequence[Catchment], names: Sequence[str]) -> tuple[Re
 
 
 def _measured(catchment: Any, name: str) -> tuple[int, float, Region]:
+    """Return what `catchments.measure` does, or raise an error that names the faulty site."""
     if not isinstance(catchment, Region | Circle | Polygon):
         raise GeoMarketError(f"site {name!r} is not a Circle, Polygon or Region: {catchment!r:.80}")
     try:
@@ -207,9 +213,9 @@ def _measured(catchment: Any, name: str) -> tuple[int, float, Region]:
 def _holders(
     points: Floats, records: Records, stretches: Records, listed: Ints
 ) -> tuple[Ints, Ints]:
-    """For each point, a 64-bit hash of the set of sites that hold it, and how many they are.
+    """Return for each point a 64-bit hash of the set of sites that hold it, and their number.
 
-    Their numbers go into `listed`, point after point, unless that is empty.
+    Unless `listed` is empty, the numbers of those sites are written into it, point after point.
     """
     keys, sizes = np.zeros(len(points), np.int64), np.zeros(len(points), np.int64)
     easts, found = records["east"].copy(), 0

@@ -1,4 +1,4 @@
-"""The shapes that a site's catchment may have, in metres, and which points lie in them."""
+"""The shapes of catchments, in metres. A site's catchment is the area whose users it serves."""
 
 import math
 from collections.abc import Sequence
@@ -15,19 +15,28 @@ BRANCHING = 4
 CIRCLE_CORNERS = 128
 
 Outline = list[list[Floats]]
-"""Parts, each a list of closed (n, 2) rings: a shell, anticlockwise, and any holes, clockwise."""
+"""An outline lists parts. Each is a list of closed (n, 2) rings: a shell, and then any holes.
 
-# A stretch of a ring, from a to b, with its bounds and the signed surface between it and its chord.
-# Stretches nest, and each comes just before those within it. `after` is the next that is not.
-# Beyond its bounds a stretch acts as its chord does, so a query opens only the few that are near.
+Shells run anticlockwise, and holes clockwise.
+"""
+
+# A polygon is stored as a bounding volume hierarchy, so that a query reads only the edges near it.
+# A *stretch* is one node: a run of consecutive edges from (ax, ay) to (bx, by), with its bounding
+# box. `bulge` is the signed area between the run and the straight line from a to b. For a point
+# outside the box, that line can stand in for the run. The nodes are stored depth first, and `after`
+# is the row of the next node that is not a descendant.
 STRETCH = np.dtype(
     [(name, "f8") for name in ("ax", "ay", "bx", "by", "bulge", *Region._fields)]
     + [("after", "i8")]
 )
+BoxRecord = Any
+"""This is any compiled record with the fields x0, y0, x1 and y1 of a bounding box."""
+SiteRecord = Any
+"""This is one record of the dtype `candidate_sites.SITE`, as compiled code reads it."""
 
 
 class Circle(NamedTuple):
-    """All that is within `radius` of (x, y)."""
+    """A circle holds every point within `radius` metres of (x, y)."""
 
     x: float
     y: float
@@ -35,7 +44,7 @@ class Circle(NamedTuple):
 
 
 class Polygon(NamedTuple):
-    """Valid parts that do not overlap. Each is a list of (n, 2) rings: a shell, then its holes."""
+    """A polygon has parts that do not overlap, each a list of (n, 2) rings: a shell, then holes."""
 
     parts: Sequence[Sequence[Any]]
 
@@ -44,7 +53,7 @@ Catchment = Region | Circle | Polygon
 
 
 def outline_of(catchment: Catchment) -> Outline:
-    """A catchment's rings. Those of a circle are close enough for a map."""
+    """Return a catchment's rings. A circle is approximated closely enough for a map."""
     if isinstance(catchment, Polygon):
         return [[_turned(ring, k == 0) for k, ring in enumerate(part)] for part in catchment.parts]
     if isinstance(catchment, Circle):
@@ -57,7 +66,7 @@ def outline_of(catchment: Catchment) -> Outline:
 
 
 def measure(catchment: Catchment) -> tuple[int, float, Region]:
-    """A catchment's kind, its surface in square metres, and its bounds."""
+    """Return a catchment's kind, its area in square metres, and its bounding box."""
     if isinstance(catchment, Circle):
         x, y, radius = catchment
         return CIRCLE, math.pi * radius**2, Region.around(x, y, 2 * radius)
@@ -70,7 +79,7 @@ def measure(catchment: Catchment) -> tuple[int, float, Region]:
 
 
 def stretches_of(ring: Floats, first: int) -> Records:
-    """A closed ring's nested stretches, down to its edges, to be stored from row `first` on."""
+    """Return the tree of `STRETCH` records of a closed ring, to be stored from row `first` on."""
     edges = len(ring) - 1
     levels = [BRANCHING**k for k in range(math.ceil(math.log(edges, BRANCHING)), -1, -1)]
     begins = [np.arange(0, edges, size) for size in levels]
@@ -90,6 +99,7 @@ def stretches_of(ring: Floats, first: int) -> Records:
 
 
 def _turned(corners: Any, anticlockwise: bool) -> Floats:
+    """Return the corners as a closed ring that runs in the given direction."""
     ring = np.array(corners, dtype=np.float64)
     if not np.array_equal(ring[0], ring[-1]):
         ring = np.vstack([ring, ring[:1]])
@@ -97,24 +107,25 @@ def _turned(corners: Any, anticlockwise: bool) -> Floats:
 
 
 def _swept(ring: Floats) -> Floats:
-    """The signed surface that each edge sweeps, as seen from the first corner."""
+    """Return the signed area of the triangle between each edge and the ring's first corner."""
     return _triangles(ring[:-1] - ring[0], ring[1:] - ring[0])
 
 
 def _triangles(a: Floats, b: Floats) -> Floats:
+    """Return the signed area of each triangle between the origin and a row of `a` and of `b`."""
     return (a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) / 2
 
 
 @compiled
-def is_near(x: float, y: float, reach: float, box: Any) -> bool:
-    """Whether a point is within `reach`, on both axes, of a box with the fields of a `Region`."""
+def is_near(x: float, y: float, reach: float, box: BoxRecord) -> bool:
+    """Return whether a point is within `reach` of a bounding box, on both axes."""
     across = (box.x0 - reach <= x) & (x <= box.x1 + reach)
     return bool(across & (box.y0 - reach <= y) & (y <= box.y1 + reach))
 
 
 @compiled
-def holds(x: float, y: float, site: Any, stretches: Records) -> bool:
-    """Whether a point within a site's bounds is in its catchment.
+def holds(x: float, y: float, site: SiteRecord, stretches: Records) -> bool:
+    """Return whether a point, which must be within a site's bounding box, is in its catchment.
 
     A circle holds its edge. As with a `Region`, a polygon holds its west and south edges only, so
     that neighbours share nobody.

@@ -14,7 +14,7 @@ NO_SITE = -1
 
 
 class Choice(NamedTuple):
-    """An `Action` with a fourth part, the numbers of the sites to open."""
+    """A choice is an `Action` with a fourth part, the numbers of the sites to open."""
 
     kind: int
     user: int
@@ -23,24 +23,24 @@ class Choice(NamedTuple):
 
 
 def open_sites(sites: Iterable[int]) -> Choice:
-    """Open the sites with these numbers. To open none is to cancel."""
+    """Return the action that opens the sites with these numbers. To open none is to cancel."""
     return Choice(*OPEN, _numbers(sites))
 
 
 def parse_choice(action: Any, sites: int, max_sites: int) -> tuple[Any, tuple[int, ...]]:
-    """An action's first three parts, and the sites that it opens, in order and once each."""
+    """Return an action's first three parts, and the sites that it opens, sorted and once each."""
     try:
         kind, user, price, *rest = action
-        opening, (slots,) = operator.index(kind) == OPENING, rest or [None]
+        opening, (entries,) = operator.index(kind) == OPENING, rest or [None]
     except (TypeError, ValueError):
         raise GeoMarketError(
             f"an action is buy(user, price), open_sites(numbers) or CANCEL, not {action!r}"
         ) from None
     if not opening:
         return (kind, user, price), ()
-    if slots is None:
+    if entries is None:
         raise GeoMarketError("OPEN does not say which sites to open: use open_sites(numbers)")
-    chosen = tuple(sorted(set(_numbers(slots)) - {NO_SITE}))
+    chosen = tuple(sorted(set(_numbers(entries)) - {NO_SITE}))
     for site in chosen:
         if not 0 <= site < sites:
             raise GeoMarketError(f"unknown site {site}: sites are numbered 0 to {sites - 1}")
@@ -50,6 +50,7 @@ def parse_choice(action: Any, sites: int, max_sites: int) -> tuple[Any, tuple[in
 
 
 def _numbers(sites: Any) -> tuple[int, ...]:
+    """Return site numbers as Python integers, or raise an error if they are anything else."""
     try:
         listed = list(sites)
         if not any(isinstance(site, bool | np.bool_) for site in listed):  # A mask is a mistake.
@@ -60,18 +61,19 @@ def _numbers(sites: Any) -> tuple[int, ...]:
 
 
 class SiteActions(spaces.Tuple):  # type: ignore[type-arg]
-    """(kind, user, price, slots). Each of `max_sites` slots holds a site's number, or -1.
+    """An action among sites is (kind, user, price, sites to open).
 
-    So every sample is a legal action. It also contains the short forms that `padded` fills out.
+    The last part has `max_sites` entries, each a site's number or -1 for none, so every sample is a
+    legal action. The space also contains the shorter forms that `padded` fills out.
     """
 
     def __init__(self, users: int, sites: int, max_sites: int) -> None:
         self.sites, self.max_sites = sites, max_sites
-        slots = spaces.MultiDiscrete([sites + 1] * max_sites, start=[NO_SITE] * max_sites)
-        super().__init__((spaces.Discrete(3), spaces.Discrete(users), Prices(), slots))
+        entries = spaces.MultiDiscrete([sites + 1] * max_sites, start=[NO_SITE] * max_sites)
+        super().__init__((spaces.Discrete(3), spaces.Discrete(users), Prices(), entries))
 
     def padded(self, action: Any) -> tuple[Any, ...]:
-        """An action with every slot, as a vector environment needs it."""
+        """Return the action with its last part at full length, as a vector environment needs."""
         parts, chosen = parse_choice(action, self.sites, self.max_sites)
         return *parts, np.array(chosen + (NO_SITE,) * (self.max_sites - len(chosen)))
 

@@ -11,12 +11,12 @@ from geomarket_env.rules.actions import MAX_PRICE
 from geomarket_env.rules.pricing import MAX_SIGMA
 
 MAX_OFFSET = 1e18
-"""The largest coordinate of a noisy point, in metres."""
+"""No coordinate of a noisy point is larger than this, in metres."""
 
 Observation = dict[str, Any]
 
 Sale = tuple[int, float, float, float, float, float]
-"""Status, price paid, x, y, σ and the valuation from now on, as compiled code passes them."""
+"""A sale is the status, the price paid, x, y, σ and the user's valuation from now on."""
 
 SALES = np.dtype(
     [
@@ -31,7 +31,7 @@ SALES = np.dtype(
 
 
 class Status(IntEnum):
-    """What became of the last action. Only `SOLD` carries a point."""
+    """The status says what became of the last action. Only `SOLD` carries a point."""
 
     NOTHING = 0
     SOLD = 1
@@ -46,12 +46,12 @@ NOTHING: Sale = (Status.NOTHING.value, 0.0, 0.0, 0.0, MAX_SIGMA, 0.0)
 
 @register_jitable  # type: ignore[untyped-decorator]
 def cost_of(status: int, price: float, fee: float) -> float:
-    """What an offer cost the buyer. One past the budget was never made, and is free."""
+    """Return the dollars that an offer cost. One past the budget was never made, and is free."""
     return 0.0 if status == _OVER_BUDGET else price + fee
 
 
 def observation(user: int, sale: Sale) -> Observation:
-    """A fresh member of the observation space."""
+    """Return the observation of an offer to this user, as a new dict."""
     status, price, x, y, sigma, valuation = sale
     return {
         "user": user,
@@ -64,13 +64,15 @@ def observation(user: int, sale: Sale) -> Observation:
 
 
 def sale_in(obs: Observation) -> Sale:
-    """The sale that an observation tells of."""
+    """Return the sale that an observation describes."""
     x, y = obs["point"].tolist()
     price, sigma, valuation = float(obs["price"]), float(obs["sigma"]), float(obs["valuation"])
     return int(obs["status"]), price, x, y, sigma, valuation
 
 
 def observation_space(users: int) -> spaces.Dict:
+    """Return the space of observations for a market with this many users."""
+
     def amount(limit: float) -> spaces.Box:
         return spaces.Box(0.0, limit, shape=(), dtype=np.float64)
 

@@ -9,10 +9,10 @@ from geomarket_env.support.arrays import Floats
 
 
 class Prior(NamedTuple):
-    """It is true of the task, and says nothing more about the episode.
+    """The prior is the public distribution of the count. It says nothing more about an episode.
 
     Attributes:
-        mean: Of the count of users inside the region.
+        mean: The expected number of users inside the region.
         spread: The count's standard deviation.
         tie: How strongly valuations depend on place: the correlation, from 0 to 1, between their
             ranks and position along a direction that the buyer is not told.
@@ -24,19 +24,19 @@ class Prior(NamedTuple):
 
     @classmethod
     def of(cls, users: int, mean: float, concentration: float, tie: float = 0.0) -> "Prior":
-        """The prior of a share inside that is Beta(a, b), where a + b is `concentration`."""
+        """Return the prior when the share inside is Beta(a, b), and a + b is `concentration`."""
         binomial = mean * (1 - mean / users)
         return cls(mean, math.sqrt(binomial * (concentration + users) / (concentration + 1)), tie)
 
     def beta(self, users: int) -> tuple[float, float]:
-        """The a and b of the beta-binomial count with this mean and spread, or the nearest."""
+        """Return the a and b of the beta-binomial count that is nearest this mean and spread."""
         share = min(max(self.mean / users, 1e-9), 1 - 1e-9)
         excess = self.spread**2 / (users * share * (1 - share))
         concentration = min(max((users - excess) / max(excess - 1, 1e-9), 1e-6), 1e9)
         return share * concentration, (1 - share) * concentration
 
     def counts(self, users: int) -> Floats:
-        """(users + 1,) the probability of each count from 0 up."""
+        """Return (users + 1,) the probability of each count from 0 up."""
         (a, b), n = self.beta(users), np.arange(users)
         steps = np.log((users - n) * (a + n) / ((n + 1) * (b + (users - n - 1))))
         logs = np.append(0, steps.cumsum())

@@ -13,7 +13,7 @@ MAX_COORDINATE = 1e9
 
 
 class Region(NamedTuple):
-    """The half-open rectangle [x0, x1) × [y0, y1), in metres east and north."""
+    """A region is the half-open rectangle [x0, x1) × [y0, y1), in metres east and north."""
 
     x0: float
     y0: float
@@ -37,7 +37,7 @@ class Region(NamedTuple):
 
     @classmethod
     def around(cls, x: float, y: float, size: float) -> "Region":
-        """The square of side `size` centred on a point."""
+        """Return the square of side `size` metres that is centred on (x, y)."""
         return cls(float(x), float(y), float(x), float(y)).grown(size / 2)
 
     @property
@@ -50,21 +50,21 @@ class Region(NamedTuple):
 
     @property
     def surface(self) -> float:
-        """Square metres covered."""
+        """The region covers this many square metres."""
         return self.width * self.height
 
     def grown(self, border: float) -> "Region":
-        """This region with `border` metres added on every side."""
+        """Return this region with `border` metres added on every side."""
         return Region(self.x0 - border, self.y0 - border, self.x1 + border, self.y1 + border)
 
     def contains(self, points: Floats) -> Bools:
-        """Which of the (n, 2) points lie inside."""
+        """Return (n,) booleans that say which of the (n, 2) points lie inside."""
         x, y = points[:, 0], points[:, 1]
         return (self.x0 <= x) & (x < self.x1) & (self.y0 <= y) & (y < self.y1)
 
 
 class Grid:
-    """Square cells over an area, numbered row by row from its south-west corner.
+    """A grid tiles an area with square cells, numbered row by row from the south-west corner.
 
     Where `size` does not divide the area, the last cells overhang it.
     """
@@ -95,7 +95,7 @@ class Grid:
         return (self[cell] for cell in range(len(self)))
 
     def counts(self, points: Floats) -> Ints:
-        """How many of the (n, 2) points each cell holds."""
+        """Return (cells,) how many of the (n, 2) points each cell holds."""
         column = np.searchsorted(self.x_edges, points[:, 0], side="right") - 1
         row = np.searchsorted(self.y_edges, points[:, 1], side="right") - 1
         on_grid = (column >= 0) & (column < self.columns) & (row >= 0) & (row < self.rows)

@@ -1,1 +1,1 @@
-"""Means that know nothing of markets: errors, arrays, compiling, progress and folders."""
+"""Utilities that know nothing of markets: errors, arrays, compiling, progress and folders."""

@@ -9,4 +9,4 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Records = NDArray[Any]
-"""A structured array, which compiled code reads by field name."""
+"""Records are a structured array, which compiled code reads by field name."""

@@ -61,7 +61,7 @@ class _OnPass(event.Listener):  # type: ignore[misc]
 
 
 class _OptionalCache:
-    """Numba's cache of one function, made so that a full disk or a damaged file costs only time.
+    """This wraps numba's cache of one function, so that a damaged file costs only time.
 
     Damaged machine code may load and then crash, and an index may point at another signature's
     file. So each entry is stored with its key and a checksum.

@@ -1,4 +1,4 @@
-"""Naming the code that takes a command's own process down, when nothing in it can still speak."""
+"""Naming the user's code that crashed a command, when the crashed process cannot do so itself."""
 
 import faulthandler
 import subprocess
@@ -20,7 +20,10 @@ if note.strip():
 
 
 class Witness:
-    """A second, tiny process. It starts only inside `on_call`, and only once it is `summon`ed."""
+    """A tiny second process, which prints what was running if the command's process dies.
+
+    It starts only inside `on_call`, and only once `summon` has been called.
+    """
 
     def __init__(self) -> None:
         self._ending: ExitStack | None = None
@@ -28,6 +31,7 @@ class Witness:
 
     @contextmanager
     def on_call(self) -> Iterator[None]:
+        """Allow the second process to start within this block, and stop it at the end."""
         try:
             with ExitStack() as self._ending:
                 yield
@@ -35,7 +39,7 @@ class Witness:
             self._ending = self._process = None
 
     def summon(self) -> None:
-        """Code of the user's is about to run."""
+        """Start the second process, if that is allowed, since a user's code is about to run."""
         if self._ending is None or self._process:
             return
         with suppress(OSError, RuntimeError):  # The command works without one.
@@ -51,6 +55,7 @@ class Witness:
 
     @contextmanager
     def watching(self, suspect: str) -> Iterator[None]:
+        """Have `suspect` reported as the cause if this process dies within the block."""
         self._note(suspect)
         try:
             yield

@@ -15,7 +15,7 @@ from geomarket_env.support.installing import how_to_install
 
 
 class GeoMarketError(ValueError):
-    """Bad input. The message names the cause; the command line prints it and exits with 2."""
+    """This error reports bad input, and names the cause. The command line exits with status 2."""
 
 
 @contextmanager
@@ -70,12 +70,13 @@ def check_number(
 
 
 def check_flag(name: str, value: object) -> None:
+    """Refuse anything but True or False."""
     if not isinstance(value, bool):
         raise GeoMarketError(f"{name} must be True or False, not {value!r}")
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> GeoMarketError:
-    """The error for a name that is not one of `choices`."""
+    """Return the error for a name that is not one of `choices`, with the nearest as a hint."""
     choices = list(choices)
     close = difflib.get_close_matches(str(name), choices, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""

@@ -36,13 +36,15 @@ _GENERATED = ("__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "_
 """`dataclass` writes these methods, from fields that its `__init__` already shows."""
 _ANNOTATING = ("__annotate__", "__annotate_func__")
 """From Python 3.14 a class holds such a function, which captures the whole class body."""
-_CHANCE = (str, int, float, np.random.Generator, np.random.RandomState, random.Random)
+_MAY_DIFFER = (str, int, float, np.random.Generator, np.random.RandomState, random.Random)
 _INERT = (logging.Logger, *map(type, (threading.Lock(), threading.RLock(), vars(ABC)["_abc_impl"])))
-"""What they hold decides no result."""
+"""What objects of these types hold can decide no result."""
 
 
 def describe(thing: Any) -> Any:
-    """Plain values stand as they are. Arrays and users' own code go by hash, so an edit shows.
+    """Return a description of any object as JSON values, which changes when the object does.
+
+    Plain values stand as they are. Arrays and users' own code are hashed, so that an edit shows.
 
     Where a part cannot be seen, such as a handle to another library's memory, the description
     says so, and `unseen_in` finds that.
@@ -63,7 +65,7 @@ def describe_alike(one: Any, other: Any) -> Any:
         return whole
     first, second = (getattr(thing, "__dict__", {}) for thing in (one, other))
     differing = [name for name in first if describe(first[name]) != describe(second.get(name))]
-    if not differing or not all(isinstance(first[name], _CHANCE) for name in differing):
+    if not differing or not all(isinstance(first[name], _MAY_DIFFER) for name in differing):
         return _marked(type(one).__qualname__, "state that differs each time it is made")
     return describe([type(one), {name: first[name] for name in first if name not in differing}])
 
@@ -77,13 +79,13 @@ def objects_in(thing: Any) -> list[Any]:
 
 
 def unseen_in(description: Any) -> str | None:
-    """The kind of thing, if any, that could change without changing a description."""
+    """Return the kind of object, if any, that could change without changing this description."""
     found = _UNSEEN.search(json.dumps(description, ensure_ascii=False))
     return found[1] if found else None
 
 
 class _Walk:
-    """Describes each object once, however often it is met."""
+    """A walk describes each object once, however often it meets that object."""
 
     def __init__(self) -> None:
         self.met: dict[int, tuple[Any, Any]] = {}  # Holding an object keeps its id from reuse.
@@ -99,6 +101,7 @@ class _Walk:
         return self.met[id(thing)][1]
 
     def _first_time(self, thing: Any) -> Any:
+        """Return the description of an object that the walk has not met before."""
         if isinstance(thing, bytes):
             return _hash(thing)
         if isinstance(thing, os.PathLike | range | np.dtype):
@@ -125,6 +128,7 @@ class _Walk:
         return _marked(f"{name} {_hash(json.dumps(described).encode())}", unseen_in(described))
 
     def _items(self, items: Any) -> Any:
+        """Return the description of a container, in which the order of a set does not count."""
         if isinstance(items, Mapping):
             named = {str(key): value for key, value in items.items() if isinstance(key, str | int)}
             if len(named) == len(items):
@@ -135,6 +139,7 @@ class _Walk:
 
 
 def _holds_only_items(thing: Any) -> bool:
+    """Return whether an object is a plain container, with no state beside its items."""
     if not isinstance(thing, Mapping | list | tuple | set | frozenset):
         return False
     more = isinstance(thing, defaultdict) or getattr(thing, "__dict__", None)
@@ -142,7 +147,7 @@ def _holds_only_items(thing: Any) -> bool:
 
 
 def _parts(thing: Any) -> list[Any]:
-    """What decides how a piece of code, or any other object, behaves. It may raise."""
+    """Return the parts that decide how any object behaves. Asking for them may raise."""
     if isinstance(thing, functools.partial):
         return [thing.func, thing.args, thing.keywords]
     if isinstance(thing, CodeType):
@@ -174,6 +179,7 @@ def _parts(thing: Any) -> list[Any]:
 
 
 def _function_parts(function: FunctionType) -> list[Any]:
+    """Return a function's code, its defaults, and the values that it captures or names."""
     captured = []
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # A variable that has no value yet.
@@ -189,7 +195,7 @@ def _function_parts(function: FunctionType) -> list[Any]:
 
 
 def _module_values(things: list[Any], names: list[str], met: list[ModuleType]) -> Iterator[Any]:
-    """What users' own modules hold now under these names, which their source may not show."""
+    """Yield the values that users' own modules hold now under these names."""
     for thing in things:
         if inspect.ismodule(thing) and not _is_installed(thing) and thing not in met:
             met.append(thing)
@@ -199,7 +205,7 @@ def _module_values(things: list[Any], names: list[str], met: list[ModuleType]) -
 
 
 def _object_parts(thing: Any) -> list[Any]:
-    """Its type and attributes, and what else pickling would store: slots, items, compiled state."""
+    """Return an object's type, its attributes, and whatever else pickling it would store."""
     kind, attributes = type(thing), getattr(thing, "__dict__", None)
     reducer = copyreg.dispatch_table.get(kind)
     reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
@@ -221,19 +227,20 @@ def _object_parts(thing: Any) -> list[Any]:
 
 
 def _is_member(name: str, value: Any) -> bool:
-    """Python and pickle add other dunder names to a class as they please."""
+    """Return whether a class attribute is the user's, and not one that Python or pickle added."""
     return not name.startswith("__") or (
         inspect.isfunction(value) and name not in _GENERATED + _ANNOTATING
     )
 
 
 def _names_in(code: CodeType) -> list[str]:
+    """Return the global and attribute names that code uses, in nested functions too."""
     nested = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
     return [*code.co_names, *(name for inner in nested for name in _names_in(inner))]
 
 
 def _own_root(module: ModuleType) -> Path | None:
-    """The folder from which a user's module was imported."""
+    """Return the folder from which a user's module was imported, or None for any other module."""
     file = vars(module).get("__file__")
     if not file or _is_installed(module):
         return None
@@ -242,7 +249,7 @@ def _own_root(module: ModuleType) -> Path | None:
 
 
 def _is_installed(code: Any) -> bool:
-    """Whether code is Python's, a library's or ours. Those go by name; ours has `code_digest`."""
+    """Return whether code is Python's, a library's or ours, and so is described by name alone."""
     module = code.__name__ if inspect.ismodule(code) else str(code.__module__)
     file = getattr(sys.modules.get(module), "__file__", None) or ""
     known = module.partition(".")[0] in (*_OURS, *sys.stdlib_module_names)
@@ -250,6 +257,7 @@ def _is_installed(code: Any) -> bool:
 
 
 def _marked(description: str, unseen: str | None) -> str:
+    """Return the description with a note of any part that could not be seen."""
     return f"{description} (cannot see into {unseen})" if unseen else description
 
 

@@ -27,7 +27,7 @@ _LOCK, _HOLDER = ".geomarket.lock", ".geomarket.holder"
 _NOT_CONTENT = (_LOCK, _HOLDER, ".DS_Store", ".gitkeep", "lost+found")
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error)
 _holds: set[tuple[int, Path]] = set()
-"""The folders that this process holds, each with the thread that took it."""
+"""These are the folders that this process has locked, each with the thread that did so."""
 
 
 def package_version() -> str:
@@ -76,6 +76,7 @@ def read_arrays(path: Path, limit: int = MAX_ARRAY_BYTES) -> dict[str, Any]:
 
 
 def write_manifest(path: Path, version: int, content: dict[str, Any]) -> None:
+    """Write a folder's JSON manifest, with its format version and the package's version."""
     manifest = {"format": version, "package_version": package_version(), **content}
     write_atomically(path, json.dumps(manifest, indent=1, allow_nan=False) + "\n")
 
@@ -168,6 +169,7 @@ def check_same(folder: Path, manifest: dict[str, Any], work: dict[str, Any]) -> 
 
 
 def _is_content(entry: Path) -> bool:
+    """Return whether a file makes its folder count as occupied."""
     return entry.suffix != _DRAFT and entry.name not in _NOT_CONTENT
 
 
@@ -176,6 +178,7 @@ def _occupied(folder: Path) -> GeoMarketError:
 
 
 def _holder(folder: Path) -> str:
+    """Return words for the run that has locked a folder."""
     with suppress(OSError):
         if who := (folder / _HOLDER).read_text("utf-8", "replace"):
             return f"another run ({who})"
@@ -188,4 +191,5 @@ def _try_to(action: Callable[[], object]) -> None:
 
 
 def _as_json(value: Any) -> Any:
+    """Return the value as it would be after being stored in a manifest and read back."""
     return json.loads(json.dumps(value))

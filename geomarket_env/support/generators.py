@@ -16,13 +16,14 @@ from geomarket_env.support.random_bits import is_sealed, key_for, random_bits
 
 
 def generator(key: int, purpose: int) -> np.random.Generator:
+    """Return the generator that the episode with this key uses for one purpose."""
     if is_sealed(key):
         return np.random.Generator(_SealedBits(key_for(key, purpose)))
     return np.random.default_rng([key, purpose])
 
 
 class _SealedBits(np.random.BitGenerator):
-    """Fills in the `bitgen_t` of NumPy's C interface: a state, and four functions of it."""
+    """This bit generator makes NumPy draw from `random_bits`, through the `bitgen_t` C struct."""
 
     def __init__(self, key: int) -> None:
         super().__init__(0)
@@ -35,13 +36,14 @@ class _SealedBits(np.random.BitGenerator):
 
 @compiled
 def _next_word(state: Any) -> np.uint64:
+    """Advance a state of (key, count), and return its next 64 random bits."""
     state[1] += 1
     return random_bits(state[0], 0, state[1])
 
 
 @functools.cache
 def _draws() -> tuple[Any, ...]:
-    """C functions for 64 bits, 32 bits, a number from 0 up to 1, and raw bits."""
+    """Return the C functions of a `bitgen_t`: 64 bits, 32 bits, a uniform number and raw bits."""
     state = numba.types.CPointer(numba.int64)
     word = numba.cfunc(numba.uint64(state))(lambda s: _next_word(s))
     half = numba.cfunc(numba.uint32(state))(lambda s: _next_word(s) >> np.uint64(32))

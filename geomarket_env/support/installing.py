@@ -13,7 +13,7 @@ _ROOT = Path(__file__).parents[2]
 
 
 def how_to_install(extra: str) -> str:
-    """Words that follow the name of a missing module, and end with the command.
+    """Return the end of the message about a missing module, with the command that installs it.
 
     The package is on no index, so the command never asks for it by name. A clone is installed again
     with the extra. Any other install is left as it is, and gains the extra's own requirements: its
@@ -35,7 +35,7 @@ def _is_editable(found: metadata.Distribution) -> bool:
 
 
 def _installer(found: metadata.Distribution | None) -> list[str]:
-    """One that installs for this interpreter, whichever is first on the PATH."""
+    """Return the start of a command that installs for this interpreter, whatever is on the PATH."""
     if found is not None and (found.read_text("INSTALLER") or "").strip() == "uv":
         return ["uv", "pip", "install", "--python", sys.executable]
     if util.find_spec("pip"):
@@ -44,6 +44,7 @@ def _installer(found: metadata.Distribution | None) -> list[str]:
 
 
 def _quoted(word: str) -> str:
+    """Return a word as the shell of this operating system needs it."""
     if os.name != "nt":
         return shlex.quote(word)
     return word if re.fullmatch(r"[\w\\:.-]+", word) else f'"{word}"'

@@ -1,4 +1,4 @@
-"""What a long job says on the way. It goes to standard error, which leaves output for results."""
+"""Notes and progress bars. They go to standard error, which leaves output for results."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -11,12 +11,13 @@ from geomarket_env.support.words import for_stream
 
 
 def tell(note: str) -> None:
+    """Print a note for the user on standard error."""
     print(for_stream(note, sys.stderr), file=sys.stderr)
 
 
 @contextmanager
 def progress_bar(unit: str, total: int, done: int, show: bool) -> Iterator[Callable[[int], None]]:
-    """Yields the function that moves the bar on by a number of units."""
+    """Show a progress bar, and yield the function that moves it on by a number of units."""
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), disable=not show) as bar:
         task = bar.add_task(unit, total=total, completed=done)

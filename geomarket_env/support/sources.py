@@ -16,14 +16,14 @@ from geomarket_env.support.errors import GeoMarketError
 
 _DECIDING = ("geomarket_env", "geomarket_agents", "geomarket_experiments")
 _ONLY_SHOWING = {"cli", "rendering", "reports", "report.py", "tables.py"}
-"""The folders and files of those packages that cannot change a row of results."""
+"""These folders and files of those packages cannot change a row of results."""
 _SUFFIXES = (".py", ".pyi", ".json", ".npz", ".npy")
 # Parsing every file would add a fifth of a second to each start, and matching too much is harmless.
 _IMPORT = re.compile(r"^[ \t]*(?:from (\S+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def code_digest() -> str:
-    """A short hash of all our code and shipped weights that can change a row of results.
+    """Return a short hash of all our code and shipped weights that can change a row of results.
 
     It is the same for every install of that code. A process whose files have changed since it
     began may hold the old code, the new or some of each, so it has no hash.
@@ -38,7 +38,7 @@ def code_digest() -> str:
 
 @functools.cache
 def source_digest(module: str) -> str:
-    """A short hash of a module, and of all it imports from its own package or from ours."""
+    """Return a short hash of a module, and of all it imports from its own package or from ours."""
     ours = (module.partition(".")[0], "geomarket_env", "geomarket_agents")
     files = _reached([module], lambda top: _root(top) if top in ours else None)
     # What was edited after its import may be running in either form.
@@ -47,13 +47,16 @@ def source_digest(module: str) -> str:
 
 
 def imports_digest(source: bytes, folder: Path) -> str:
-    """A short hash of the modules in `folder` that a user's source imports, directly or not."""
+    """Return a short hash of the modules in `folder` that a source imports, directly or not."""
     files = _reached(_imports(source, ""), lambda top: None if top in _DECIDING else folder)
     return _hash(files.values())
 
 
 def _reached(modules: Iterable[str], root_of: Callable[[str], Path | None]) -> dict[str, bytes]:
-    """The files of some modules and of all they import, from the packages that have a root."""
+    """Return, by path, the content of these modules and of all that they import.
+
+    Imports are followed only into packages for which `root_of` gives a folder.
+    """
     reached: dict[str, dict[str, bytes]] = {}
     waiting = list(modules)
     while waiting:
@@ -68,7 +71,7 @@ def _reached(modules: Iterable[str], root_of: Callable[[str], Path | None]) -> d
 
 @functools.cache
 def _root(top: str) -> Path | None:
-    """The folder from which a top-level module or package is imported."""
+    """Return the folder from which a top-level module or package is imported."""
     spec = importlib.util.find_spec(top)
     if not spec or not spec.origin:
         return None
@@ -77,7 +80,7 @@ def _root(top: str) -> Path | None:
 
 @functools.cache
 def _files_of(module: str, root: Path) -> tuple[list[str], str]:
-    """A module's files, and the package that it imports from. A name that is no module has none."""
+    """Return a module's files, if it has any, and the package that its relative imports use."""
     path = os.path.join(root, *module.split("."))
     # A package that loads its names lazily lists their imports in a stub.
     inside = [os.path.join(path, name) for name in ("__init__.py", "__init__.pyi")]
@@ -88,6 +91,7 @@ def _files_of(module: str, root: Path) -> tuple[list[str], str]:
 
 @functools.cache
 def _imports(source: bytes, package: str) -> list[str]:
+    """Return every dotted name that a source may import. Some of them are not modules."""
     imported = []
     for origin, listed in _IMPORT.findall(source.decode(errors="replace")):
         names = re.findall(r"\w[\w.]*", listed)
@@ -100,6 +104,7 @@ def _imports(source: bytes, package: str) -> list[str]:
 
 
 def _deciding_files() -> dict[str, bytes]:
+    """Return, by path, the content of our files that can change a row of results."""
     files = []
     for top in _DECIDING:
         for folder, inner, names in os.walk(root / top) if (root := _root(top)) else ():
@@ -117,7 +122,7 @@ def _decides(name: str) -> bool:
 
 
 def _read(file: str) -> bytes:
-    """A file's content, whatever line endings its checkout has."""
+    """Return a file's content with Unix line endings, or nothing if it cannot be read."""
     try:
         with open(file, "rb", buffering=0) as stream:
             return stream.read().replace(b"\r\n", b"\n")

@@ -12,7 +12,7 @@ _LAST_LABELS = ("Against", "Agent", "Decision")
 
 
 def for_stream(text: str, stream: TextIO) -> str:
-    """Printable lines. A character that the stream's encoding lacks is spelt out or escaped."""
+    """Return the text as a stream can print it, spelling out any character that it lacks."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
 
     def spelt(found: re.Match[str]) -> str:
@@ -23,29 +23,29 @@ def for_stream(text: str, stream: TextIO) -> str:
 
 
 def printable(text: str) -> str:
-    """Text with an escape for each character that could drive a terminal or cannot be encoded."""
+    """Return the text with an escape for each character that could drive a terminal."""
     return _UNSAFE.sub(lambda found: escaped(found[0]), encodable(text))
 
 
 def encodable(text: str) -> str:
-    """Text that tables and files can hold, even if it has a file's name that is not UTF-8."""
+    """Return the text as UTF-8 can hold it, even if it has a file name with stray bytes."""
     with suppress(UnicodeError):  # Under an ASCII locale, a name in UTF-8 comes as stray bytes too.
         text = text.encode(errors="surrogateescape").decode(errors="backslashreplace")
     return text.encode(errors="backslashreplace").decode()
 
 
 def escaped(character: str) -> str:
-    """As Python writes it."""
+    """Return a character's escape sequence, as Python writes it."""
     return character.encode("unicode_escape").decode()
 
 
 def counted(count: int, noun: str) -> str:
-    """A count with its noun: 1 row, 1,200 rows."""
+    """Return a count with its noun, such as "1 row" or "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listing(names: Sequence[str], most: int = 6) -> str:
-    """Names in a sentence: A, B and C. Past `most`, the last ones are only counted."""
+    """Return names as in "A, B and C". Past `most` names, the last ones are only counted."""
     *first, last = (
         names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"]
     )
@@ -53,11 +53,12 @@ def listing(names: Sequence[str], most: int = 6) -> str:
 
 
 def dollars(amount: float, decimals: int = 2) -> str:
+    """Return an amount as in "-$1,200.50"."""
     return f"{'-' if amount < 0 else ''}${abs(amount):,.{decimals}f}"
 
 
 def labels_in(table: list[list[str]]) -> int:
-    """How many of the first columns hold names, not numbers."""
+    """Return how many of a table's first columns hold names, and not numbers."""
     return next(table[0].index(name) for name in _LAST_LABELS if name in table[0]) + 1
 
 

@@ -116,10 +116,10 @@ def test_a_copy_in_mid_episode_continues_identically(make, clone):
     env.reset(seed=0)
     env.step(first)
     env.render()
-    twin = clone(env)
+    copied = clone(env)
     for action in [*rest, open_]:
-        assert data_equivalence(env.step(action), twin.step(action), exact=True)
-    assert data_equivalence(env.reset(), twin.reset(), exact=True)
+        assert data_equivalence(env.step(action), copied.step(action), exact=True)
+    assert data_equivalence(env.reset(), copied.reset(), exact=True)
 
 
 def test_info_survives_vectorisation(make):

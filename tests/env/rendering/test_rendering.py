@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+from itertools import combinations
 
 import gymnasium as gym
 import matplotlib
@@ -8,6 +9,7 @@ import pytest
 
 from geomarket_env import CANCEL, GeoMarketEnv, buy
 from geomarket_env.rendering.scene import Thinned
+from geomarket_env.rendering.styles import agent_styles, color_distance
 
 matplotlib.use("agg")
 MIDDLE = {"region": (-2500, -2500, 2500, 2500)}
@@ -63,3 +65,10 @@ def test_thinning_keeps_an_even_spread():
         if kept.due():
             kept.add(step)
     assert kept.items == [0, 16, 32, 48, 64, 80, 96]
+
+
+@pytest.mark.parametrize("own", [["mine"], ["gru", "lru", "sum", "none"]])
+def test_the_agents_of_a_benchmark_get_colours_and_markers_that_differ_clearly(own):
+    styles = agent_styles([*own, "bayes", "tally", "voi", "sum-ppo"]).values()
+    assert len({style.marker for style in styles}) == len(styles)
+    assert min(color_distance(a.color, b.color) for a, b in combinations(styles, 2)) > 100

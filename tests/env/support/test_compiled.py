@@ -11,10 +11,10 @@ pytestmark = pytest.mark.slow
 HEAD = "from geomarket_env.support.compiled import compiled\n"
 FILES = {
     "__init__.py": "",
-    "room/__init__.py": "",
-    "room/constants.py": "STEP = 1",
-    "room/rule.py": HEAD + "from .constants import STEP\n@compiled\ndef rule(): return 10 + STEP",
-    "loop.py": HEAD + "from kernels.room import rule\n@compiled\ndef loop(): return rule.rule()",
+    "inner/__init__.py": "",
+    "inner/constants.py": "STEP = 1",
+    "inner/rule.py": HEAD + "from .constants import STEP\n@compiled\ndef rule(): return 10 + STEP",
+    "loop.py": HEAD + "from kernels.inner import rule\n@compiled\ndef loop(): return rule.rule()",
     "unrelated.py": "STEP = 1",
 }
 
@@ -22,11 +22,11 @@ FILES = {
 @pytest.fixture
 def package(tmp_path):
     folder = tmp_path / "kernels"
-    (folder / "room").mkdir(parents=True)
+    (folder / "inner").mkdir(parents=True)
     for name, text in FILES.items():
         (folder / name).write_text(text)
-    for room in (folder, folder / "room"):
-        (room / "__pycache__").touch()  # Not a folder, so the install cannot be written to.
+    for package in (folder, folder / "inner"):
+        (package / "__pycache__").touch()  # Not a folder, so the install cannot be written to.
     return folder
 
 
@@ -45,8 +45,8 @@ def test_the_cache_is_reused_until_a_rule_or_its_constant_changes(package, tmp_p
 
     assert answer_and_hits(package, tmp_path / "cache") == [b"11", b"0"]
     assert after_editing("unrelated.py", "1", "2") == [b"11", b"1"]
-    assert after_editing("room/rule.py", "10", "20") == [b"21", b"0"]
-    assert after_editing("room/constants.py", "1", "2") == [b"22", b"0"]
+    assert after_editing("inner/rule.py", "10", "20") == [b"21", b"0"]
+    assert after_editing("inner/constants.py", "1", "2") == [b"22", b"0"]
 
 
 def test_code_runs_where_nothing_can_be_written(package):

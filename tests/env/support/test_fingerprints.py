@@ -152,3 +152,13 @@ def test_chance_in_a_constructor_is_left_out_but_hides_nothing():
     assert named(1) == named(1) != named(2)
     assert not unseen_in(named(1))
     assert unseen_in(made(lambda: Plain(model=Plain(k=1, name=uuid.uuid4().hex))))
+
+
+@pytest.mark.parametrize("name", ["__annotate__", "__annotate_func__"])
+def test_the_annotation_function_of_python_3_14_changes_no_description(name):
+    class Plan:
+        size = 3
+
+    before, unseen = describe(Plan), (step for step in range(3))
+    setattr(Plan, name, lambda form: unseen)  # The real one captures the class's whole body.
+    assert describe(Plan) == before

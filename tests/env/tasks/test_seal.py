@@ -22,7 +22,7 @@ def unmixed(z):
 
 
 def nearly_free_point(env, user):
-    """The point, its σ, and the two halves of the luck that its noise was made from."""
+    """The point, its σ, and the two halves of the random bits that its noise was made from."""
     obs = env.step(buy(user, 1e-300))[0]
     noise = obs["point"] / obs["sigma"]
     disc = noise * math.sqrt(math.exp(-(noise @ noise) / 2) / (noise @ noise))
@@ -59,7 +59,7 @@ def test_only_sealed_noise_cannot_be_read_from_a_point_and_subtracted(split, lea
 
 
 @pytest.mark.parametrize(("split", "leaks"), [("test", True), (SEALED, False)])
-def test_only_sealed_luck_and_keys_do_not_lead_to_other_episodes(split, leaks):
+def test_only_sealed_random_bits_and_keys_do_not_lead_to_other_episodes(split, leaks):
     stream = stream_of("exact", split)
     key = key_of(stream, 7)
     centre = int(random_bits(key, -1, -1))  # All that a village's public centre is made from.
