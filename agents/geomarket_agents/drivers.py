@@ -10,7 +10,6 @@ from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.batch import BatchAgent, checked
 from geomarket_agents.learned.sum_networks import Networks, best_move, new_state
 from geomarket_agents.learned.trained import PolicyAgent
-from geomarket_agents.sip.prefetch import prefetch
 from geomarket_agents.sip.sip import SIP, Search, learn, next_move
 from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_env.belief.views import valuation_bins as lots
@@ -27,6 +26,7 @@ from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Outcome, Terms
 from geomarket_env.support.arrays import Ints, Records
 from geomarket_env.support.compiled import compiled
+from geomarket_env.support.prefetch import prefetch
 
 RECEIPTS = 4096  # A compiled loop hands over this many at a time.
 

@@ -1,1 +1,1 @@
-"""What a buyer makes of its observations. Nothing here can reach the truth."""
+"""What a buyer infers from its observations. Nothing here can reach the hidden state."""

@@ -1,7 +1,8 @@
-"""Settling users as inside or outside the region, on a rising ladder of prices.
+"""Finding out whether users are inside the region, by buying ever more accurate points of each.
 
-`voi`, `bayes` and the learners' compact view all buy through a survey. It holds no opinion on
-whom to sample, when to stop or whether to open.
+To *settle* a user is to buy their location again and again, each time with less noise, until the
+uncertainty that is left is not worth the next price. `voi`, `bayes` and the compact view all buy
+in this way. The caller decides whom to sample, when to stop and whether to open.
 """
 
 import math
@@ -10,35 +11,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomarket_env.belief.belief import Belief
-from geomarket_env.belief.gaussian import overhang, probability_inside
+from geomarket_env.belief.belief import Belief, PointRecord
+from geomarket_env.belief.gaussian import distances_outside, probability_inside
+from geomarket_env.belief.refusals import factor_after_refusal, refusals_before_giving_up
 from geomarket_env.rules.actions import Order
 from geomarket_env.rules.observations import Status
 from geomarket_env.rules.privacy import greatest_privacy_cost, privacy_cost_of
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import LEAST_HEADROOM, Terms
-from geomarket_env.support.arrays import Floats, Ints, Records
+from geomarket_env.support.arrays import Bools, Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
 
-FIRST_LOOK = 0.1  # The first point's σ, as a share of the side of the study area.
-CLEARANCE = 2.5  # The next point aims to put the region's edge this many σ away,
-LEAST_GAIN, MOST_GAIN = 1.5, 3.5  # and to divide σ by a factor between these.
-RAISE = 2  # A refusal multiplies the guess at a private valuation by this.
-MAX_RUNGS = 16
+FIRST_SIGMA_SHARE = 0.1  # The σ of a user's first point, as a share of the study area's side.
+CLEARANCE = 2.5  # Each later point aims to leave this many σ between it and the region's edge.
+LEAST_GAIN, MOST_GAIN = 1.5, 3.5  # Each later point divides σ by a factor between these.
+MAX_OFFERS = 16  # One call of `settle` makes at most this many offers to a user.
+NEGLIGIBLE_MASS = 1e-9  # A point with less of its mass in the region counts as outside.
+NEAR_SHARES = (0.01, 0.9)  # The share of users supposed to be near the region stays within these.
 
 Purchases = Generator[Order, Records, None]
+"""Such a generator yields orders, and is sent the array of sales that each order made."""
 
 
-def after_refusal(terms: Terms) -> float:
-    """The factor on the next offer. With a cap and no reserve, only one too high is refused."""
-    return 1 / RAISE if terms.max_epsilon < math.inf and not terms.reserve else RAISE
+class LocationPrior(NamedTuple):
+    """This is the prior density of a user's location, as a sum of three uniform densities.
 
-
-class Whereabouts(NamedTuple):
-    """Where a user may be before any purchase: evenly near the region, or evenly in the city.
-
-    The densities add up where the boxes overlap. Without one for the region, the total is level
-    across its edge, so that a sharp point on it has even odds.
+    The `region` lies within the box `near`, which lies within the `city`. Each density is a
+    probability per square metre, and they add up where the boxes overlap. With no density for the
+    region, the sum is level across its edge, so an accurate point on the edge has even odds.
     """
 
     region: Region
@@ -49,130 +49,166 @@ class Whereabouts(NamedTuple):
     region_density: float = 0.0
 
     @classmethod
-    def of(cls, terms: Terms) -> "Whereabouts":
+    def of(cls, terms: Terms) -> "LocationPrior":
+        """Return a prior under which the region holds about as many users as the threshold."""
         region, area = terms.region, terms.area
         near = region.grown(math.sqrt(region.surface) / 2)
-        city = Region(*map(min, area[:2], near[:2]), *map(max, area[2:], near[2:]))
+        city = Region(
+            min(area.x0, near.x0),
+            min(area.y0, near.y0),
+            max(area.x1, near.x1),
+            max(area.y1, near.y1),
+        )
         # Errors matter only in a region close to the threshold, so suppose that this is one.
         share = terms.threshold / len(terms.valuations) * near.surface / region.surface
-        share = min(max(share, 0.01), 0.9)
+        share = min(max(share, NEAR_SHARES[0]), NEAR_SHARES[1])
         return cls(region, near, city, share / near.surface, (1 - share) / city.surface)
 
 
-WHEREABOUTS = np.dtype(
-    [(box, [(edge, "f8") for edge in Region._fields]) for box in Whereabouts._fields[:3]]
-    + [(density, "f8") for density in Whereabouts._fields[3:]]
+BOX = np.dtype([(edge, "f8") for edge in Region._fields])
+LOCATION_PRIOR = np.dtype(
+    [(box, BOX) for box in ("region", "near", "city")]
+    + [(density, "f8") for density in ("near_density", "city_density", "region_density")]
 )
+LocationPriorRecord = Any
+"""This is a `LocationPrior` as a record of the dtype `LOCATION_PRIOR`, for compiled code."""
 
 
 @compiled
-def chance_inside(point: Any, prior: Any) -> float:
-    """The probability that a bought user is inside, by Bayes' rule from their `WHEREABOUTS`."""
-    anywhere = prior.city_density * probability_inside(point.x, point.y, point.sigma, prior.city)
+def chance_inside(point: PointRecord, prior: LocationPriorRecord) -> float:
+    """Return the posterior probability that a user is in the region, given their noisy point."""
+    x, y, sigma = point.x, point.y, point.sigma
+    anywhere = prior.city_density * probability_inside(x, y, sigma, prior.city)
     if prior.near_density:
-        near = probability_inside(point.x, point.y, point.sigma, prior.near)
-        anywhere += prior.near_density * near
+        anywhere += prior.near_density * probability_inside(x, y, sigma, prior.near)
     anywhere += prior.region_density * point.inside
     inside = (prior.near_density + prior.city_density + prior.region_density) * point.inside
     return float(inside / max(anywhere, inside, 1e-300))
 
 
 @compiled
-def _next_looks(
+def _plan_next_points(
     points: Records, chances: Floats, users: Ints, priors: Records, first_sigma: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Update the users' chances. Returns each one's doubt, valuation and next σ to ask for."""
-    doubts, valuations, sigmas = np.empty(len(users)), np.empty(len(users)), np.empty(len(users))
+    """Update these users' `chances`, and return the three arrays of `Survey.plan_next_points`."""
+    variances, valuations, sigmas = np.empty(len(users)), np.empty(len(users)), np.empty(len(users))
+    prior = priors[0]
     for k, user in enumerate(users):
         point = points[user]
         valuations[k] = point.valuation
         if point.sigma == math.inf:
-            doubts[k], sigmas[k] = math.inf, first_sigma
+            variances[k], sigmas[k] = math.inf, first_sigma
             continue
-        chance = chances[user] = 0.0 if point.inside < 1e-9 else chance_inside(point, priors[0])
-        doubts[k] = chance * (1 - chance)
-        clear = abs(max(overhang(point.x, point.y, priors[0].region))) / CLEARANCE
-        sigmas[k] = min(max(clear, point.sigma / MOST_GAIN), point.sigma / LEAST_GAIN)
-    return doubts, valuations, sigmas
+        chance = 0.0 if point.inside < NEGLIGIBLE_MASS else chance_inside(point, prior)
+        chances[user] = chance
+        variances[k] = chance * (1 - chance)
+        distance_to_edge = abs(max(distances_outside(point.x, point.y, prior.region)))
+        wanted = distance_to_edge / CLEARANCE
+        sigmas[k] = min(max(wanted, point.sigma / MOST_GAIN), point.sigma / LEAST_GAIN)
+    return variances, valuations, sigmas
 
 
 @compiled
 def _worth_buying(
-    users: Ints, worth: Floats, prices: Floats, fee: float, doubts: Floats
+    users: Ints, worth: Floats, prices: Floats, fee: float, variances: Floats
 ) -> tuple[Ints, Floats, Floats]:
-    """Keep the users whose next look pays, and those who have had no look yet."""
-    wanted = (prices + fee < doubts * worth) | (doubts == math.inf)
+    """Return `users`, `worth` and `prices`, keeping only the users who are worth another offer.
+
+    Those are the users with no point yet, and those whose variance is worth more than the offer.
+    """
+    wanted = (prices + fee < variances * worth) | (variances == math.inf)
     return users[wanted], worth[wanted], prices[wanted]
 
 
 class Survey:
-    """What has been learned of the users bought so far.
+    """A survey settles users, and keeps what has been learned of them.
 
     Attributes:
-        belief: Each user's points, fused by precision.
-        chances: (users,) the probability of being inside; 0 for a user never bought.
-        over_budget: Whether a purchase has passed the budget. The survey then buys no more.
+        belief: Each user's points, averaged by precision.
+        chances: (users,) the posterior probability of being inside, or 0 before a sale.
+        over_budget: Whether an offer would have passed the budget. The survey then buys no more.
     """
 
     def __init__(
-        self, terms: Terms, whereabouts: Whereabouts | None = None, first_sigma: float | None = None
+        self, terms: Terms, prior: LocationPrior | None = None, first_sigma: float | None = None
     ) -> None:
+        users = len(terms.valuations)
         self.belief = Belief(terms, fuse=True)
-        self.chances = np.zeros(len(terms.valuations))
+        self.chances = np.zeros(users)
         self.over_budget = False
-        self._terms, self._budgeted = terms, terms.budget < math.inf
-        self._leaks = np.zeros(len(terms.valuations)) if terms.max_epsilon < math.inf else None
-        prior = whereabouts or Whereabouts.of(terms)
-        self._priors = np.array([prior], WHEREABOUTS)
-        self._first_sigma = first_sigma or FIRST_LOOK * math.sqrt(prior.city.surface)
+        self._terms = terms
+        self._has_budget = terms.budget < math.inf
+        # These two are kept only in markets where they can matter, to save time in the others.
+        self._privacy_costs = np.zeros(users) if terms.max_epsilon < math.inf else None
+        expects_refusals = terms.users_may_be_unwilling or terms.pricing.rule is not None
+        self._refusals = np.zeros(users, np.int64) if expects_refusals else None
+        prior = prior or LocationPrior.of(terms)
+        self._priors = np.array([prior], LOCATION_PRIOR)
+        self._first_sigma = first_sigma or FIRST_SIGMA_SHARE * math.sqrt(prior.city.surface)
 
     def offers_for(self, valuations: Floats, sigmas: Floats) -> Floats:
-        """What to offer for points of about this noise."""
+        """Return the dollars to offer users with these valuations for points with this noise."""
         return self._terms.offers_for(valuations, sigmas)
 
     def first_prices(self, valuations: Floats) -> Floats:
-        """What the first look at users with these valuations costs."""
+        """Return what a first point costs from users with these valuations, fee included."""
         sigmas = np.full(len(valuations), self._first_sigma)
         return self.offers_for(valuations, sigmas) + self._terms.fee
 
-    def next_looks(self, users: Ints) -> tuple[Floats, Floats, Floats]:
-        """Each user's doubt, their valuation, and the σ to ask of them next."""
+    def plan_next_points(self, users: Ints) -> tuple[Floats, Floats, Floats]:
+        """Update these users' `chances`, and return three arrays with a number for each user.
+
+        These are the variance p·(1 − p) of whether the user is inside, which is infinite before a
+        sale; the user's valuation; and the σ in metres to ask for next.
+        """
         points = self.belief.points
-        looks = _next_looks(points, self.chances, users, self._priors, self._first_sigma)
-        if self._leaks is not None and self._terms.prior is None:
-            # The whereabouts suppose a close call, and leave it to sharper points to say otherwise.
-            # Where the cap allows no more, that guess alone would open in half-empty regions.
+        plan = _plan_next_points(points, self.chances, users, self._priors, self._first_sigma)
+        if self._privacy_costs is not None and self._terms.prior is None:
+            # The location prior supposes a close call, and relies on more accurate points to
+            # correct it. Where the cap allows none, it alone would open in half-empty regions.
             cap = greatest_privacy_cost(self._terms.max_epsilon, self._terms.noise)
-            spent = users[self._leaks[users] > (1 - LEAST_HEADROOM) * cap]
-            self.chances[spent] = np.minimum(self.chances[spent], points["inside"][spent])
-        return looks
+            capped = users[self._privacy_costs[users] > (1 - LEAST_HEADROOM) * cap]
+            self.chances[capped] = np.minimum(self.chances[capped], points["inside"][capped])
+        return plan
+
+    def has_given_up_on(self, users: Ints) -> Bools:
+        """Return whether each of these users has refused too often to be asked again."""
+        if self._refusals is None:
+            return np.zeros(len(users), bool)
+        return self._refusals[users] >= refusals_before_giving_up(self._terms)
 
     def settle(self, users: Ints, worth: Floats) -> Purchases:
-        """Buy each user again and again, while the price is below `worth` times the doubt.
+        """Order points of each user, while the next costs less than `worth` times their variance.
 
-        A user's doubt is p·(1 − p), so `worth` is in dollars per unit of variance in the count.
+        `worth` has a number for each user, in dollars per unit of variance in the count.
         """
-        for rung in range(MAX_RUNGS + 1):
-            doubts, valuations, sigmas = self.next_looks(users)
+        for offers_made in range(MAX_OFFERS + 1):
+            variances, valuations, sigmas = self.plan_next_points(users)
             prices = self.offers_for(valuations, sigmas)
-            if self._leaks is not None:
-                prices = self._terms.within_cap(valuations, prices, self._leaks[users])
-                doubts = np.where(prices > 0, doubts, 0.0)  # The cap leaves nothing to buy.
-            users, worth, prices = _worth_buying(users, worth, prices, self._terms.fee, doubts)
-            if not len(users) or self.over_budget or rung == MAX_RUNGS:
+            # A variance of 0 drops a user from whom there is nothing more to buy.
+            if self._privacy_costs is not None:
+                prices = self._terms.within_cap(valuations, prices, self._privacy_costs[users])
+                variances = np.where(prices > 0, variances, 0.0)
+            if self._refusals is not None:
+                variances = np.where(self.has_given_up_on(users), 0.0, variances)
+            users, worth, prices = _worth_buying(users, worth, prices, self._terms.fee, variances)
+            if not len(users) or self.over_budget or offers_made == MAX_OFFERS:
                 return
             sales = yield Order(users, prices)
-            self.take_in(sales)
+            self.update(sales)
 
-    def take_in(self, sales: Records) -> None:
+    def update(self, sales: Records) -> None:
+        """Update the survey with the array of sales that an order returned."""
         terms = self._terms
         self.belief.update_many(sales)
-        if self._leaks is not None:
+        if self._privacy_costs is not None:
             sold = sales[sales["status"] == Status.SOLD.value]
-            np.add.at(
-                self._leaks, sold["user"], privacy_cost_of(sold["sigma"], terms.noise == "laplace")
-            )
-        if terms.private:
+            costs = privacy_cost_of(sold["sigma"], terms.noise == "laplace")
+            np.add.at(self._privacy_costs, sold["user"], costs)
+        if terms.private or self._refusals is not None:
             refusers = sales["user"][sales["status"] == Status.NO_SALE.value]
-            self.belief.points["valuation"][refusers] *= after_refusal(terms)
-        self.over_budget = self._budgeted and Status.OVER_BUDGET.value in sales["status"]
+            if terms.private:
+                self.belief.points["valuation"][refusers] *= factor_after_refusal(terms)
+            if self._refusals is not None:
+                self._refusals[refusers] += 1
+        self.over_budget = self._has_budget and Status.OVER_BUDGET.value in sales["status"]

@@ -57,7 +57,7 @@ class Inquiry:
         if takes.any():
             self._worth = np.maximum(self._worth, self._worth_of_doubt(posterior, takes))
             sales = yield self._pool.order(takes)
-            survey.take_in(sales)
+            survey.update(sales)
             (sold,) = (sales["status"] == Status.SOLD.value).nonzero()
             self.users = np.append(self.users, sales["user"][sold])
             self.strata = np.append(self.strata, self._pool.strata_of(sales, sold))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geomarket_env.belief.survey import Survey, Whereabouts
+from geomarket_env.belief.survey import LocationPrior, Survey
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats
 
@@ -38,12 +38,12 @@ class RegionSurvey(ThriftySurvey):
     """
 
     def __init__(self, terms: Terms) -> None:
-        level, users = Whereabouts.of(terms), len(terms.valuations)
+        level, users = LocationPrior.of(terms), len(terms.valuations)
         region, near, city = (box.surface for box in level[:3])
         self.par = min(max(terms.threshold, 0.5), users - 0.5) / users
         ring = min(RING * self.par * (near / region - 1), (1 - self.par) / 2)
         far = (1 - self.par - ring) / (city - region)
         close = ring / (near - region)
-        whereabouts = Whereabouts(*level[:3], close, far, self.par / region - close - far)
+        whereabouts = LocationPrior(*level[:3], close, far, self.par / region - close - far)
         first = FIRST_LOOK * (region * city) ** 0.25
         super().__init__(terms, whereabouts, first)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from geomarket_agents.bayes.planning import Lots
-from geomarket_env.belief.survey import after_refusal
+from geomarket_env.belief.refusals import factor_after_refusal
 from geomarket_env.rules.actions import Order
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats, Ints, Records
@@ -64,7 +64,7 @@ class PrivatePool:
         self._greatest, self._ranks = 4 * float(terms.valuations[0]) + 1e-300, ranks
         self._fresh = rng.permutation(users)
         self._refusers, self._next_offers = np.empty(0, np.int64), np.zeros(users)
-        self._factor = after_refusal(terms)
+        self._factor = factor_after_refusal(terms)
         self._waiting = users * np.diff(ranks)
         aims = self._greatest * (LEVELS if terms.reserve else np.array([0.25]))
         self._offers, costs = quote(aims)[0], quote(aims / 2)[1]

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from geomarket_env.belief.gaussian import overhang, probability_inside
+from geomarket_env.belief.gaussian import distances_outside, probability_inside
 from geomarket_env.rules.pricing import noise_level
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.compiled import compiled
@@ -34,7 +34,7 @@ def best_next_purchase(
     rule is not the paper's.
     """
     best, best_price = floor, 0.0
-    dx, dy = overhang(point.x, point.y, tally)
+    dx, dy = distances_outside(point.x, point.y, tally)
     gap_squared = max(dx, 0.0) ** 2 + max(dy, 0.0) ** 2
     greatest_gain = tally.margin * (1 - point.inside)
     below = point.sigma

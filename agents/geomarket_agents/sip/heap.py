@@ -5,9 +5,9 @@ Each node has four children, and indices are unsigned, which spares numba's test
 
 import numpy as np
 
-from geomarket_agents.sip.prefetch import prefetch
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.compiled import compiled
+from geomarket_env.support.prefetch import prefetch
 
 ENTRY = np.dtype([("eip", "f8"), ("user", "i8")])
 at = np.uint64

@@ -10,8 +10,8 @@ import numpy as np
 from geomarket_agents.agent import Agent, paper_reason
 from geomarket_agents.sip import heap
 from geomarket_agents.sip.eip import best_next_purchase, next_rung
-from geomarket_env.belief.belief import Belief, absorb, opening_condition
-from geomarket_env.belief.gaussian import overhang
+from geomarket_env.belief.belief import Belief, opening_condition, update_point
+from geomarket_env.belief.gaussian import distances_outside
 from geomarket_env.rules.actions import BUYING, CANCELLING, OPENING, Action
 from geomarket_env.rules.observations import Observation, Sale, Status, sale_in
 from geomarket_env.support.arrays import Floats, Records
@@ -59,7 +59,7 @@ def learn(search: Search, user: int, sale: Sale, quotes: Floats | None) -> None:
     if sale[0] == Status.NOTHING.value:
         return
     point, tally, plan = search.points[user], search.tallies[0], search.plans[0]
-    absorb(point, tally, sale)
+    update_point(point, tally, sale)
     if sale[0] != Status.SOLD.value:
         return
     if point.sigma == 0 or (plan.terminals and is_terminal(point, tally)):
@@ -76,7 +76,7 @@ def learn(search: Search, user: int, sale: Sale, quotes: Floats | None) -> None:
 @compiled
 def is_terminal(point: Any, region: Any) -> bool:
     """Inside by at least 2σ on both axes, or outside by more than 2σ on either."""
-    beyond = max(overhang(point.x, point.y, region))
+    beyond = max(distances_outside(point.x, point.y, region))
     reach = TERMINAL_SIGMAS * point.sigma
     return bool(beyond <= -reach or beyond > reach)
 
@@ -118,7 +118,7 @@ class SIP(Agent):
         prices = self.start_price, self.price_factor, self.terms.pricing.noise_scale
         self.search = Search(
             self.belief.points,
-            self.belief.tallies,
+            self.belief.totals,
             plans=np.array([(*prices, self.terminals, not self.literal, 0, 0)], PLAN),
             queue=heap.new_heap(users),
             next_prices=np.empty(users),

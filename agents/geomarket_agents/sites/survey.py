@@ -28,7 +28,7 @@ class SiteSurvey(ThriftySurvey):
         super().__init__(terms, first_sigma=FIRST_LOOK * width)
         self.density, self._rng = Density(terms.area, width), rng
 
-    def next_looks(self, users: Ints) -> tuple[Floats, Floats, Floats]:
+    def plan_next_points(self, users: Ints) -> tuple[Floats, Floats, Floats]:
         points = self.belief.points[users]
         doubts = self.rivals.doubts(self.density.spots(points, self._rng))
         return CARE * doubts, points["valuation"], points["sigma"] / GAIN

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from geomarket_env.belief.belief import POINT, TALLY, absorb
-from geomarket_env.belief.survey import RAISE, WHEREABOUTS, chance_inside
+from geomarket_env.belief.belief import POINT, TOTALS, update_point
+from geomarket_env.belief.refusals import REFUSAL_FACTOR
+from geomarket_env.belief.survey import LOCATION_PRIOR, chance_inside
 from geomarket_env.belief.views.view import CANCEL_MOVE, FIRST_PURCHASE, LIMIT, OPEN_MOVE, RUNGS
 from geomarket_env.rules.observations import Sale, Status, cost_of
 from geomarket_env.rules.terms import Terms
@@ -44,7 +45,7 @@ SIGHT = np.dtype(
     [(name, "f8") for name in (*FEATURES[:5], "last", "next", "share", "spend", "x", "y", "scale")]
     + [(name, "i8") for name in ("met", "moves_left", "exact")]
     + [(name, "f8") for name in ("lead", "doubt", "chance")]
-    + [("point", POINT), ("tally", TALLY), ("prior", WHEREABOUTS)]
+    + [("point", POINT), ("tally", TOTALS), ("prior", LOCATION_PRIOR)]
 )
 
 
@@ -128,7 +129,7 @@ def see(sight: Any, standing: Any, new: bool, sale: Sale) -> None:
     if status != Status.SOLD.value:
         sight.east = sight.north = sight.depth = sight.noise = sight.whose = 0.0
         if status == Status.NO_SALE.value and standing.private:
-            sight.last *= RAISE
+            sight.last *= REFUSAL_FACTOR
         return
     east, north = (x - sight.x) * sight.scale, (y - sight.y) * sight.scale
     depth, noise = 0.5 - max(abs(east), abs(north)), sigma * sight.scale
@@ -137,7 +138,7 @@ def see(sight: Any, standing: Any, new: bool, sale: Sale) -> None:
     sight.whose, sight.last = 1.0 if new else -1.0, valuation
     sight.exact |= sigma == 0
     if standing.summed:
-        absorb(sight.point, sight.tally, sale)
+        update_point(sight.point, sight.tally, sale)
         before, chance = sight.chance, chance_inside(sight.point, sight.prior)
         sight.lead += chance - before
         sight.doubt += chance * (1 - chance) - before * (1 - before)

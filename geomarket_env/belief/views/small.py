@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from geomarket_env.belief.belief import Belief
-from geomarket_env.belief.survey import RAISE, Purchases
+from geomarket_env.belief.refusals import REFUSAL_FACTOR
+from geomarket_env.belief.survey import Purchases
 from geomarket_env.belief.views.view import FIRST_PURCHASE, LIMIT, RUNGS, Features, View
 from geomarket_env.rules.actions import buy_many
 from geomarket_env.rules.observations import Status
@@ -43,7 +44,7 @@ class SmallView(View):
                 share = price / valuation if valuation else 1.0
             self._climbed[user] = max(self._climbed[user], sum(self._shares <= share), 1)
         elif status == Status.NO_SALE and self.terms.private:
-            valuations[user] *= RAISE
+            valuations[user] *= REFUSAL_FACTOR
 
     def features(self) -> Features:
         valuations = np.minimum(self.belief.points["valuation"] / self.terms.margin, LIMIT)

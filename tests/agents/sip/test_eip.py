@@ -10,11 +10,11 @@ from geomarket_agents.sip import heap
 from geomarket_agents.sip.eip import best_next_purchase, eip
 from geomarket_agents.sip.sip import PLAN, is_terminal
 from geomarket_env import Region
-from geomarket_env.belief.belief import POINT, TALLY
+from geomarket_env.belief.belief import POINT, TOTALS
 from geomarket_env.belief.gaussian import probability_inside
 
 REGION = Region(0.0, 0.0, 5000.0, 3000.0)
-TALLIES = np.array([(100, 40_000, 0, 0, 0, *REGION, 0)], TALLY)
+TALLIES = np.array([(100, 40_000, 0, 0, 0, *REGION, 0)], TOTALS)
 
 
 def point_at(x, y, sigma, valuation=1.0):

@@ -1,0 +1,34 @@
+"""What a buyer can conclude when a user refuses an offer.
+
+A user refuses an offer that is below their reserve or buys nothing under the pricing rule, and one
+so high that the sale would pass the cap on ε. Under a procurement rule such as posted prices, an
+*unwilling* user also refuses every offer.
+"""
+
+import math
+
+from geomarket_env.rules.terms import Terms
+
+REFUSAL_FACTOR = 2
+"""After a refusal, the guess at a private valuation is multiplied or divided by this."""
+MAX_REFUSALS = 4  # Offers at 1, 2, 4 and 8 times the typical rate have passed every posted rate.
+
+
+def only_high_offers_are_refused(terms: Terms) -> bool:
+    """Return whether there is a cap on ε and no reserve, so that a refused offer was too high."""
+    return terms.max_epsilon < math.inf and not terms.reserve
+
+
+def factor_after_refusal(terms: Terms) -> float:
+    """Return what to multiply the guess at a private valuation by, after that user has refused."""
+    return 1 / REFUSAL_FACTOR if only_high_offers_are_refused(terms) else REFUSAL_FACTOR
+
+
+def refusals_before_giving_up(terms: Terms) -> float:
+    """Return how many offers a user may refuse before the buyer stops asking, or infinity."""
+    if not terms.private:
+        return 1  # The offer suited the known valuation, so the same answer would come again.
+    if not terms.users_may_be_unwilling:
+        return math.inf  # Everyone sells, once the guess at their valuation is close enough.
+    price_matters = terms.reserve or terms.max_epsilon < math.inf or terms.pricing.rule is not None
+    return MAX_REFUSALS if price_matters else 1
