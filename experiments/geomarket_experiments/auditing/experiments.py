@@ -14,7 +14,8 @@ from geomarket_env.market.settings import Settings
 from geomarket_env.rules.observations import SALES, Status
 from geomarket_env.rules.privacy import epsilon_of, greatest_privacy_cost
 from geomarket_env.support.arrays import Bools, Floats, Ints, Records
-from geomarket_experiments.auditing.adversary import CityDensity, best_guesses
+from geomarket_experiments.auditing.adversary import best_guesses
+from geomarket_experiments.auditing.density import CityDensity
 from geomarket_experiments.comparison.experiment import Comparison
 from geomarket_experiments.engine.experiment import ENDING, Unit, ending_of
 
@@ -89,7 +90,7 @@ class Losses(Comparison):
 
     @cached_property
     def _density(self) -> CityDensity:
-        return CityDensity.of(self.population)
+        return CityDensity.of(self.population.points)
 
 
 class Trial(NamedTuple):
