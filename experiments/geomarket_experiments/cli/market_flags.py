@@ -5,9 +5,17 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from geomarket_env.market.settings import SCENARIOS, Settings
+from geomarket_env.market.settings import PROCUREMENTS, SCENARIOS, Settings
 from geomarket_experiments.cli import headings
+from geomarket_experiments.cli.console import aside
 from geomarket_experiments.cli.flags import Flags
+
+RULES_FROM_FILES = {
+    "pricing": "pricing rule",
+    "sellers": "sellers' strategy",
+    "procurement": "procurement rule",
+}
+"""The settings whose value may be a user's function, with what error messages call each."""
 
 Number = float | None
 Data = Annotated[
@@ -18,6 +26,18 @@ Data = Annotated[
         rich_help_panel=headings.DATA,
     ),
 ]
+
+
+def setting_value(name: str, given: Any) -> Any:
+    """Return a setting's value from the command line, loading it if it names a user's function."""
+    if name not in RULES_FROM_FILES or not isinstance(given, str):
+        return given
+    from geomarket_env.support.user_code import is_object_name, load_object  # It loads numba.
+
+    if name == "procurement" and not is_object_name(given):
+        return given
+    with aside():
+        return load_object(given, RULES_FROM_FILES[name])
 
 
 def _setting(name: str, metavar: str, meaning: str, heading: str = headings.MARKET) -> Any:
@@ -58,6 +78,14 @@ class RuleFlags(Flags):
         str | None,
         Option(metavar="NAME", help=f"gaussian or laplace.  [default: {Settings.noise}]"),
     ] = None
+    pricing: Annotated[
+        str | None,
+        Option(
+            metavar="FILE.py:NAME",
+            help="Your own pricing rule: a function from (valuation, price) to the noise in "
+            "metres.  [default: the paper's]",
+        ),
+    ] = None
     private: Annotated[
         bool | None, Option("--private", help="Hide each user's valuation until that user sells.")
     ] = None
@@ -94,6 +122,28 @@ class RuleFlags(Flags):
     markup: Annotated[
         Number, _seller_setting("markup", "X", "Users declare X times their true valuation.")
     ] = None
+    sellers: Annotated[
+        str | None,
+        Option(
+            metavar="FILE.py:NAME",
+            help="The sellers' strategy: a function from (true valuations, rng) to the declared "
+            "ones.  [default: honest]",
+            rich_help_panel=headings.SELLERS,
+        ),
+    ] = None
+    procurement: Annotated[
+        str | None,
+        Option(
+            metavar="RULE",
+            help=f"How declarations become the buyer's prices: {', '.join(PROCUREMENTS)}, or your "
+            f"own function as file.py:NAME.  [default: {Settings.procurement}]",
+            rich_help_panel=headings.SELLERS,
+        ),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the flags that were given, with each function that they name loaded."""
+        return {name: setting_value(name, value) for name, value in super().keywords().items()}
 
 
 @dataclass(frozen=True)
