@@ -32,9 +32,9 @@ from geomarket_env.support.random_bits import (
 
 Result = TypeVar("Result")
 
-# Purchases that exactly spend a limit may add up to slightly more through rounding, as three
-# times 0.1 is more than 0.3. So each limit is widened by a tiny share.
-_BUDGET_ROUNDING, _PRIVACY_ROUNDING = 1e-13, 1e-10
+# Sales that exactly spend a cap on ε may add up to slightly more through rounding, so the cap is
+# widened by this share. The budget is not, since SIP's tiny last offers would then be accepted.
+_PRIVACY_ROUNDING = 1e-10
 
 
 class Market:
@@ -103,7 +103,7 @@ class Market:
             self.books,
             noise_scale=settings.noise_scale,
             pricing_address=self.pricing.address,
-            budget=budget * (1 + _BUDGET_ROUNDING),
+            budget=budget,
             reaction=settings.reaction,
             fee=settings.fee,
             reserve=settings.reserve,

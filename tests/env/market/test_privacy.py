@@ -190,3 +190,12 @@ def test_a_markup_raises_the_prices_of_the_points_views(name):
 
 def test_a_delta_of_one_promises_nothing():
     assert privacy_loss([1], delta=1) == privacy_loss([0], delta=1) == 0
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "laplace"])
+@pytest.mark.parametrize(("sigma", "sales"), [(400, 11), (50, 3), (3000, 7), (25_000, 30)])
+def test_a_plan_that_exactly_spends_the_cap_fits(noise, sigma, sales):
+    env = GeoMarketEnv(max_epsilon=privacy_loss([sigma] * sales, noise=noise), noise=noise)
+    offer = buy(0, env.reset(seed=0)[1]["valuations"][0] * 20 / sigma)
+    statuses = [env.step(offer)[0]["status"] for _ in range(sales + 1)]
+    assert statuses == [Status.SOLD] * sales + [Status.NO_SALE]
