@@ -14,7 +14,7 @@ from geomarket_env.rules.actions import MAX_PRICE, Order, buy, parse_action
 from geomarket_env.rules.observations import SALES, Sale, Status
 from geomarket_env.rules.pricing import Pricing
 from geomarket_env.rules.prior import Prior
-from geomarket_env.rules.privacy import greatest_privacy_cost
+from geomarket_env.rules.privacy import PRIVACY_ROUNDING, greatest_privacy_cost
 from geomarket_env.rules.regions import Grid, Region
 from geomarket_env.rules.terms import Outcome, Terms
 from geomarket_env.support.arrays import Bools, Floats, Records
@@ -31,10 +31,6 @@ from geomarket_env.support.random_bits import (
 )
 
 Result = TypeVar("Result")
-
-# Sales that exactly spend a cap on ε may add up to slightly more through rounding, so the cap is
-# widened by this share. The budget is not, since SIP's tiny last offers would then be accepted.
-_PRIVACY_ROUNDING = 1e-10
 
 
 class Market:
@@ -107,7 +103,7 @@ class Market:
             reaction=settings.reaction,
             fee=settings.fee,
             reserve=settings.reserve,
-            max_leak=greatest_privacy_cost(max_epsilon, noise_name) * (1 + _PRIVACY_ROUNDING),
+            max_leak=greatest_privacy_cost(max_epsilon, noise_name) * (1 + PRIVACY_ROUNDING),
             private=settings.private,
             typical=typical,
             seed=key_for(seed, NOISE),

@@ -20,6 +20,11 @@ RADIUS = 100
 DELTA = 1e-5
 NOISES = ("gaussian", "laplace")
 """These are the noise mechanisms whose ε is known."""
+PRIVACY_ROUNDING = 1e-10
+"""The market widens a cap on the privacy cost by this share of itself.
+
+Sales that exactly spend the cap may add up to slightly more, through rounding.
+"""
 _HALVINGS = 70
 
 
@@ -59,7 +64,8 @@ def privacy_cost_of(sigma: Any, laplace: bool) -> Any:
     return np.divide(1.0, sigma if laplace else sigma * sigma)
 
 
-def sigma_of(costs: Floats, laplace: bool) -> Floats:
+@register_jitable  # type: ignore[untyped-decorator]
+def sigma_of(costs: Any, laplace: bool) -> Any:
     """Return the σ, in metres, of the single sales that have these privacy costs."""
     return 1 / (costs if laplace else np.sqrt(costs))
 
