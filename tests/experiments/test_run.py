@@ -13,6 +13,21 @@ from geomarket_experiments import benchmark
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 POLLSTER, FULLEST = f"{EXAMPLES}/own_agent.py:Pollster", f"{EXAMPLES}/choose_sites.py:Fullest"
+OWN_RULES = """
+import numpy as np
+from geomarket_agents import BatchAgent
+from geomarket_env import CANCEL, buy_many, make_task
+
+with_fee = make_task("dear", name="fee", fee=7)
+double = lambda valuations, rng: 2 * valuations
+flat_rate = lambda declared, rng: (np.full(len(declared), 5.0), np.ones(len(declared), bool))
+no_sale = lambda valuation, price: np.inf
+
+class BuysOne(BatchAgent):
+    def strategy(self):
+        yield buy_many(np.arange(1), self.terms.valuations[:1])
+        return CANCEL
+"""
 
 
 def test_it_tells_the_decision_the_reason_and_the_truth(geomarket):
@@ -80,6 +95,22 @@ def test_a_changed_task_is_not_passed_off_as_a_row(geomarket):
     assert "margin changed: not a row" in geomarket(*arguments, "--margin", 3).stdout
 
 
+def test_a_task_and_rules_can_come_from_a_users_file(geomarket, tmp_path):
+    (file := tmp_path / "own.py").write_text(OWN_RULES)
+
+    def spend(*flags):
+        done = geomarket("run", "--agent", f"{file}:BuysOne", *flags, "--json")
+        return json.loads(done.stdout)["agents"][f"{file}:BuysOne"]["spend"]
+
+    honest = spend("--task", "dear")
+    assert spend("--task", f"{file}:with_fee") == pytest.approx(honest + 7)
+    assert spend("--task", "dear", "--sellers", f"{file}:double") == pytest.approx(2 * honest)
+    assert spend("--procurement", f"{file}:flat_rate") == 5
+    assert spend("--pricing", f"{file}:no_sale") == 0
+    title = geomarket("run", "--agent", "oracle", "--task", f"{file}:with_fee").stdout
+    assert title.startswith("Task fee (your variant of dear), split test")
+
+
 @pytest.mark.slow
 def test_among_sites_it_names_those_opened_and_draws_them(geomarket, tmp_path):
     arguments = ["run", "--agent", "oracle", "--task", "cover", "--split", "train"]
@@ -95,7 +126,7 @@ def test_among_sites_it_names_those_opened_and_draws_them(geomarket, tmp_path):
     [
         (["run", "--region", "140"], "a cell from 0 to 139"),
         (["run", "--region", "34,-118"], "has no latitudes"),
-        (["run", "--render", "film.mp4"], ".png or a .gif"),
+        (["run", "--render", "episode.mp4"], ".png or a .gif"),
         (["run", "--seed", "-1"], "seed"),
         (["run", "--split", "test"], "give --task"),
         (["run", "--task", "deer"], "did you mean 'dear'"),
@@ -105,6 +136,12 @@ def test_among_sites_it_names_those_opened_and_draws_them(geomarket, tmp_path):
         (["run", "--task", "exact", "--seed", "-1"], "seed must be"),
         (["run", "--task", "exact", "--start-price", "1"], "no chosen agent takes"),
         (["run", "--task", "pick", "--agent", "voi"], "unknown agent for sites"),
+        (["run", "--task", "suite"], "one task at a time"),
+        (["run", "--sellers", "greedy"], "name your own sellers' strategy as file.py:NAME"),
+        (["run", "--procurement", "posted"], "did you mean 'posted-price'"),
+        (["compare", "--task", "dear"], "use `geomarket benchmark --tasks"),
+        (["sweep", "--vary", "fee=0,1", "--out", "x", "--tasks", "dear"], "geomarket benchmark"),
+        (["sweep", "--vary", "task=dear,close", "--out", "x"], "geomarket benchmark"),
         (["compare", "--margin", "0"], "margin must be"),
         (["compare", "--data", "nowhere.csv"], "nowhere.csv"),
         (["train", "--out", "x", "--algo", "td3"], "unknown algo 'td3'"),

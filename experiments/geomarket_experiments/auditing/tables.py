@@ -1,15 +1,20 @@
-"""An audit as people and programs read it: text cells and JSON."""
+"""An audit as text for people, and as JSON for programs."""
 
+import json
 import math
 
 from geomarket_env.rules.privacy import DELTA, RADIUS
+from geomarket_env.support.words import counted
 from geomarket_experiments.auditing.findings import Audit
 from geomarket_experiments.comparison import tables
 from geomarket_experiments.engine.results import Results
-from geomarket_experiments.reports.cells import Column, Columns, column, interval
+from geomarket_experiments.reports.cells import Column, Columns, Table, cells, column, interval
 from geomarket_experiments.reports.exports import by_agent, document
 
-EPSILON = f"Epsilon is for two places {RADIUS} m apart, at delta = {DELTA:g}."
+EPSILON = (
+    f"Epsilon is the differential privacy loss of a user's sales, for two places {RADIUS} m apart, "
+    f"at delta = {DELTA:g}."
+)
 MONEY = "z,.2f"  # An honest seller's surplus is 0 give or take a last bit, and never "-0.00".
 
 
@@ -18,10 +23,12 @@ def _money(name: str) -> Column:
 
 
 def _interval(name: str) -> Column:
+    """Return the column that shows the interval of the figure `name`."""
     return lambda row: interval(row[f"{name}_low"], row[f"{name}_high"], MONEY)
 
 
-PER_REGION: Columns = [
+SCORE: Columns = [("Score", _money("score")), ("95% CI", _interval("score"))]
+PER_EPISODE: Columns = [
     ("Profit ($)", _money("profit")),
     ("Contacted", column("contacted", ",.1f")),
     ("Epsilon > 1", column("epsilon_over_1", ",.1f")),
@@ -52,36 +59,72 @@ CAPS: Columns = [
 
 
 def cap_name(cap: float) -> str:
+    """Return a cap on ε as text. An infinite one is "none"."""
     return "none" if cap == math.inf else f"{cap:g}"
 
 
+def an_episode(found: Audit) -> str:
+    """Return the words for what one decision covers: "an episode" of a task, or "a region"."""
+    return "an episode" if found.task else "a region"
+
+
+def per_episode(found: Audit) -> Table:
+    """Return the table of each buyer's profit beside the sellers' losses, as means."""
+    return cells(found.summary.reset_index(), SCORE + PER_EPISODE if found.task else PER_EPISODE)
+
+
+def printed_tables(found: Audit) -> dict[str, Table]:
+    """Return the tables that the command prints, by title."""
+    summary = found.summary.reset_index()
+    printed = {f"In {an_episode(found)}": per_episode(found)}
+    if not found.task:
+        printed["Users, with their sales over all regions added up"] = cells(summary, ALL_REGIONS)
+    gain_title = f"What a tenth of the users gain in {an_episode(found)} by overstating"
+    printed[gain_title] = cells(summary, BEST_MARKUP)
+    return printed
+
+
 def verdict(found: Audit) -> str:
-    """Whether honesty pays, in words."""
-    if len(found.results.manifest["seeds"]) == 1:
-        return "One seed cannot tell a gain from luck: play more seeds."
-    sure = found.summary.index[found.summary["markup_gain_low"] > 0]
-    if not len(sure):
-        return "No gain from overstating is clear of its interval."
-    return f"Honesty does not pay: sellers gain by overstating to {', '.join(sure)}."
+    """Return a sentence that says whether sellers gain by overstating their valuations."""
+    if found.results.episodes["seed"].nunique() == 1:
+        sample = "episode" if found.task else "seed"
+        return f"One {sample} cannot tell a gain from noise: play more {sample}s."
+    exploited = found.summary.index[found.summary["markup_gain_low"] > 0]
+    if not len(exploited):
+        return "No gain from overstating has a 95% interval that lies above zero."
+    return f"Honesty does not pay: sellers gain by overstating to {', '.join(exploited)}."
 
 
 def headline(found: Audit) -> str:
-    """That of the market that was asked for, as if no other had been tried."""
-    return tables.headline(
-        Results(found.results.episodes, found.results.manifest | {"variants": []})
+    """Return one line that names the market that was asked for, and how much was played."""
+    manifest = found.results.manifest
+    if not found.task:
+        # Without their variants, the trials read as a comparison in the first market.
+        return tables.headline(Results(found.results.episodes, manifest | {"variants": []}))
+    origin = (
+        "" if manifest["task_is_built_in"] else f" (your variant of {manifest['task']['base']})"
     )
+    data = f", with users from {manifest['data']['name']}" if manifest["data"] else ""
+    episodes = counted(manifest["episodes"], "episode")
+    return f"Task {found.task}{origin}: {episodes} of split {manifest['split']}{data}"
 
 
 def as_json(found: Audit) -> str:
-    """What `--json` prints. A figure that is unknown is null."""
+    """Return the JSON document that `--json` prints. A figure that is unknown is null."""
+    manifest = found.results.manifest
     agents = by_agent(found.summary.reset_index())
+    figures = {"radius": RADIUS, "delta": DELTA, "notes": found.notes, "agents": agents}
+    if found.task:
+        played = {
+            "task": found.task,
+            "built_in": manifest["task_is_built_in"],
+            "definition": manifest["task"],
+            "split": manifest["split"],
+            "episodes": manifest["episodes"],
+            "data": manifest["data"] and manifest["data"]["name"],
+        }
+        return json.dumps(played | figures, indent=1, allow_nan=False)
     for row in agents.values():
-        row["all_regions"] = {k: row.pop(f"all_regions_{k}") for k in ("exact", "epsilon_over_1")}
-    return document(
-        found.results.manifest,
-        regions=found.results.episodes["region"].nunique(),
-        radius=RADIUS,
-        delta=DELTA,
-        notes=found.notes,
-        agents=agents,
-    )
+        names = ("exact", "epsilon_over_1")
+        row["all_regions"] = {name: row.pop(f"all_regions_{name}") for name in names}
+    return document(manifest, regions=found.results.episodes["region"].nunique(), **figures)

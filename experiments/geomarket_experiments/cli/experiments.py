@@ -1,6 +1,7 @@
 """`geomarket compare`, `sweep` and `reproduce`."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,9 +12,16 @@ from geomarket_env.support.words import printable
 from geomarket_experiments.cli import headings
 from geomarket_experiments.cli.console import aside, point_to, show
 from geomarket_experiments.cli.data_flags import DataFlags
-from geomarket_experiments.cli.flags import name_and_value, with_flags
-from geomarket_experiments.cli.market_flags import AgentFlags, MarketFlags
+from geomarket_experiments.cli.flags import Flags, name_and_value, with_flags
+from geomarket_experiments.cli.market_flags import AgentFlags, MarketFlags, setting_value
 from geomarket_experiments.cli.run_flags import OUT, Jobs, RunFlags, Scheduler
+
+
+@dataclass(frozen=True)
+class RefusedFlags(Flags):
+    """Flags that belong to `benchmark`. They are taken only so that the error can say so."""
+
+    task: Annotated[str | None, Option("--task", "--tasks", hidden=True)] = None
 
 
 @with_flags
@@ -22,10 +30,12 @@ def compare(
     market: MarketFlags,
     agent: AgentFlags,
     reading: DataFlags,
+    refused: RefusedFlags,
     out: Annotated[Path | None, OUT] = None,
 ) -> None:
     """Play agents on every region of a city, and rank them."""
-    _compare_and_print({}, run, out, market.keywords() | agent.keywords() | reading.keywords())
+    keywords = market.keywords() | agent.keywords() | reading.keywords() | refused.keywords()
+    _compare_and_print({}, run, out, keywords)
 
 
 @with_flags
@@ -43,6 +53,7 @@ def sweep(
     market: MarketFlags,
     agent: AgentFlags,
     reading: DataFlags,
+    refused: RefusedFlags,
 ) -> None:
     """Compare agents while market or agent settings vary."""
     values: dict[str, list[Any]] = {}
@@ -51,8 +62,9 @@ def sweep(
         name, listed = name_and_value(item, usage)
         if name in values:
             raise GeoMarketError(f"{usage}, not {item!r}")
-        values[name] = [_value(text.strip()) for text in listed.split(",")]
-    _compare_and_print(values, run, out, market.keywords() | agent.keywords() | reading.keywords())
+        values[name] = [setting_value(name, _value(text.strip())) for text in listed.split(",")]
+    keywords = market.keywords() | agent.keywords() | reading.keywords() | refused.keywords()
+    _compare_and_print(values, run, out, keywords)
 
 
 def reproduce(

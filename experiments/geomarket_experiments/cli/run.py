@@ -1,4 +1,4 @@
-"""`geomarket run`: one episode, watched."""
+"""`geomarket run`, which plays one episode and tells how it went."""
 
 import json
 from pathlib import Path
@@ -13,11 +13,10 @@ from geomarket_experiments.cli.console import aside
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.flags import with_flags
 from geomarket_experiments.cli.market_flags import AgentFlags, MarketFlags
-from geomarket_experiments.cli.run_flags import Json
+from geomarket_experiments.cli.run_flags import Json, Split
 
 AGENT = "One agent, or several to see side by side.  [default: voi; with --task, bayes or scout]"
-TASK = "Play a row of a benchmark: this task's episode number --seed."
-SPLIT = "With --task: test, validation, train, or the name of a fresh split.  [default: test]"
+TASK = "Play episode number --seed of a benchmark task, or of your own task as file.py:NAME."
 REGION = (
     "A grid cell, numbered row by row from the south-west; a square around a place; or corners "
     "in metres.  [default: the fullest cell]"
@@ -37,9 +36,7 @@ def run(
     task: Annotated[
         str | None, Option(metavar="NAME", help=TASK, rich_help_panel=headings.EPISODES)
     ] = None,
-    split: Annotated[
-        str | None, Option(metavar="NAME", help=SPLIT, rich_help_panel=headings.EPISODES)
-    ] = None,
+    split: Split = None,
     region: Annotated[
         str | None,
         Option(metavar="CELL|LAT,LON|X0,Y0,X1,Y1", help=REGION, rich_help_panel=headings.EPISODES),
@@ -47,6 +44,7 @@ def run(
     seed: Annotated[
         int,
         Option(
+            metavar="N",
             help="The episode's seed, or its number in the split.",
             rich_help_panel=headings.EPISODES,
         ),
@@ -68,7 +66,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Play one episode, and say what was decided, why, and how it turned out."""
-    from geomarket_experiments.watching import film, playing, showing
+    from geomarket_experiments.watching import animation, episode_choice, playing
 
     if render and render.suffix.lower() not in (".png", ".gif"):
         raise GeoMarketError(f"--render writes a .png or a .gif, not {render.name!r}")
@@ -76,36 +74,43 @@ def run(
         raise GeoMarketError("only a task has splits: give --task too")
     if task is not None and region is not None:
         raise GeoMarketError("a task draws its own region, so --region cannot be given")
-    keywords = market.keywords() | reading.keywords(), settings.keywords()
+    keywords = market.keywords() | reading.keywords() | settings.keywords()
     with aside():
         if task is None:
-            shown = showing.of_city(agent, region, seed, *keywords)
+            chosen = episode_choice.episode_of_city(agent, region, seed, keywords)
         else:
-            split = "test" if split is None else split
-            shown = showing.of_task(agent, task, split, seed, *keywords)
-        best = shown.oracle_profit()
-        shown.env.show_truth = show_truth
-        episodes = playing.watch_all(shown, trace)
+            chosen = episode_choice.episode_of_task(agent, task, split, seed, keywords)
+        oracle_profit = chosen.oracle_profit()
+        chosen.env.show_truth = show_truth
+        episodes = playing.watch_all(chosen, trace)
     if render:
-        film.write_picture(render, {printable(k): one.scenes for k, one in episodes.items()})
+        scenes = {printable(label): watched.scenes for label, watched in episodes.items()}
+        animation.write_picture(render, scenes)
 
     terms = next(iter(episodes.values())).scenes[-1].terms
     if as_json:
-        episode = {"task": task, "split": split, "region": terms.region, "seed": seed}
-        agents = {label: one.ending | {"reason": one.reason} for label, one in episodes.items()}
-        print(json.dumps(episode | {"oracle_profit": best, "agents": agents}, indent=1))
+        episode = {"task": task, "split": chosen.split, "region": terms.region, "seed": seed}
+        agents = {
+            label: watched.ending | {"reason": watched.reason}
+            for label, watched in episodes.items()
+        }
+        print(json.dumps(episode | {"oracle_profit": oracle_profit, "agents": agents}, indent=1))
         return
-    print(printable(shown.title))
-    for label, one in episodes.items():
-        print(f"\n{printable(label)}\n{_account(one.ending, one.reason, terms.threshold, best)}")
+    print(printable(chosen.title))
+    for label, watched in episodes.items():
+        print(f"\n{printable(label)}")
+        print(_account(watched.ending, watched.reason, terms.threshold, oracle_profit))
 
 
 def _account(end: dict[str, Any], reason: str, threshold: float, oracle_profit: float) -> str:
+    """Return the lines that tell one agent's episode, from the `info` of its last step."""
     decision = "open" if end["opened"] else "cancel"
     truth = f"{end['true_count']:,} users inside, against a threshold of {threshold:,g}"
-    if chosen := end.get("chosen"):
-        decision += f" site{'s' * (len(chosen) > 1)} {', '.join(map(str, chosen))}"
-    if chosen is not None:
+    sites = end.get("chosen")
+    if sites:
+        noun = "site" if len(sites) == 1 else "sites"
+        decision += f" {noun} {', '.join(map(str, sites))}"
+    if sites is not None:
         truth = f"{end['true_count']:,} users covered, against a threshold of {threshold:,g} a site"
     return (
         f"  Decision  {decision}\n"

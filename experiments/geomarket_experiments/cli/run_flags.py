@@ -20,6 +20,15 @@ Seeds = Annotated[
     int | None,
     Option(metavar="N", help="Play seeds 0 to N - 1.", rich_help_panel=headings.EPISODES),
 ]
+Split = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="With --task, its set of episodes: test, validation, train, or the name of a fresh "
+        "split.  [default: test]",
+        rich_help_panel=headings.EPISODES,
+    ),
+]
 Jobs = Annotated[
     int | None,
     Option(

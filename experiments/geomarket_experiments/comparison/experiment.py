@@ -1,5 +1,6 @@
 """A comparison: which agents play a city's grid, under which settings and with which seeds."""
 
+import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -41,6 +42,7 @@ from geomarket_experiments.engine.experiment import (
 
 USERS_PER_UNIT = 1_000_000
 """A unit plays as many regions as make this many users in all: about a second's work at most."""
+MAX_REGIONS_PER_UNIT = 1000
 
 EPISODE = np.dtype(
     [(name, "<i8") for name in ("variant", "agent", "seed", "region")]
@@ -72,7 +74,8 @@ class Comparison(Experiment):
         keywords: Mapping[str, Any],
     ) -> Self:
         """Check all that a user asked for, before any work is done."""
-        for name in {name for variant in variants for name in variant} & {*DATA_NAMES, "replicate"}:
+        varied = {name for variant in variants for name in variant}
+        for name in varied & {*DATA_NAMES, "replicate"}:
             raise GeoMarketError(f"{name} cannot vary: one experiment has one population")
         market = {k: v for k, v in keywords.items() if k in SETTING_NAMES + DATA_NAMES}
         population, rules = configure(**market)
@@ -87,13 +90,18 @@ class Comparison(Experiment):
         experiment._check()
         return experiment
 
+    def changes(self, variant: int) -> dict[str, Any]:
+        """Return the settings that a variant lays over those that the user fixed."""
+        return self.variants[variant]
+
     def rules(self, variant: int) -> Settings:
-        market, _ = _divided(self.settings | self.variants[variant])
+        """Return the market's settings in a variant."""
+        market, _ = _market_and_others(self.settings | self.changes(variant))
         return Settings.of(**market)
 
     def agent_settings(self, variant: int, label: str) -> dict[str, Any]:
-        """The settings that are not the market's, and that this agent takes."""
-        _, others = _divided(self.settings | self.variants[variant])
+        """Return those of a variant's settings that this agent takes, and the market does not."""
+        _, others = _market_and_others(self.settings | self.changes(variant))
         return settings_of(self.agents[label], others)
 
     def makers(self, label: str) -> list[Callable[[], Any]]:
@@ -105,10 +113,11 @@ class Comparison(Experiment):
         return GeoMarketEnv(data=self.population, **vars(self.rules(variant)))
 
     def grid(self, variant: int) -> Grid:
+        """Return the grid of regions, whose size may differ between variants."""
         return Grid(self.population.area, self.rules(variant).region_size)
 
     def units(self) -> list[Unit]:
-        step = min(max(USERS_PER_UNIT // len(self.population), 1), 1000)
+        step = min(max(USERS_PER_UNIT // len(self.population), 1), MAX_REGIONS_PER_UNIT)
         return [
             Unit(variant, agent, seed, cells[first : first + step])
             for variant in range(len(self.variants))
@@ -119,7 +128,7 @@ class Comparison(Experiment):
         ]
 
     def description(self) -> dict[str, Any]:
-        market, others = _divided(self.settings)
+        market, others = _market_and_others(self.settings)
         scenario = self.settings.get("scenario", "paper")
         return {
             "settings": describe({"scenario": scenario, **vars(Settings.of(**market)), **others}),
@@ -130,7 +139,10 @@ class Comparison(Experiment):
         }
 
     def outcomes(self, unit: Unit, env: GeoMarketEnv) -> Iterator[tuple[int, Outcome]]:
-        """Play a unit's cells. At each yield, the market holds that cell's episode."""
+        """Play a unit's cells, and yield each one's number and outcome.
+
+        At each yield, `env.market` still holds the state in which that episode ended.
+        """
         label, factory = list(self.agents.items())[unit.agent]
         settings = self.agent_settings(unit.variant, label)
         for cell in unit.episodes:
@@ -144,9 +156,11 @@ class Comparison(Experiment):
         market, rows = env.market, []
         for cell, outcome in self.outcomes(unit, env):
             region = market.grid[cell]
-            rows.append((*unit[:3], cell, *region, *ending_of(market, outcome), market.fees))
-        # Only an experiment with fees has a column for them.
-        names = list(EPISODE.names or ())[: None if self._has_fees else -1]
+            keys = unit.variant, unit.agent, unit.seed, cell
+            rows.append((*keys, *region, *ending_of(market, outcome), market.fees))
+        names = list(EPISODE.names or ())
+        if not self._has_fees:
+            names.remove("fees")
         return repack_fields(np.array(rows, EPISODE)[names])
 
     @cached_property
@@ -154,6 +168,8 @@ class Comparison(Experiment):
         return any(self.rules(variant).fee for variant in range(len(self.variants)))
 
     def _check(self) -> None:
+        """Raise an error for a wrong setting, too much work, or a rule or agent that fails."""
+        self._refuse_a_task()
         variants = range(len(self.variants))
         check_request(
             self.agents,
@@ -164,13 +180,27 @@ class Comparison(Experiment):
         )
         for variant in variants:
             market = self.env(variant).market
+            if not market.settings.sellers_are_honest_bidders:
+                # A faulty strategy or rule fails here, and not in play, where an agent is blamed.
+                market.begin(self.seeds[0], market.grid[0])
             for label, factory in self.agents.items():
                 agent = try_agent(label, factory, self.agent_settings(variant, label), market.users)
                 if market.settings.replicate:
                     check_may_replicate(agent, label)
 
+    def _refuse_a_task(self) -> None:
+        """Point to `benchmark` if a task was given, unless that is an argument of some agent."""
+        for name in {"task", "tasks"} & {*self.settings, *self.variants[0]}:
+            signatures = (inspect.signature(factory) for factory in self.agents.values())
+            if not any(name in signature.parameters for signature in signatures):
+                raise GeoMarketError(
+                    "compare and sweep play the regions of one city, and take no task. To score "
+                    "agents on tasks, use `geomarket benchmark --tasks ...`, or "
+                    "benchmark(agents, tasks=...) in Python; make_task varies a task's settings"
+                )
 
-def _divided(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The market's settings, and the others."""
+
+def _market_and_others(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Split settings into two dicts: the market's, and the others, which are for agents."""
     market = {name: value for name, value in settings.items() if name in SETTING_NAMES}
     return market, {name: value for name, value in settings.items() if name not in market}

@@ -66,6 +66,26 @@ def test_the_best_markup_is_the_greatest_that_the_buyer_still_pays():
     assert tables.verdict(found).endswith("overstating to Thrifty.")
 
 
+def test_surplus_follows_a_strategy_but_overstating_is_measured_against_honesty():
+    def double(valuations, rng):
+        return 2 * valuations
+
+    found = audit([Thrifty], 2, data=PEOPLE, sellers=double, jobs=1)
+    assert found.summary[["profit", "surplus"]].to_numpy().tolist() == [[-20, 10]]
+    assert found.markups["gain"].tolist() == [0, 0.5, 1, 0, 0]
+    assert "against a market of honest sellers" in found.notes[0]
+
+
+def test_under_posted_prices_sellers_keep_a_surplus_and_overstating_never_gains():
+    found = audit([Thrifty], 20, data=PEOPLE, procurement="posted-price", jobs=1)
+    sold = found.users.query("sales > 0")
+    assert sold["surplus"].tolist() == pytest.approx((sold["paid"] - sold["sales"]).tolist())
+    assert sold["surplus"].min() > 0
+    gains = found.markups["gain"]
+    assert gains.max() == 0 and gains.iloc[-1] == -found.markups["surplus"].iloc[0] < 0
+    assert tables.verdict(found).startswith("No gain")
+
+
 def test_the_gain_is_paired_by_seed(town):
     found = audit("sip-t", 3, **town, jobs=1)
     row = found.summary.loc["sip-t"]
