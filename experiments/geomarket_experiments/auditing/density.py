@@ -25,7 +25,7 @@ MAX_HELD_OUT, MAX_PREDICTORS = 400, 5000
 OUTLIER_SHARE = 0.05
 """Cross-validation ignores this share of users, those whom a bandwidth predicts worst."""
 STEPS_PER_DOUBLING = 8
-"""Distances and bandwidths are rounded to a logarithmic scale with this many steps to a doubling."""
+"""Distances and bandwidths are rounded to a logarithmic scale with this many steps per doubling."""
 
 
 class CityDensity(NamedTuple):

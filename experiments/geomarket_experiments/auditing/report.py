@@ -32,17 +32,17 @@ COLUMNS = (
     "Contacted: the users who sold at least one point.",
     f"Epsilon > 1: the users whose privacy loss passed 1. {tables.EPSILON}",
     "Exact: the users who sold their exact place. They also count among those with epsilon over 1.",
-    "Adversary's error: how far from a contacted user the best guess falls, on average, for someone "
-    "who holds that user's points and knows the city's density. Less means less privacy.",
-    "Surplus: what the sellers were paid, less what their sales cost them at their true valuations.",
+    "Adversary's error: how far from a contacted user the best guess falls, on average, for "
+    "someone who holds that user's points and knows the city's density. Less means less privacy.",
+    "Surplus: what the sellers were paid, less what the sales cost them at their true valuations.",
 )
 ALL_REGIONS = (
     "A buyer who keeps its points from one region to the next learns more. These are the numbers "
     "of users when each one's sales in all regions are added up, as if every region drew new noise."
 )
 GUARANTEE = (
-    "Under a cap, users refuse any sale that would take their epsilon past it. Only then is epsilon "
-    "a guarantee, and it holds for one decision at a time. It does not count what a public "
+    "Under a cap, users refuse any sale that would take their epsilon past it. Only then is "
+    "epsilon a guarantee, and it holds for one decision at a time. It does not count what a public "
     "valuation gives away where price depends on place."
 )
 HONESTY = (
