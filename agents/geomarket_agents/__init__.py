@@ -11,6 +11,7 @@ from geomarket_agents.baselines.tally import Tally
 from geomarket_agents.batch import BatchAgent
 from geomarket_agents.bayes.bayes import Bayes
 from geomarket_agents.drivers import play
+from geomarket_agents.learned.masked_moves import MaskedMovesWarning
 from geomarket_agents.learned.trained import as_agent
 from geomarket_agents.registry import make_agent
 from geomarket_agents.sip.sip import SIP, SIPT
@@ -34,6 +35,7 @@ __all__ = [
     "EscalatingOffer",
     "FixedSample",
     "HorvitzThompson",
+    "MaskedMovesWarning",
     "OneShot",
     "Optimal",
     "Oracle",

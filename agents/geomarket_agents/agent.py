@@ -1,4 +1,4 @@
-"""What a buyer is."""
+"""The base class of agents, which are the buyers in `GeoMarket-v0`."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -13,9 +13,11 @@ from geomarket_env.support.errors import GeoMarketError
 
 
 class Agent:
-    """A buyer. Any class with `reset(info, seed)` and `act(obs)` is one; this base saves typing.
+    """A base class for buyers. It is optional: any class with `reset` and `act` can play.
 
     Attributes:
+        from_paper: Whether this very class is one of the paper's agents, which alone may play
+            under the setting `replicate`.
         terms: The public terms of the episode.
         rng: The agent's own generator, fixed by the seed and the region.
     """
@@ -32,20 +34,26 @@ class Agent:
         self.rng = self.terms.buyers_rng(seed)
 
     def act(self, obs: Observation) -> Action:
-        """The next action, given the observation of the last one."""
+        """Return the next action, given the observation of the last one."""
         raise NotImplementedError
 
     def estimate(self) -> float | None:
-        """The agent's running estimate of the count, where it is not simply Σp."""
+        """Return the agent's present estimate of the count, for pictures of the episode.
+
+        With None, they show the sum of the bought users' probabilities of being inside.
+        """
         return None
 
     def reason(self) -> str:
-        """Why the agent decided as it did, in a sentence."""
+        """Return a sentence that says why the agent decided as it did."""
         return "It gives no reason."
 
 
 def check_may_replicate(agent: object, name: str) -> None:
-    """Replication repeats each user's noise, which any agent but the paper's could exploit."""
+    """Raise an error unless the agent is one of the paper's.
+
+    The setting `replicate` gives a user the same noise at every sale, which others could exploit.
+    """
     if not vars(type(agent)).get("from_paper"):
         raise GeoMarketError(
             f"replicate serves the paper's agents only, and {name!r} is not one: there, two "
@@ -54,7 +62,7 @@ def check_may_replicate(agent: object, name: str) -> None:
 
 
 def paper_reason(belief: Belief, terms: Terms) -> str:
-    """The reason of an agent that decides by the paper's opening condition."""
+    """Return the `reason` of an agent that opens when its expected count passes the threshold."""
     side = "above" if belief.opening_pays else "not above"
     return (
         f"The points bought add up to {belief.expected_count:,.1f} expected users, which is "

@@ -14,7 +14,8 @@ from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import GeoMarketError
 
 Strategy = Generator[Order, Records, Action | Choice]
-"""Yields orders, is sent each one's sales, and returns `OPEN`, `CANCEL` or `open_sites(...)`."""
+"""A strategy yields orders and is sent the sales of each. It returns its decision, which is `OPEN`,
+`CANCEL` or `open_sites(...)`."""
 
 MAX_EMPTY_ORDERS = 1000
 
@@ -22,24 +23,25 @@ MAX_EMPTY_ORDERS = 1000
 class BatchAgent(Agent):
     """A buyer written as a generator of orders: `sales = yield buy_many(users, prices)`.
 
-    A comparison fills each order in one go. In an `env.step` loop `act` deals it out one purchase
-    at a time, to the same effect. The sales are a structured array with the observation's keys.
+    An experiment fills each order in one compiled call. In an `env.step` loop, `act` returns the
+    same purchases one at a time. The sales are a structured array with the observation's keys.
     """
 
-    _fresh = False
+    _just_reset = False
     _steps: Generator[Any, Observation, None] | None = None
 
     def strategy(self) -> Strategy:
-        """Play the episode."""
+        """Play one episode: yield each order, receive its sales, and return the decision."""
         raise NotImplementedError
 
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
         super().reset(info, seed)
-        self._fresh = True
+        self._just_reset = True
 
     def act(self, obs: Observation) -> Any:
-        if self._fresh:
-            self._fresh, self._steps = False, _one_at_a_time(checked(self.strategy()))
+        if self._just_reset:
+            self._just_reset = False
+            self._steps = _one_at_a_time(checked(self.strategy()))
             return next(self._steps)
         if self._steps is not None:
             with suppress(StopIteration):
@@ -53,7 +55,10 @@ class BatchAgent(Agent):
 
 
 def checked(strategy: Strategy | Action | Choice) -> Strategy:
-    """The same strategy, refusing nonsense. One that never buys is simply its decision."""
+    """Return a strategy that plays as the given one, but raises on an invalid order or decision.
+
+    A `strategy` method without a `yield` returns its decision at once, so that is accepted too.
+    """
     decision, empty_orders = strategy, 0
     if isinstance(strategy, Generator):
         try:
@@ -78,6 +83,7 @@ def checked(strategy: Strategy | Action | Choice) -> Strategy:
 
 
 def _one_at_a_time(strategy: Strategy) -> Generator[Any, Observation, None]:
+    """Yield a strategy's purchases one by one and then its decision, receiving each observation."""
     try:
         users, prices = next(strategy)
         while True:

@@ -1,82 +1,90 @@
-"""Users' own agents, named as `file.py:Class` or `package.module:Class`."""
+"""Users' own agents, named as `file.py:NAME` or `package.module:NAME`.
 
+NAME is a class, a function that returns an agent, or an agent itself, such as `as_agent` returns.
+For the benchmark it may also be a list of those, which are the training runs of one method.
+"""
+
+import copy
 import functools
-import importlib
 import inspect
-import sys
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
-from geomarket_env.support.crashes import witness
-from geomarket_env.support.errors import failing_as
+from geomarket_env.support.errors import GeoMarketError, failing_as
 from geomarket_env.support.sources import imports_digest
+from geomarket_env.support.user_code import is_object_name, load_object, run_file
 
 
 @dataclass(frozen=True)
 class FileAgent:
-    """Makes an agent from a file. It carries the file's text, so workers need no shared disk."""
+    """The factory of an agent in a file. It carries the text, so workers need no shared disk.
+
+    Attributes:
+        attribute: The NAME in the file.
+        run: If that is a list of training runs, the place of this one in it.
+    """
 
     path: Path
     source: bytes
-    class_name: str
+    attribute: str
+    run: int | None = None
 
     def __call__(self, **settings: Any) -> Any:
-        return self.load()(**settings)
+        return self._factory()(**settings)
 
-    def load(self) -> Any:
-        return getattr(_run_file(self.path, self.source), self.class_name)
-
-    def fingerprint(self) -> tuple[str, bytes, str]:
-        return self.class_name, self.source, imports_digest(self.source, self.path.parent)
+    def fingerprint(self) -> tuple[Any, ...]:
+        """Return what a results folder records of the agent, to notice a later edit."""
+        parts = self.attribute, self.source, imports_digest(self.source, self.path.parent)
+        return parts if self.run is None else (*parts, self.run)
 
     @property
     def __signature__(self) -> inspect.Signature:
-        return inspect.signature(self.load())
+        return inspect.signature(self._factory())
+
+    def _factory(self) -> Callable[..., Any]:
+        named = getattr(run_file(self.path, self.source), self.attribute)
+        return factory_of(named if self.run is None else named[self.run])
 
 
 def own_agent_named(name: str) -> Callable[..., Any] | None:
-    """The `own_agent` that a name stands for, if it has the form of one."""
-    place, _, class_name = name.rpartition(":")
-    return own_agent(place, class_name) if place and class_name.isidentifier() else None
+    """Return the factory of a user's agent, or None if the name has another form."""
+    if not is_object_name(name):
+        return None
+    return _own_factory(name, load_object(name, "agent"))
 
 
-def own_agent(place: str, class_name: str) -> Callable[..., Any]:
-    """What to call to get the class of that name from a file or a module."""
-    name = f"{place}:{class_name}"
-    witness.summon()
-    with failing_as(f"cannot load agent {name}"), witness.watching(f"loading agent {name}"):
-        if place.endswith(".py"):
-            path = Path(place).expanduser().resolve()
-            _allow_imports_from(path.parent)
-            factory: Callable[..., Any] = FileAgent(path, path.read_bytes(), class_name)
-        else:
-            _allow_imports_from(Path.cwd())  # As `python -m` does; an installed command does not.
-            factory = getattr(importlib.import_module(place), class_name)
-        inspect.signature(factory.load() if isinstance(factory, FileAgent) else factory)
-    return factory
+def own_runs_named(name: str) -> list[Callable[..., Any]] | None:
+    """Return a factory for each training run in a user's list, or None if the name is no list's."""
+    if is_object_name(name) and not Path(name).is_dir():
+        runs = load_object(name, "agent")
+        if isinstance(runs, list | tuple):
+            return [_own_factory(name, agent, run) for run, agent in enumerate(runs)]
+    return None
 
 
-def forget_files() -> None:
-    """Have agents' files run again, since what they read as they run may have changed."""
-    _run_file.cache_clear()
+def factory_of(agent: Any) -> Callable[..., Any]:
+    """Return a class or a function as it is, and for an agent, a function that copies it."""
+    if hasattr(agent, "act") and not inspect.isclass(agent):
+        return functools.partial(_copy_of, agent)
+    if not callable(agent):
+        raise GeoMarketError(f"an agent is a name, a class or an object with act(), not {agent!r}")
+    return agent  # type: ignore[no-any-return]
 
 
-@functools.cache
-def _run_file(path: Path, source: bytes) -> ModuleType:
-    module = ModuleType(f"{path.stem}_{zlib.crc32(source):08x}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module  # Dataclasses look their module up.
-    cloudpickle.register_pickle_by_value(module)  # No other process can import it.
-    exec(compile(source, path, "exec"), vars(module))
-    return module
+def _copy_of(agent: Any, /) -> Any:
+    """Return a deep copy of an agent. Stored results folders record this function's name."""
+    return copy.deepcopy(agent)
 
 
-def _allow_imports_from(folder: Path) -> None:
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
+def _own_factory(name: str, loaded: Any, run: int | None = None) -> Callable[..., Any]:
+    """Return the factory of the agent that was `loaded` by this name."""
+    place, _, attribute = name.rpartition(":")
+    with failing_as(f"cannot load agent {name}"):
+        factory = factory_of(loaded)
+        inspect.signature(factory)  # Settings are matched against it later, so it must have one.
+        if not place.endswith(".py"):
+            return factory
+        path = Path(place).expanduser().resolve()
+        return FileAgent(path, path.read_bytes(), attribute, run)

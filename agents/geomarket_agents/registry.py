@@ -1,4 +1,4 @@
-"""From an agent's name to the agent."""
+"""Finding an agent by its name."""
 
 import functools
 import inspect
@@ -24,6 +24,7 @@ from geomarket_agents.voi.voi import VOI
 from geomarket_env.support.errors import GeoMarketError, unknown
 
 Factory = Callable[..., Any]
+"""A factory returns a new agent at each call, and takes the agent's settings as keywords."""
 SHIPPED = {path.parent.name: path.parent for path in Path(__file__).parent.glob("*/*/policy.json")}
 """The trained policies that come with the package, by name."""
 
@@ -49,8 +50,10 @@ BUILT_IN: dict[str, Factory] = {
 
 
 def make_agent(name: str | os.PathLike[str], **settings: Any) -> Any:
-    """Make an agent from a built-in name, `package.module:Class`, `file.py:Class` or a folder
-    that `geomarket train` wrote. `settings` go to its constructor.
+    """Return a new agent, made with the given `settings`.
+
+    `name` is a built-in name, `package.module:Class`, `file.py:Class` or a folder that
+    `geomarket train` wrote. In place of a class, a file may name an agent from `as_agent`.
     """
     factory = agent_factory(name)
     for setting in settings.keys() - set(settings_of(factory, settings)):
@@ -59,7 +62,7 @@ def make_agent(name: str | os.PathLike[str], **settings: Any) -> Any:
 
 
 def settings_of(factory: Factory, settings: dict[str, Any]) -> dict[str, Any]:
-    """Those of `settings` that an agent's constructor takes."""
+    """Return those of the `settings` that an agent's constructor takes."""
     parameters = inspect.signature(factory).parameters
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         return settings
@@ -67,7 +70,7 @@ def settings_of(factory: Factory, settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def agent_factory(name: str | os.PathLike[str]) -> Factory:
-    """What to call to get the named agent."""
+    """Return the factory of the agent that has this name, in any form that `make_agent` takes."""
     if not isinstance(name, str | os.PathLike):
         raise GeoMarketError(f"an agent's name is text or a path, not {name!r}")
     if not isinstance(name, str) or name in SHIPPED:
@@ -85,4 +88,5 @@ def agent_factory(name: str | os.PathLike[str]) -> Factory:
 
 
 def _trained(folder: Path) -> Factory:
+    """Return the factory of the policy that `geomarket train` stored in a folder."""
     return functools.partial(PolicyAgent, load_policy(folder))

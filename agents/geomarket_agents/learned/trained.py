@@ -4,21 +4,35 @@ from collections.abc import Mapping
 from typing import Any
 
 from geomarket_agents.batch import BatchAgent, Strategy
-from geomarket_agents.learned.live import LivePolicy
-from geomarket_agents.learned.policy import Policy
+from geomarket_agents.learned.batched import BatchedPolicy
+from geomarket_agents.learned.live import FunctionPolicy, LivePolicy, ModelPolicy, ViewRequest
+from geomarket_agents.learned.policy import Memory, Policy
+from geomarket_agents.notices import warn_when_made
 from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE
 from geomarket_env.rules.actions import CANCEL, OPEN
-from geomarket_env.support.errors import GeoMarketError
+from geomarket_env.support.errors import GeoMarketError, check_flag
 from geomarket_env.support.words import counted
+
+NO_VIEW_GIVEN = (
+    "as_agent was given no view, so this function plays the village view, with the 11 features and "
+    '8 moves of GeoMarketPointsEasy-v0. If it was trained in GeoMarketPoints-v0, give view="city-'
+    'points" or that id. To keep the village view without this warning, give view="points"'
+)
 
 
 class PolicyAgent(BatchAgent):
-    """Keeps the view that the policy was trained on, and makes the moves that it picks."""
+    """An agent that shows a policy the view that it was trained on, and makes its moves.
+
+    Attributes:
+        view: The episode as the policy sees it.
+        moves: The numbers of the moves made so far in the episode.
+    """
 
     def __init__(self, policy: Policy | LivePolicy) -> None:
         self.policy = policy
 
     def check_users(self, users: int) -> None:
+        """Raise an error if the policy's network does not fit a market of so many users."""
         if self.policy.sizes not in (None, self.policy.view_class.sizes(users)):
             raise GeoMarketError(
                 f"this policy was trained on the {self.policy.view} view with another number of "
@@ -34,23 +48,52 @@ class PolicyAgent(BatchAgent):
 
     def strategy(self) -> Strategy:
         memory = None
+        masked_moves = getattr(self.policy, "masked_moves", None)
         while self.view.moves_left:
-            action, memory = self.policy.choose(self.view.features(), self.view.mask, memory)
-            self.moves.append(move := self.view.move_of(action))
+            action, memory = self._choose(memory)
+            move = self.view.move_of(action)
+            self.moves.append(move)
             if move < FIRST_PURCHASE:
                 return OPEN if move == OPEN_MOVE else CANCEL
+            if masked_moves:
+                masked_moves.count(allowed=self.view.mask()[move])
             yield from self.view.purchases(action)
         return CANCEL
+
+    def _choose(self, memory: Memory) -> tuple[Any, Memory]:
+        """Return the policy's action for the present observation, and its new memory."""
+        return self.policy.choose(self.view.features(), self.view.mask, memory)
 
     def estimate(self) -> float:
         return self.view.estimate()
 
     def reason(self) -> str:
-        rounds = sum(move >= FIRST_PURCHASE for move in self.moves)
+        buying_moves = sum(move >= FIRST_PURCHASE for move in self.moves)
         return (
-            f"Its policy decided after {counted(rounds, 'buying move')}, with the count "
+            f"Its policy decided after {counted(buying_moves, 'buying move')}, with the count "
             f"estimated at {self.estimate():,.0f}."
         )
+
+
+class BatchedPolicyAgent(PolicyAgent):
+    """The agent of a batched function.
+
+    The benchmark takes its `policy` and plays many episodes at once. Anywhere else it plays one
+    episode, as a batch of one.
+    """
+
+    policy: BatchedPolicy
+
+    def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
+        super().reset(info, seed)
+        self._episode_entropy = None if seed is None else (seed, self.terms.sealed_seed())
+
+    def _choose(self, memory: Memory) -> tuple[Any, Memory]:
+        if self._episode_entropy is None:
+            return super()._choose(memory)
+        # Each call is seeded apart, since the user's own code may run between two steps.
+        with self.policy.seeded([*self._episode_entropy, len(self.moves)]):
+            return super()._choose(memory)
 
 
 def as_agent(
@@ -60,19 +103,32 @@ def as_agent(
     observation: str | None = None,
     continuous: bool | None = None,
     recurrent: bool = False,
+    masks: bool = False,
+    batched: bool = False,
     scaling: Any = None,
 ) -> PolicyAgent:
-    """Make an agent of a Stable-Baselines3 model, or of a function from observation to action.
+    """Return an agent that plays a function of the observation, or a Stable-Baselines3 model.
 
     Args:
-        policy: A model plays greedily, with its masks and its memory.
-        view: "city-points", "points", "compact" or "small", with the `observation` and
-            `continuous` of its environment. A model's spaces tell these. For a function,
-            the default is "points".
-        recurrent: The function takes `(obs, memory)` and returns `(action, memory)`. The memory
-            is None at the start of each episode.
+        policy: A function, by default called as `policy(obs)`, that returns an action. Or a
+            model, which plays greedily, with its masks and its memory.
+        view: The id of the environment that the policy was trained in, such as
+            "GeoMarketPoints-v0", or the name of that environment's view: "city-points", "points",
+            "compact" or "small". A model's spaces tell its view. A function that is given none
+            plays "points", the view of the villages, with a warning.
+        observation: That keyword of the environment, if it was given one.
+        continuous: That keyword of the environment, if it was given one.
+        recurrent: The function is called as `(obs, memory)`, and returns `(action, memory)`. The
+            memory is None at the start of each episode.
+        masks: The function is called as `(obs, mask)`, or as `(obs, mask, memory)` if it is
+            `recurrent`. The mask is a boolean for each move, as `env.action_masks()` gives it.
+        batched: The function is called as `(obs, masks, memory)` on many episodes at once, and
+            returns `(actions, memory)`. Each has a row for each episode. The memory is None at
+            first, and then an array or a tensor, or a tuple of those. The rows of finished episodes
+            are dropped from it between calls. Any generator that the function samples from is
+            seeded from the episodes, and restored afterwards.
         scaling: What changed the observations in training: a `VecNormalize`, an environment under
-            `NormalizeObservation` or `TransformObservation`, a function of the observation, or
+            `NormalizeObservation` or `TransformObservation`, a function of one observation, or
             False for nothing. By default it is what a model's own environments have. A saved model
             has lost those, so after `PPO.load`, give it. Playing never updates its statistics.
 
@@ -80,4 +136,54 @@ def as_agent(
         GeoMarketError: A model's observation space shows a scaling that cannot be found. Where a
             model only may have had one, this is a warning.
     """
-    return PolicyAgent(LivePolicy(policy, view, observation, continuous, recurrent, scaling))
+    for name, flag in {"recurrent": recurrent, "masks": masks, "batched": batched}.items():
+        check_flag(name, flag)
+    request = ViewRequest.of(view, observation, continuous)
+    if hasattr(policy, "predict") and not batched:
+        return PolicyAgent(_model_policy(policy, request, scaling, masks))
+    if isinstance(policy, Policy):
+        request, batched = _view_of_stored(policy, request), True
+    elif not callable(policy) or hasattr(policy, "set_training_mode"):  # A model's network.
+        raise GeoMarketError(_why_no_function(policy))
+    if request.name is None:
+        warn_when_made(NO_VIEW_GIVEN, stacklevel=2)
+    if batched:
+        batched_policy = BatchedPolicy(policy, request, scaling, recurrent=True, masks=True)
+        return BatchedPolicyAgent(batched_policy)
+    return PolicyAgent(FunctionPolicy(policy, request, scaling, recurrent, masks))
+
+
+def _model_policy(model: Any, request: ViewRequest, scaling: Any, masks: bool) -> ModelPolicy:
+    """Return a model's policy. If `masks` were asked for, the model must be able to take them."""
+    policy = ModelPolicy(model, request, scaling)
+    if masks and not policy.takes_masks:
+        raise GeoMarketError(
+            "masks=True was given, but this model's predict() takes no action_masks; train with "
+            "MaskablePPO, or wrap the model in a function of (obs, mask)"
+        )
+    return policy
+
+
+def _view_of_stored(policy: Policy, request: ViewRequest) -> ViewRequest:
+    """Return the view of a policy that `load_policy` read. The request may not contradict it."""
+    options = {"observation": "points", "continuous": False} | policy.options
+    variant = policy.view, options["observation"], options["continuous"]
+    if not request.allows(variant):
+        raise GeoMarketError(
+            f"this policy was trained on the {policy.view} view with {options}, and can play no "
+            "other; leave the view out"
+        )
+    return ViewRequest(*variant)
+
+
+def _why_no_function(policy: Any) -> str:
+    """Return the error's message for something that was given in place of a function."""
+    if hasattr(policy, "predict"):
+        return (
+            "batched=True takes a function of (obs, masks, memory), not a model; leave it out, or "
+            "wrap the model's predict() in such a function"
+        )
+    return (
+        f"a policy is a function or a model with predict(), not {policy!r}; for a name or a "
+        "trained folder, use make_agent"
+    )

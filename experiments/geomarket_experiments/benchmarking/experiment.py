@@ -1,129 +1,231 @@
 """A benchmark: which agents play which episodes of which tasks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 
 from geomarket_agents.baselines.optimal import Optimal, check_solvable
-from geomarket_agents.registry import Factory
+from geomarket_agents.baselines.oracle import Oracle
+from geomarket_agents.batched_driver import Played, play_together
+from geomarket_agents.learned.batched import BadActionError
+from geomarket_agents.learned.trained import BatchedPolicyAgent
 from geomarket_env.envs.keywords import DATA_NAMES, places_of
+from geomarket_env.market.settings import SETTING_NAMES
 from geomarket_env.populations.population import Population
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import check_number, unknown
-from geomarket_env.tasks.splits import stream_of
+from geomarket_env.support.fingerprints import describe
+from geomarket_env.support.words import name_of
+from geomarket_env.tasks.building import build_task
+from geomarket_env.tasks.definition import TaskDefinition
 from geomarket_experiments.benchmarking import ceilings, suites
-from geomarket_experiments.benchmarking.stage import Stage
-from geomarket_experiments.engine.agent_specs import Agents, blaming, factories, try_agent
-from geomarket_experiments.engine.checks import check_request
-from geomarket_experiments.engine.experiment import (
-    ENDING,
-    Experiment,
-    Unit,
-    described_data,
-    ending_of,
+from geomarket_experiments.benchmarking.episode_cache import CachedEpisode, EpisodeCache
+from geomarket_experiments.engine.agent_specs import (
+    Agents,
+    AgentSpec,
+    agent_specs,
+    blaming,
+    try_agent,
 )
+from geomarket_experiments.engine.checks import check_request
+from geomarket_experiments.engine.experiment import ENDING, Experiment, Unit, described_data
 
-SOLVED = "exact"  # The task whose best policy is known.
+SOLVED = "exact"
+"""The agent `optimal` is the best possible policy on this task, as long as it is unchanged."""
+USUAL_USERS = 1000
+"""A task with more users than this has fewer episodes in a unit of work, to bound its memory."""
 
 ROW = np.dtype(
-    [(name, "<i8") for name in ("variant", "agent", "episode")]
+    [(name, "<i8") for name in ("variant", "agent", "run", "episode")]
     + [("threshold", "<f8"), *ENDING, ("optimal_profit", "<f8")]
 )
 
 
 @dataclass(frozen=True)
 class Benchmark(Experiment):
-    """Every agent on episodes 0 to `episodes` − 1 of each task's split."""
+    """Every agent on episodes 0 to `episodes` − 1 of each task's split.
+
+    Attributes:
+        specs: The agents, with one for each training run of a method.
+        agent_classes: The class of the agents that each spec makes.
+        tasks: Their definitions, with the `changes` already made.
+        changes: The market settings that the user gave for all tasks.
+        places: The user's data, from which episodes are drawn in place of synthetic cities.
+    """
 
     suite: suites.Suite
-    agents: dict[str, Factory]
-    tasks: list[str]
+    specs: list[AgentSpec]
+    agent_classes: list[type]
+    tasks: list[TaskDefinition]
+    changes: dict[str, Any]
     episodes: int
     split: str
     places: Population | None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "agents", {spec.name: spec.factory for spec in self.specs})
 
     @classmethod
     def of(
         cls,
         suite_name: str | None,
         agents: Agents | None,
-        tasks: str | Iterable[str] | None,
+        tasks: Any,
         episodes: int | None,
         split: str,
-        reading: Mapping[str, Any],
+        keywords: Mapping[str, Any],
     ) -> Self:
-        """Check all that a user asked for, before any work is done."""
-        for name in reading.keys() - set(DATA_NAMES):
-            raise unknown("data option", name, DATA_NAMES)
-        suite, names = suites.chosen(suite_name, tasks)
+        """Return the benchmark that a user asked for, having checked it before any work is done.
+
+        `keywords` holds market settings, `data` and the options for reading it.
+        """
+        for name in sorted(keywords.keys() - {*SETTING_NAMES, *DATA_NAMES}):
+            raise unknown("setting", name, SETTING_NAMES + DATA_NAMES)
+        changes = {name: value for name, value in keywords.items() if name in SETTING_NAMES}
+        reading = {name: value for name, value in keywords.items() if name in DATA_NAMES}
+        suite, definitions = suites.chosen(suite_name, tasks)
+        definitions = [task.changed(**changes) for task in definitions]
         episodes = suite.episodes if episodes is None else episodes
         check_number("episodes", episodes, at_least=1, whole=True)
-        entrants = factories(suite.agents if agents is None else agents, suite.named)
-        check_request(entrants, int(episodes) * len(names), "fewer episodes, tasks or agents")
-        benchmark = cls(suite, entrants, names, int(episodes), split, places_of(**reading))
-        benchmark._check()
-        return benchmark
+        specs = agent_specs(suite.agents if agents is None else agents, suite.named)
+        check_request(
+            {spec.name: spec.factory for spec in specs},
+            int(episodes) * len(definitions),
+            "fewer episodes, tasks or agents",
+        )
+        places = places_of(**reading)
+        classes = _try_agents(specs, definitions, split, places)
+        return cls(suite, specs, classes, definitions, changes, int(episodes), split, places)
 
     def units(self) -> list[Unit]:
-        numbers, size = range(self.episodes), self.suite.per_unit
-        return [
-            Unit(task, agent, 0, numbers[first : first + size])
-            for task in range(len(self.tasks))
-            for agent in range(len(self.agents))
-            for first in numbers[::size]
-        ]
+        numbers, units = range(self.episodes), []
+        for variant, task in enumerate(self.tasks):
+            size = max(self.suite.per_unit * USUAL_USERS // max(task.recipe.users, USUAL_USERS), 1)
+            units += [
+                Unit(variant, agent, 0, numbers[first : first + size])
+                for agent in range(len(self.specs))
+                for first in numbers[::size]
+            ]
+        return units
 
     def batches(self, units: list[Unit]) -> list[list[Unit]]:
+        """Return the units grouped by their episodes, which one worker then draws only once."""
         sharing: dict[tuple[int, int], list[Unit]] = {}
         for unit in units:
             sharing.setdefault((unit.variant, unit.episodes.start), []).append(unit)
         return [sharing[key] for key in sorted(sharing)]
 
     def description(self) -> dict[str, Any]:
+        in_suite = all(task.is_built_in and task.name in self.suite.tasks for task in self.tasks)
+        definitions = {task.name: task.describe() for task in self.tasks if not task.is_built_in}
         return {
-            "suite": self.suite.name if set(self.tasks) <= set(self.suite.tasks) else None,
+            "suite": self.suite.name if in_suite else None,
             "split": self.split,
             "episodes": self.episodes,
-            "variants": [{"task": task} for task in self.tasks],
+            "variants": [{"task": task.name} for task in self.tasks],
+            "definitions": definitions or None,
             "agents": self.described_agents(),
             "data": self.places and described_data(self.places),
         }
 
+    def described_agents(self) -> list[dict[str, Any]]:
+        """Return each agent's label and the hash of its code, and a training run's number."""
+        described = []
+        for spec in self.specs:
+            run = {} if spec.run is None else {"run": spec.run}
+            described.append({"name": spec.label, **run, "code": describe(spec.factory)})
+        return described
+
     def facts(self) -> dict[str, Any]:
-        return {"ceilings": {task: self._ceiling(k) for k, task in enumerate(self.tasks)}}
+        agents = zip(self.specs, self.agent_classes, strict=True)
+        changed = not all(task.is_built_in for task in self.tasks)
+        return {
+            "ceilings": {task.name: self._ceiling(k) for k, task in enumerate(self.tasks)},
+            "descriptions": {task.name: task.description for task in self.tasks},
+            "draws": {task.name: task.draws for task in self.tasks},
+            "changes": {name: name_of(value) for name, value in self.changes.items() if changed},
+            "oracles": [spec.label for spec, kind in agents if issubclass(kind, Oracle)],
+        }
 
-    def env(self, variant: int) -> Stage:
-        return Stage(self.suite.env(task=self.tasks[variant], data=self.places), self.split)
+    def env(self, variant: int) -> EpisodeCache:
+        task = build_task(self.tasks[variant], self.places)
+        return EpisodeCache(self.suite.env(task=task), self.split)
 
-    def play(self, unit: Unit, env: Stage) -> Records:
-        label, factory = list(self.agents.items())[unit.agent]
-        task, rows = self.tasks[unit.variant], np.empty(len(unit.episodes), ROW)
-        for k, scene in enumerate(env.scenes(unit.episodes)):
-            number = unit.episodes[k]
-            with blaming(label, f"episode {number} of task {task!r}, split {self.split}"):
-                outcome = scene.play(factory())
-            market = env.env.market
-            ending = ending_of(market, outcome)
-            best = scene.profit_of(Optimal) if task == SOLVED else np.nan
-            rows[k] = (*unit[:2], number, market.settings.threshold, *ending, best)
+    def play(self, unit: Unit, env: EpisodeCache) -> Records:
+        task, run = self.tasks[unit.variant], self.specs[unit.agent].run or 0
+        episodes = env.episodes(unit.episodes)
+        is_batched = self.agent_classes[unit.agent] is BatchedPolicyAgent and not task.among_sites
+        endings = (self._play_together if is_batched else self._play_in_turn)(unit, episodes)
+        is_solved = task.is_built_in and task.name == SOLVED
+        rows = np.empty(len(episodes), ROW)
+        for place, (episode, (outcome, truncated)) in enumerate(
+            zip(episodes, endings, strict=True)
+        ):
+            settings = episode.market.settings
             if self.suite.oracle:
-                rows["oracle_profit"][k] = scene.profit_of(self.suite.oracle)
-        return rows
+                oracle_profit = episode.profit_of(self.suite.oracle)
+            else:
+                oracle_profit = max(settings.payoff(outcome.true_count), 0.0)
+            optimal_profit = episode.profit_of(Optimal) if is_solved else np.nan
+            which = unit.variant, unit.agent, run, unit.episodes[place]
+            ending = *outcome, oracle_profit, truncated
+            rows[place] = (*which, settings.threshold, *ending, optimal_profit)
+        if any(spec.run is not None for spec in self.specs):
+            return rows
+        return repack_fields(rows[[name for name in ROW.names or () if name != "run"]])
+
+    def _play_in_turn(self, unit: Unit, episodes: list[CachedEpisode]) -> list[Played]:
+        """Play each episode with a new agent, and return how they ended."""
+        spec, endings = self.specs[unit.agent], []
+        for number, episode in zip(unit.episodes, episodes, strict=True):
+            with blaming(spec.label, self._episode_name(unit, number)):
+                endings.append(episode.play(spec.factory()))
+        return endings
+
+    def _play_together(self, unit: Unit, episodes: list[CachedEpisode]) -> list[Played]:
+        """Play the episodes side by side with a batched policy, and return how they ended."""
+        spec, numbers = self.specs[unit.agent], unit.episodes
+        batch_name = self._episode_name(unit, numbers[0])
+        if len(numbers) > 1:
+            batch_name = f"{batch_name}, or another of its batch ({numbers[0]} to {numbers[-1]})"
+        with blaming(spec.label, batch_name):
+            try:
+                return play_together(spec.factory().policy, [each.drawn for each in episodes])
+            except BadActionError as error:
+                bad_action = error
+        # One episode is at fault, so the message names that one in place of the whole batch.
+        with blaming(spec.label, self._episode_name(unit, numbers[bad_action.row])):
+            raise bad_action
+
+    def _episode_name(self, unit: Unit, number: int) -> str:
+        """Return words for an episode, by which the user can play it again."""
+        task, run = self.tasks[unit.variant], self.specs[unit.agent].run
+        in_run = "" if run is None else f" (training run {run})"
+        return f"episode {number} of task {task.name!r}, split {self.split}{in_run}"
 
     def _ceiling(self, variant: int) -> float | None:
-        stage = self.env(variant)
-        if not ceilings.has_ceiling(market := stage.env.market):
+        """Return a task's ceiling, or None where the argument for one does not hold."""
+        cache = self.env(variant)
+        market = cache.draw(0).market
+        if not ceilings.has_ceiling(market):
             return None
         numbers = range(self.episodes)[: ceilings.markets_needed(market.users)]
-        return ceilings.ceiling(map(stage.episode, numbers), self.episodes)
+        return ceilings.ceiling(map(cache.draw, numbers), self.episodes)
 
-    def _check(self) -> None:
-        for variant, task in enumerate(self.tasks):
-            stage = self.env(variant)
-            stream_of(task, self.split)
-            for label, factory in self.agents.items():
-                if isinstance(try_agent(label, factory, {}, stage.env.market.users), Optimal):
-                    market, region, seed = stage.episode(0)
-                    check_solvable(market.begin(seed, region))
+
+def _try_agents(
+    specs: list[AgentSpec], tasks: list[TaskDefinition], split: str, places: Population | None
+) -> list[type]:
+    """Make each agent for each task, so that a mistake shows at once. Return their classes."""
+    agents = []
+    for definition in tasks:
+        task = build_task(definition, places)
+        task.stream(split)  # This refuses an unknown split.
+        task.try_an_episode()
+        agents = [try_agent(spec.name, spec.factory, {}, task.market.users) for spec in specs]
+        if any(isinstance(agent, Optimal) for agent in agents):
+            check_solvable(task.market.begin(0, task.market.region))
+    return [type(agent) for agent in agents]

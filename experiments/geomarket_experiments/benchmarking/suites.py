@@ -1,6 +1,7 @@
 """The suites: which tasks make one score, and who can play them."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections import Counter
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from geomarket_agents.registry import Factory, agent_factory
@@ -9,31 +10,49 @@ from geomarket_agents.sites.registry import site_agent_factory
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_env.support.errors import GeoMarketError, unknown
-from geomarket_env.tasks.catalogue import SITES_SUITE, SITES_SUITE_NAME, SUITE, SUITE_NAME
-from geomarket_experiments.engine.agent_specs import listed
+from geomarket_env.tasks.catalogue import (
+    SITES_SUITE,
+    SITES_SUITE_NAME,
+    SUITE,
+    SUITE_NAME,
+    task_definitions,
+)
+from geomarket_env.tasks.definition import TaskDefinition
+from geomarket_experiments.engine.agent_specs import Lookup
 
 
 class Suite(NamedTuple):
-    """All that the benchmark needs to know of a suite.
+    """A set of built-in tasks, and how to play them and the variants of them.
 
     Attributes:
-        named: Finds an agent that is given by name.
-        agents, episodes: The defaults.
-        per_unit: The episodes in a unit of work.
-        oracle: Who must play to find the Oracle's profit, where the count alone does not give it.
+        tasks: The names of its tasks.
+        named: The function that finds an agent by name.
+        agents: The agents that play by default.
+        episodes: The default number of episodes of each task.
+        per_unit: The number of episodes in a unit of work.
+        oracle: The agent that must play to find the Oracle's profit, or None if that follows from
+            the count alone.
     """
 
     name: str
     tasks: Collection[str]
     env: type[GeoMarketEnv]
-    named: Callable[[Any], Factory]
+    named: Lookup
     agents: tuple[str, ...]
     episodes: int
     per_unit: int
     oracle: Factory | None = None
 
 
-REGIONS = Suite(SUITE_NAME, tuple(SUITE), GeoMarketEnv, agent_factory, ("bayes", "voi"), 4000, 250)
+REGIONS = Suite(
+    SUITE_NAME,
+    tuple(SUITE),
+    GeoMarketEnv,
+    agent_factory,
+    agents=("bayes", "voi"),
+    episodes=4000,
+    per_unit=250,
+)
 SITES = Suite(
     SITES_SUITE_NAME,
     tuple(SITES_SUITE),
@@ -47,21 +66,32 @@ SITES = Suite(
 SUITES = {suite.name: suite for suite in (REGIONS, SITES)}
 
 
-def chosen(name: str | None, tasks: str | Iterable[str] | None) -> tuple[Suite, list[str]]:
-    """The suite and the tasks that a user means by giving either, both or neither."""
+def chosen(name: str | None, tasks: Any) -> tuple[Suite, list[TaskDefinition]]:
+    """Return the suite and the tasks that a user means by giving either, both or neither.
+
+    `tasks` is anything that `task_definitions` takes. They must all be among sites, or none.
+    """
     if name is not None and (not isinstance(name, str) or name not in SUITES):
         raise unknown("suite", name, SUITES)
     if tasks is None:
         suite = SUITES[name or REGIONS.name]
-        return suite, list(suite.tasks)
-    names = listed(tasks)
-    if not names or len(set(map(str, names))) < len(names):
-        raise GeoMarketError(f"tasks must be one or more different names, not {tasks!r}")
-    homes = {task: suite for suite in SUITES.values() for task in names if task in suite.tasks}
-    suite = SUITES[name] if name else next(iter(homes.values()), REGIONS)
-    for task, home in homes.items():
-        if home is not suite:
+        return suite, task_definitions(suite.tasks)
+    definitions = task_definitions(tasks)
+    for repeated, times in Counter(task.name for task in definitions).items():
+        if times > 1:
             raise GeoMarketError(
-                f"task {task!r} is of suite {home.name}, and cannot be scored in suite {suite.name}"
+                f"tasks must have different names, and {times} are called {repeated!r}"
             )
-    return suite, names
+    suite = SUITES[name] if name else _suite_of(definitions[0])
+    for task in definitions:
+        if (home := _suite_of(task)) is not suite:
+            kind = "is" if task.is_built_in else "is a variant of a task"
+            raise GeoMarketError(
+                f"task {task.name!r} {kind} of suite {home.name}, and cannot be scored in suite "
+                f"{suite.name}"
+            )
+    return suite, definitions
+
+
+def _suite_of(task: TaskDefinition) -> Suite:
+    return SITES if task.among_sites else REGIONS

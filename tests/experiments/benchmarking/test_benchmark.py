@@ -64,7 +64,8 @@ def test_a_table_of_answers_is_no_use_on_fresh_episodes():
             super().reset(info, seed)
             self.count = answers.get(info["region"], 0)
 
-    assert score(benchmark([Table], episodes=200, **EXACT), "Table") == 1
+    with pytest.warns(UserWarning, match="'Table' passes the ceiling by more than chance"):
+        assert score(benchmark([Table], episodes=200, **EXACT), "Table") == 1
     assert score(benchmark([Table], "exact", 200, fresh=True, jobs=1), "Table") < 0.1
 
 
@@ -167,7 +168,8 @@ def test_data_gives_other_episodes():
         ({"episodes": 10**8}, "episodes and the limit"),
         ({"split": "tset"}, "unknown split"),
         ({"split": "test", "fresh": True}, "give one of them"),
-        ({"trust": 3}, "unknown data option 'trust'"),
+        ({"trsut": 3}, "unknown setting 'trsut'"),
+        ({"threshold": 3}, "decides threshold itself"),
         ({"agents": "optimal"}, "--tasks exact"),
     ],
 )
