@@ -120,7 +120,7 @@ def test_a_batched_function_can_be_audited(town):
         "batched": as_agent(walk, CITY, batched=True),
         "alone": as_agent(one_at_a_time(walk), CITY, recurrent=True, masks=True),
     }
-    table = audit(agents, 1, jobs=1, **town).table
+    table = audit(agents, 1, jobs=1, **town).summary
     assert table.loc["batched"].equals(table.loc["alone"])
 
 
