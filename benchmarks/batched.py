@@ -49,7 +49,7 @@ def gru_of_one_episode(obs: Any, mask: Any, memory: Any) -> tuple[Any, Any]:
 
 
 def timed(agent: Any, episodes: int) -> tuple[float, Any]:
-    """Return the CPU seconds of a whole benchmark, with its ceilings and intervals, and its rows."""
+    """Return the CPU seconds of a whole benchmark, ceilings and intervals too, and its rows."""
     benchmark({"gru": agent}, episodes=2, split="validation", jobs=1)  # This compiles the steps.
     start = time.process_time()
     scores = benchmark({"gru": agent}, episodes=episodes, split="validation", jobs=1)

@@ -20,17 +20,17 @@ from geomarket_env.tasks.catalogue import SUITE
 from geomarket_experiments import benchmark
 from geomarket_experiments.benchmarking.scores import OVERALL
 
-LESSONS = 4000
+TRAINING_EPISODES = 4000
 CITY_EPISODES = 500
 CITY_AGENTS = ["sum-ppo", "bayes", SIMPLE_RULE, POLLSTER, "voi"]
 
 
 def features(terms: Terms) -> np.ndarray:
-    """What varies in the public terms, and every product of two of those."""
-    region, asked = terms.region, terms.valuations
+    """Return the numbers that vary in the public terms, and every product of two of them."""
+    region, valuations = terms.region, terms.valuations
     place = np.array([region.x0 + region.x1, region.y0 + region.y1, region.width]) / 1e4
-    prices = np.log(np.quantile(asked, [0.1, 0.5, 0.9]) / asked.max())
-    public = np.array([1, terms.threshold / len(asked), *place, *prices])
+    prices = np.log(np.quantile(valuations, [0.1, 0.5, 0.9]) / valuations.max())
+    public = np.array([1, terms.threshold / len(valuations), *place, *prices])
     return np.outer(public, public)[np.triu_indices(len(public))]
 
 
@@ -45,10 +45,14 @@ class Fitted(Agent):
 
 
 def idle() -> str:
+    """Return the table of what a regression on the public terms scores without buying."""
     cells = []
     for task in SUITE:
         env = GeoMarketEnv(task=task)
-        infos = [env.reset(seed=seed, options={"reveal_truth": True})[1] for seed in range(LESSONS)]
+        infos = [
+            env.reset(seed=seed, options={"reveal_truth": True})[1]
+            for seed in range(TRAINING_EPISODES)
+        ]
         surplus = [info["oracle_true_count"] - info["threshold"] for info in infos]
         weights = np.linalg.lstsq([features(Terms.from_info(info)) for info in infos], surplus)[0]
         scores = benchmark({"fitted": functools.partial(Fitted, weights)}, task)
@@ -57,7 +61,7 @@ def idle() -> str:
 
 
 def cities(files: list[str], out: Path) -> str:
-    """Overall scores, and the learner's paired leads."""
+    """Return the table of overall scores in each city, with the paired leads of `sum-ppo`."""
     rows, rivals = [], ("bayes", SIMPLE_RULE)
     for people in map(city_of, files):
         scores = scores_in(out / people.name, CITY_AGENTS, episodes=CITY_EPISODES, data=people)

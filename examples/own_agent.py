@@ -11,7 +11,10 @@ from geomarket_experiments import benchmark
 
 
 class Pollster(BatchAgent):
-    """Buys one fair point from each of the cheapest users, and takes a vote."""
+    """Buys one point from each of the cheapest users, and scales up the share that lies inside.
+
+    It asks at most `sample` users, for a noise of `blur` times the region's side.
+    """
 
     def __init__(self, sample=100, blur=0.1):
         self.sample, self.blur = sample, blur
