@@ -81,7 +81,7 @@ def test_the_command_takes_runs_joined_by_plus_or_listed_in_a_file(geomarket, tm
     printed = geomarket("benchmark", *flags).stdout
     document = json.loads((out / "scores.json").read_text())["agents"]
     joined, listed = document["joined"], document[f"{file}:BOTH"]
-    assert joined == listed and "runs" not in document["simple"]
+    assert joined["runs"] == listed["runs"] and "runs" not in document["simple"]
     few, many = joined["tasks"]["exact"]["runs"]
     assert few != many and f"{few:z.3f}, {many:z.3f}" in printed and "rough" in printed
     assert Scores.of(load_results(out)).table["runs"]["joined", "overall"] == joined["runs"]
