@@ -1,1 +1,1 @@
-"""Buyers to measure others against: the Oracle, fixed plans and trivial anchors."""
+"""Buyers to measure others against: the Oracle, simple rules, fixed plans and trivial policies."""

@@ -1,4 +1,4 @@
-"""Trivial buyers, which show what a score is worth."""
+"""Trivial buyers, which show what a score is worth by comparison."""
 
 from collections.abc import Iterator
 
@@ -11,21 +11,21 @@ from geomarket_env.rules.observations import Observation
 
 
 class AlwaysOpen(Agent):
-    """Opens at once."""
+    """A buyer that opens at once, without buying anything."""
 
     def act(self, obs: Observation) -> Action:
         return OPEN
 
 
 class AlwaysCancel(Agent):
-    """Cancels at once."""
+    """A buyer that cancels at once, and so always earns 0."""
 
     def act(self, obs: Observation) -> Action:
         return CANCEL
 
 
 class Random(Agent):
-    """Opens, cancels, or offers any user any price up to λ, with equal odds."""
+    """A buyer that opens, cancels or makes a random offer up to a valuation, with equal odds."""
 
     def act(self, obs: Observation) -> Action:
         user = int(self.rng.integers(len(self.terms.valuations)))
@@ -34,7 +34,7 @@ class Random(Agent):
 
 
 class BuyAll(Baseline):
-    """Buys every exact point, so it always decides right and pays dearly for it."""
+    """A buyer that offers every user their valuation, so it decides right and pays dearly."""
 
     def orders(self) -> Iterator[Order]:
         yield buy_many(np.arange(len(self.terms.valuations)), self.terms.valuations)

@@ -1,4 +1,4 @@
-"""The paper's fixed maximum cost baseline."""
+"""The paper's fixed maximum cost (FMC) baseline."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +12,10 @@ from geomarket_env.support.errors import check_number
 
 @dataclass(eq=False)
 class FMC(Baseline):
-    """Shares `percent` of the fixed cost equally among all users, paying nobody past λ."""
+    """A buyer that shares `percent` of the fixed cost equally among all users, in one offer each.
+
+    Nobody is offered more than their valuation.
+    """
 
     percent: float = 1.0
     from_paper = True

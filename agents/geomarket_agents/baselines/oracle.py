@@ -6,11 +6,12 @@ from typing import Any
 from geomarket_agents.agent import Agent
 from geomarket_env.rules.actions import CANCEL, OPEN, Action
 from geomarket_env.rules.observations import Observation
+from geomarket_env.rules.payoff import payoff
 from geomarket_env.support.errors import GeoMarketError
 
 
 class Oracle(Agent):
-    """Is told the true count for free, so no agent can earn more.
+    """A buyer that is told the true count for free, so that no agent can earn more.
 
     It needs `env.reset(options={"reveal_truth": True})`.
     """
@@ -26,7 +27,8 @@ class Oracle(Agent):
         self.true_count: int = info["oracle_true_count"]
 
     def act(self, obs: Observation) -> Action:
-        return OPEN if self.terms.margin * self.true_count > self.terms.fixed_cost else CANCEL
+        profit = payoff(self.terms.margin, self.terms.threshold, self.true_count)
+        return OPEN if profit > 0 else CANCEL
 
     def reason(self) -> str:
         return f"It was told that the region holds {self.true_count:,} users."

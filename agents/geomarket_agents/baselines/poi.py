@@ -1,4 +1,4 @@
-"""The price of information baseline (Singla, 2018), as the paper uses it."""
+"""The price of information (PoI) baseline (Singla, 2018), as the paper uses it."""
 
 from collections.abc import Iterator
 
@@ -9,20 +9,21 @@ from geomarket_env.rules.actions import Order, buy_many
 
 
 class PoI(Baseline):
-    """Buys exact points, best grade first, until the opening condition holds or none is left.
+    """A buyer that takes exact points, best grade first, until the opening condition holds.
 
-    A user's grade is β − λ/p, where p is the region's share of the study area.
+    A user's grade is margin − valuation / p, where p is the region's share of the study area. Users
+    whose grade is not positive are never bought.
     """
 
     from_paper = True
 
     def orders(self) -> Iterator[Order]:
         terms = self.terms
-        prior = min(terms.region.surface / terms.area.surface, 1)
-        graded = np.flatnonzero(terms.valuations < terms.margin * prior)
-        waiting = graded[np.argsort(terms.valuations[graded], kind="stable")]
-        while len(waiting) and not self.belief.opening_pays:
+        share_of_area = min(terms.region.surface / terms.area.surface, 1)
+        worth_buying = np.flatnonzero(terms.valuations < terms.margin * share_of_area)
+        waiting = worth_buying[np.argsort(terms.valuations[worth_buying], kind="stable")]
+        while len(waiting) and not self._opening_pays():
             # A purchase adds at most 1 to Σp, so the condition cannot hold sooner than this.
-            needed = max(int(terms.threshold - self.belief.expected_count), 1)
+            needed = max(int(terms.threshold - self._count()), 1)
             users, waiting = waiting[:needed], waiting[needed:]
             yield buy_many(users, terms.valuations[users])

@@ -1,23 +1,55 @@
-"""The simple rule that every score stands beside."""
+"""`tally`, the simple counting rule that every published score is compared with."""
 
 import math
 from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 
 from geomarket_agents.batch import BatchAgent, Strategy
+from geomarket_agents.offers import without_overpaying
+from geomarket_agents.refusals import ran_out_of_budget, was_sold
 from geomarket_env.rules.actions import CANCEL, OPEN, Order
-from geomarket_env.rules.observations import Status
 from geomarket_env.support.arrays import Floats, Ints, Records
 
-LOOKS = (0.35, 0.12, 0.04)  # The σ of each look at a user, in sides of the region.
-NEAR = 1.5  # A point within this many σ of the edge is looked at again.
+NOISE_LEVELS = (0.35, 0.12, 0.04)  # The σ of each purchase from a user, over the region's side.
+NEAR_EDGE = 1.5  # A user whose point is within this many σ of the edge is bought again.
+FIRST_BATCH = 4  # A batch holds this many users,
+BATCH_GROWTH = 6  # and one more for every this many who were asked before.
+JEFFREYS_PRIOR = (0.5, 0.5)  # The Beta prior on the share inside, where the task gives none.
+
+
+class Batch(NamedTuple):
+    """What came of asking one batch of users.
+
+    Attributes:
+        points: (sellers, 2) the last point, in metres, of each user who sold any.
+        cost: The dollars paid in prices and fees.
+        over_budget: Whether an offer would have passed the budget.
+    """
+
+    points: Floats
+    cost: float
+    over_budget: bool
+
+
+class CountEstimate(NamedTuple):
+    """The count's posterior mean and variance, and the variance that one more user would remove."""
+
+    mean: float
+    variance: float
+    variance_per_user: float
 
 
 class Tally(BatchAgent):
-    """Buys the cheapest users first, and counts the points inside.
+    """A buyer that takes the cheapest users first, in batches, and counts the points inside.
 
     It stops when, by a normal approximation, one more user is worth less than the last ones cost.
+
+    Attributes:
+        asked: How many users have had an offer.
+        sold: How many of them sold a point.
+        found: How many of those had their last point inside the region.
     """
 
     asked = sold = found = 0
@@ -25,43 +57,66 @@ class Tally(BatchAgent):
     def strategy(self) -> Strategy:
         queue = np.argsort(self.terms.valuations, kind="stable")
         self.asked = self.sold = self.found = 0
+        cost = 0.0  # The dollars spent since the last batch in which anybody sold.
         while self.asked < len(queue):
-            users = queue[self.asked : self.asked + 4 + self.asked // 6]
-            points, cost = yield from self._locate(users)
+            users = queue[self.asked : self.asked + FIRST_BATCH + self.asked // BATCH_GROWTH]
+            batch = yield from self._locate(users)
+            sellers = len(batch.points)
             self.asked += len(users)
-            self.sold += len(points)
-            self.found += int(self.terms.region.contains(points).sum())
-            if len(points) * self._worth_of_a_user() <= cost:
+            self.sold += sellers
+            self.found += int(self.terms.region.contains(batch.points).sum())
+            cost += batch.cost
+            # After a batch of unwilling users, the next ones may still be worth the fees.
+            others_may_sell = self.terms.users_may_be_unwilling and not batch.over_budget
+            users_gained = max(sellers, 1) if others_may_sell else sellers
+            if users_gained * self._value_of_one_more_user() <= cost:
                 break
+            if sellers:
+                cost = 0.0
         return OPEN if self.estimate() > self.terms.threshold else CANCEL
 
-    def _locate(self, users: Ints) -> Generator[Order, Records, tuple[Floats, float]]:
-        """The last point of each user who sells any, and what they all cost."""
+    def _locate(self, users: Ints) -> Generator[Order, Records, Batch]:
+        """Buy a point from each user, and more accurate ones from those near the region's edge."""
         terms, region = self.terms, self.terms.region
-        valuations, cost = terms.valuations[users], 0.0
-        points: dict[int, list[float]] = {}
-        for look in LOOKS:
-            sigmas = np.full(len(users), look * math.sqrt(region.surface))
-            sales = yield Order(users, terms.offers_for(valuations, sigmas))
+        valuations = terms.valuations[users]
+        cost, over_budget = 0.0, False
+        last_points: dict[int, list[float]] = {}
+        for noise_level in NOISE_LEVELS:
+            sigmas = np.full(len(users), noise_level * math.sqrt(region.surface))
+            offers = without_overpaying(terms, valuations, terms.offers_for(valuations, sigmas))
+            sales = yield Order(users, offers)
             cost += sales["price"].sum() + terms.fee * len(sales)
-            sales = sales[sales["status"] == Status.SOLD.value]
-            points |= dict(zip(sales["user"].tolist(), sales["point"].tolist(), strict=True))
-            beyond = np.maximum(region[:2] - sales["point"], sales["point"] - region[2:]).max(1)
-            unsure = sales[np.abs(beyond) < NEAR * sales["sigma"]]
-            users, valuations = unsure["user"].copy(), unsure["valuation"]
-        return np.reshape(list(points.values()), (-1, 2)), cost
+            over_budget |= terms.budget < math.inf and ran_out_of_budget(sales)
+            sales = sales[was_sold(sales)]
+            points = sales["point"]
+            last_points |= dict(zip(sales["user"].tolist(), points.tolist(), strict=True))
+            beyond_edge = np.maximum(region[:2] - points, points - region[2:]).max(axis=1)
+            uncertain = sales[np.abs(beyond_edge) < NEAR_EDGE * sales["sigma"]]
+            users, valuations = uncertain["user"].copy(), uncertain["valuation"]
+        return Batch(np.reshape(list(last_points.values()), (-1, 2)), cost, over_budget)
 
-    def _count(self) -> tuple[float, float, float]:
-        """The count's mean and variance, and the variance that one more user would remove."""
-        terms, users = self.terms, len(self.terms.valuations)
-        a, b = terms.prior.beta(users) if terms.prior else (0.5, 0.5)
-        share = (a + self.found) / (a + b + self.sold)
-        left, leverage = users - self.sold, (a + b + users) / (a + b + self.sold + 1)
-        each = share * (1 - share) * leverage
-        return self.found + left * share, left * each, leverage * each
+    def _count(self) -> CountEstimate:
+        """Return the beta-binomial posterior of the count, taking every point at face value."""
+        terms = self.terms
+        users = len(terms.valuations)
+        a, b = terms.prior.beta(users) if terms.prior else JEFFREYS_PRIOR
+        share_inside = (a + self.found) / (a + b + self.sold)
+        unseen = users - self.sold
+        # One more user found inside would move the mean by this many times their surprise.
+        leverage = (a + b + users) / (a + b + self.sold + 1)
+        variance_per_unseen = share_inside * (1 - share_inside) * leverage
+        return CountEstimate(
+            mean=self.found + unseen * share_inside,
+            variance=unseen * variance_per_unseen,
+            variance_per_user=leverage * variance_per_unseen,
+        )
 
-    def _worth_of_a_user(self) -> float:
-        """A wrong decision's expected loss falls by φ(z) for each unit of standard deviation."""
+    def _value_of_one_more_user(self) -> float:
+        """Return the dollars by which one more user lowers the expected loss of a wrong decision.
+
+        That loss falls by margin × φ(z) for each unit of standard deviation, where φ is the normal
+        density and z is the distance from the mean to the threshold in standard deviations.
+        """
         mean, variance, removed = self._count()
         if not variance:
             return 0.0
@@ -69,7 +124,7 @@ class Tally(BatchAgent):
         return self.terms.margin * density * removed / 2 / math.sqrt(math.tau * variance)
 
     def estimate(self) -> float:
-        return self._count()[0]
+        return self._count().mean
 
     def reason(self) -> str:
         return (

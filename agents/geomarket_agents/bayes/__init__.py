@@ -1,1 +1,1 @@
-"""The Bayesian buyer. It is in `bayes.py`; the rest are its helpers."""
+"""The Bayesian buyer, `bayes`. Start reading at `bayes.py`, which defines the package's terms."""

@@ -1,1 +1,1 @@
-"""The paper's buyers, SIP and SIP-T. They are in `sip.py`; the rest are its helpers."""
+"""The paper's buyers, SIP and SIP-T. Algorithm 1 is in `sip.py`, and Algorithm 2 in `eip.py`."""

@@ -1,1 +1,7 @@
-"""Buyers for `GeoMarketSites-v0`: `oracle`, `one-shot` and `scout`, with their helpers."""
+"""Buyers for `GeoMarketSites-v0`: `oracle`, `one-shot` and `scout`, with their helpers.
+
+A site's *catchment* is the area whose users it covers. A *patch* is a group of users who are all
+covered by the same set of sites, and a `cover` is a sparse (patches, sites) array with 1 where a
+site covers a patch. A choice's *surplus* is the users that it covers, less the thresholds of its
+sites: its profit, measured in users.
+"""

@@ -1,4 +1,4 @@
-"""What a buyer who chooses sites is."""
+"""The base class of buyers that choose among candidate sites."""
 
 import math
 from collections.abc import Mapping
@@ -16,9 +16,9 @@ class SiteAgent(BatchAgent):
     """A buyer whose `strategy` returns `open_sites(numbers)`.
 
     Attributes:
-        sites: The candidates.
+        sites: The candidates, each with its catchment: the area whose users it covers.
         max_sites: How many may be opened.
-        thresholds: (sites,) the users at which each breaks even.
+        thresholds: (sites,) how many users each must cover to pay its fixed cost.
         timed_out: Whether its choice came from a solve that hit its time limit.
     """
 
@@ -31,7 +31,8 @@ class SiteAgent(BatchAgent):
         if "sites" not in info:
             raise GeoMarketError(f"{type(self).__name__} chooses sites: play GeoMarketSites-v0")
         super().reset(info, seed)
-        self.sites, self.max_sites, self.timed_out = info["sites"], info["max_sites"], False
+        self.sites, self.max_sites = info["sites"], info["max_sites"]
+        self.timed_out = False
         self.thresholds = self.sites.thresholds(self.terms.margin, self.terms.threshold)
 
     @property

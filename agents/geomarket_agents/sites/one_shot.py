@@ -1,31 +1,37 @@
-"""The baseline: one purchase from each of a fixed sample, taken at face value."""
+"""The baseline among sites: one purchase from each user of a fixed sample, taken at face value."""
 
 import math
+from collections.abc import Generator
 
 import numpy as np
 
 from geomarket_agents.batch import Strategy
+from geomarket_agents.offers import without_overpaying
+from geomarket_agents.refusals import was_sold
 from geomarket_agents.sites.agent import SiteAgent
 from geomarket_agents.sites.covering import TIME_LIMIT, check_time_limit, solve
-from geomarket_env.rules.actions import CANCEL, buy_many
+from geomarket_env.rules.actions import CANCEL, Order, buy_many
 from geomarket_env.rules.choices import open_sites
-from geomarket_env.rules.observations import Status
+from geomarket_env.support.arrays import Floats, Ints, Records
 from geomarket_env.support.errors import check_flag, check_number
 
-NOISE = 0.2  # σ is this × a site's width × ∛(mean valuation / margin).
-SAMPLE = 1.4  # The sample is this × √(users × margin / mean cost of a point).
+SIGMA_FACTOR = 0.2  # By default, σ is this × a site's width × ∛(mean valuation / margin).
+SAMPLE_FACTOR = 1.4  # By default, the sample is this × √(users × margin / mean cost of a point).
+MAX_TOP_UPS = 5  # Users who refuse are replaced at most this many times.
 
 
 class OneShot(SiteAgent):
-    """Buys one point from each of a sample, scales it up, and solves as if it were the truth.
+    """A buyer that takes one point from each of a sample, and chooses as if they were the truth.
 
-    By default the plan follows the terms: where data is dearer, the sample is smaller and rougher.
+    By default the plan follows the terms: where data is dearer, the sample is smaller and noisier.
+    Where users may be unwilling to sell, it asks others in place of those who refuse.
 
     Args:
-        sample: How many users. It takes fewer if the city or the budget has no more.
+        sample: How many users to buy. It takes fewer if the city or the budget has no more.
         sigma: The noise to pay for, in metres.
-        cheapest: Sample the cheapest users, not random ones. It misleads if price depends on place.
-        time_limit: For the solve, in seconds.
+        cheapest: Whether to sample the cheapest users instead of random ones. That misleads if
+            price depends on place.
+        time_limit: The seconds that solving for the best sites may take.
     """
 
     def __init__(
@@ -44,25 +50,44 @@ class OneShot(SiteAgent):
         self.time_limit = check_time_limit(time_limit)
 
     def strategy(self) -> Strategy:
-        terms, sigma = self.terms, self.sigma
+        terms, valuations = self.terms, self.terms.valuations
+        users = len(valuations)
+        sigma = self.sigma
         if sigma is None:
-            sigma = NOISE * self.site_width * (terms.valuations.mean() / terms.margin) ** (1 / 3)
-        users = self.rng.permutation(len(terms.valuations))
-        prices = terms.offers_for(terms.valuations, np.full(len(users), sigma))
-        cost = prices.mean() + terms.fee + 1e-12
+            sigma = SIGMA_FACTOR * self.site_width * (valuations.mean() / terms.margin) ** (1 / 3)
+        prices = terms.offers_for(valuations, np.full(users, sigma))
+        prices = without_overpaying(terms, valuations, prices)
+        mean_cost = prices.mean() + terms.fee + 1e-12
+        size = self.sample or int(SAMPLE_FACTOR * math.sqrt(users * terms.margin / mean_cost))
+        queue = self.rng.permutation(users)
         if self.cheapest:
-            users = users[np.argsort(terms.valuations[users], kind="stable")]
-        users = users[: self.sample or int(SAMPLE * math.sqrt(len(users) * terms.margin / cost))]
-        users = users[np.cumsum(prices[users] + terms.fee) <= terms.budget]
-        sales = yield buy_many(users, prices[users])
-        points = sales["point"][sales["status"] == Status.SOLD.value]
+            queue = queue[np.argsort(valuations[queue], kind="stable")]
+
+        points = yield from self._buy_sample(queue, prices, size)
         if not len(points):
             return CANCEL
         # Scaling the thresholds down, not the sample up, keeps the program's numbers whole.
-        thresholds = self.thresholds * len(points) / len(terms.valuations)
+        thresholds = self.thresholds * len(points) / users
         solution = solve(self.sites.patches(points), thresholds, self.max_sites, self.time_limit)
         self.timed_out = not solution.optimal
         return open_sites(solution.sites)
 
+    def _buy_sample(
+        self, queue: Ints, prices: Floats, size: int
+    ) -> Generator[Order, Records, Floats]:
+        """Buy up to `size` users from the front of `queue`, and return their (n, 2) points."""
+        terms = self.terms
+        points, budget_left = np.empty((0, 2)), terms.budget
+        for _ in range(1 + MAX_TOP_UPS if terms.users_may_be_unwilling else 1):
+            users = queue[: size - len(points)]
+            users = users[np.cumsum(prices[users] + terms.fee) <= budget_left]
+            if not len(users):
+                break
+            sales = yield buy_many(users, prices[users])
+            queue = queue[len(users) :]
+            budget_left -= sales["price"].sum() + terms.fee * len(sales)
+            points = np.vstack([points, sales["point"][was_sold(sales)]])
+        return points
+
     def reason(self) -> str:
-        return "It took one noisy point from each of a sample for the truth."
+        return "It bought one noisy point from each user of a sample, and took them as the truth."

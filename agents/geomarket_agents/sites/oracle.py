@@ -11,15 +11,15 @@ from geomarket_env.support.errors import GeoMarketError
 
 
 class SiteOracle(SiteAgent):
-    """Is told for free how many users each set of sites covers, and solves for the best set.
+    """A buyer that is told for free how many users each set of sites covers, and opens the best.
 
     It needs `env.reset(options={"reveal_truth": True})`.
 
     Args:
-        time_limit: For the solve, in seconds. If that is hit, `solution.optimal` is False.
+        time_limit: The seconds that the solve may take. If it is hit, `solution.optimal` is False.
 
     Attributes:
-        known: The solution, for a caller who has it already.
+        known: A caller who has the solution already may set this, to skip the solve.
     """
 
     known: Solution | None = None

@@ -1,7 +1,7 @@
-"""Solving an integer program so that the time limit holds and Ctrl-C is heard.
+"""Solving an integer program so that the time limit holds and Ctrl-C works.
 
-HiGHS never hears Ctrl-C, and on a large program its presolve runs for minutes without a look at the
-clock. So all but a quick solve runs this file in another process, which can be killed.
+SciPy's solver, HiGHS, ignores Ctrl-C, and on a large program its presolve runs for minutes without
+checking the clock. So all but a quick solve runs this file in another process, which can be killed.
 """
 
 import os
@@ -15,22 +15,24 @@ from typing import Any
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.interrupts import die_with
 
-SMALL = 30_000  # With no more coefficients than this, HiGHS keeps to its limit.
-QUICK = 0.5  # Seconds. Starting a process takes about as long.
-GRACE = 0.5  # The seconds past the limit in which a process may hand in what it found.
-OUT_OF_TIME = 1  # The status of such a result.
+MAX_COEFFICIENTS_IN_PROCESS = 30_000  # On a program this small, HiGHS keeps to its time limit.
+SECONDS_IN_PROCESS = 0.5  # Starting another process takes about as long.
+GRACE_SECONDS = 0.5  # For this long past the limit, a process may hand in what it found.
+OUT_OF_TIME = 1  # The status with which `milp` reports that it hit its time limit.
+LONGEST_WAIT = 1e6  # The operating system cannot wait for more seconds than about this.
 
 
 def milp_until(deadline: float, **program: Any) -> Any:
-    """What `scipy.optimize.milp` makes of a program by a `time.time()`.
+    """Return the result of `scipy.optimize.milp(**program)`, stopping at `deadline` at the latest.
 
-    Its `constraints` are one sparse `LinearConstraint`.
+    The deadline is a value of `time.time()`. The program's `constraints` must be one sparse
+    `LinearConstraint`. If nothing was found in time, the result's `x` is None.
     """
     seconds = deadline - time.time()
     result = SimpleNamespace(status=OUT_OF_TIME, x=None, mip_dual_bound=None)
-    if program["constraints"].A.nnz <= SMALL:
-        result = _milp(program, min(seconds, QUICK))
-        if result.status != OUT_OF_TIME or seconds <= QUICK:
+    if program["constraints"].A.nnz <= MAX_COEFFICIENTS_IN_PROCESS:
+        result = _milp(program, min(seconds, SECONDS_IN_PROCESS))
+        if result.status != OUT_OF_TIME or seconds <= SECONDS_IN_PROCESS:
             return result
     try:
         done = subprocess.run(
@@ -38,7 +40,7 @@ def milp_until(deadline: float, **program: Any) -> Any:
             input=pickle.dumps((program, deadline, os.getpid())),
             capture_output=True,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            timeout=min(deadline - time.time() + GRACE, 1e6),  # The system cannot wait for longer.
+            timeout=min(deadline - time.time() + GRACE_SECONDS, LONGEST_WAIT),
         )
     except subprocess.TimeoutExpired:
         return result
@@ -49,6 +51,7 @@ def milp_until(deadline: float, **program: Any) -> Any:
 
 
 def _milp(program: dict[str, Any], seconds: float) -> Any:
+    """Return the result of `scipy.optimize.milp`, run in this process with a time limit."""
     from scipy.optimize import milp  # Slow to import.
 
     return milp(**program, options={"time_limit": max(seconds, 0.0), "mip_rel_gap": 0})
@@ -59,7 +62,7 @@ def _serve() -> None:
     program, deadline, parent = pickle.load(sys.stdin.buffer)
     die_with(parent)
     with os.fdopen(os.dup(1), "wb") as answer:
-        os.dup2(2, 1)  # HiGHS sometimes prints.
+        os.dup2(2, 1)  # HiGHS sometimes prints, which must not mix with the answer.
         pickle.dump(_milp(program, deadline - time.time()), answer)
 
 

@@ -1,4 +1,4 @@
-"""From the name of a chooser of sites to the agent."""
+"""The agents that choose sites, by name."""
 
 import os
 
@@ -13,7 +13,7 @@ SITE_AGENTS: dict[str, Factory] = {"oracle": SiteOracle, "scout": Scout, "one-sh
 
 
 def site_agent_factory(name: str | os.PathLike[str]) -> Factory:
-    """What to call to get a built-in agent, `file.py:Class` or `package.module:Class`."""
+    """Return the class for a built-in name, `file.py:Class` or `package.module:Class`."""
     name = os.fspath(name)
     if name in SITE_AGENTS:
         return SITE_AGENTS[name]

@@ -1,99 +1,119 @@
-"""The choices that may be better than the one in hand, and the users who could tell them apart."""
+"""The choices that may be better than the current one, and the users who could tell them apart.
+
+A *rival* is the best choice of sites in one simulated city, where that is not the current choice.
+Its *lead* is the users that it covers, less the users that the current choice covers.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from geomarket_agents.bayes.inquiry import Inquiry
+from geomarket_agents.bayes.adaptive_sample import AdaptiveSample
 from geomarket_agents.bayes.posterior import Posterior
 from geomarket_agents.sites.posterior import PatchPosterior
-from geomarket_agents.sites.swaps import Swaps
+from geomarket_agents.sites.swaps import Cover, SwapSearch
 from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.compiled import compiled
 
-SHARED = 0.25  # Users at one venue are misjudged together: this share of the doubt moves as one.
+# Users at one venue are misjudged together, so this share of the variance is fully correlated.
+CORRELATED_SHARE = 0.25
 # A typical rival is taken to trail by this many standard deviations, however far it seems to.
 # A plan is valued as if bought at once, which would give up too soon on a rival that is far behind.
-BEHIND = 0.75
+DEVIATIONS_BEHIND = 0.75
 
 
 class Rivals:
-    """The best choice in each of a posterior's worlds, where that is not the one in hand.
-
-    A rival's *lead* is the users that it covers, less those that the choice in hand does.
+    """The rivals of one choice of sites, found by simulating cities from a posterior.
 
     Attributes:
-        regret: The users that the choice in hand loses, on average over the worlds.
+        regret: The surplus, in users, that the current choice loses on average over those cities.
     """
 
     def __init__(
         self,
         sites: Sites,
         posterior: PatchPosterior,
-        swaps: Swaps,
+        search: SwapSearch,
         chosen: tuple[int, ...],
         rng: np.random.Generator,
     ) -> None:
-        worlds, opened = posterior.worlds(rng), swaps.mask(chosen)
-        best, surpluses = swaps.improved(worlds, opened)
-        self._choices = np.vstack([opened, best[(best != opened).any(axis=1)]]).T
         self._sites, self._posterior = sites, posterior
+        cities, current = posterior.simulate_cities(rng), search.mask(chosen)
+        best_choices, best_surpluses = search.improved(cities, current)
+        rivals = best_choices[(best_choices != current).any(axis=1)]
+        self._choices = np.vstack([current, rivals]).T  # (sites, 1 + rivals)
         covered = (posterior.cover @ self._choices > 0).astype(np.float64)
-        earned = worlds @ covered - swaps.thresholds @ self._choices
-        self.regret = float(np.mean(surpluses - earned[:, 0]))
+        surpluses = cities @ covered - search.thresholds @ self._choices
+        self.regret = float(np.mean(best_surpluses - surpluses[:, 0]))
 
-    def lead(self, inquiry: Inquiry) -> Posterior:
-        """A typical rival's lead, as `bayes` would hold the count of a region: one to plan by."""
-        posterior, waiting = self._posterior, inquiry.lots.waiting
-        leverage, _, lean, covariance, _ = posterior.weights
-        differences = self._differences(posterior.cover)
-        at_stake = np.mean(posterior.mean @ np.abs(differences))
-        noise = max(at_stake / (len(inquiry.users) + waiting.sum()), 1e-12)
-        spotted = _variances(posterior.spotted, differences)
-        doubts = np.bincount(inquiry.strata, spotted, len(waiting)).astype(np.float64)
-        from_doubt = float(doubts @ leverage**2 + (SHARED * doubts @ leverage) ** 2)
-        unsampled = float(noise * (waiting @ covariance @ waiting + waiting @ lean))
-        variance = unsampled + from_doubt + 1e-9
-        mean = -BEHIND * math.sqrt(variance)
+    def typical_lead(self, sample: AdaptiveSample) -> Posterior:
+        """Return the posterior of a typical rival's lead, in users.
+
+        It has the form in which `bayes` holds a region's count, so that one planner serves both.
+        """
+        posterior, weights, unsold = self._posterior, self._posterior.weights, sample.groups.unsold
+        leverage, rates, covariance = weights.leverage, weights.relative_rates, weights.covariance
+        lead_per_user = self._lead_per_user(posterior.cover)
+        # These users are covered by a rival or by the current choice, but not by both.
+        contested = np.mean(posterior.mean @ np.abs(lead_per_user))
+        contested_share = max(contested / (len(sample.users) + unsold.sum()), 1e-12)
+        user_variances = _lead_variances(posterior.drawn_patches, lead_per_user)
+        uncertainties = np.bincount(sample.strata, user_variances, len(unsold)).astype(np.float64)
+        correlated_error = (CORRELATED_SHARE * uncertainties @ leverage) ** 2
+        from_noise = float(uncertainties @ leverage**2 + correlated_error)
+        from_sampling = float(contested_share * (unsold @ covariance @ unsold + unsold @ rates))
+        variance = from_sampling + from_noise + 1e-9
+        mean = -DEVIATIONS_BEHIND * math.sqrt(variance)
         return Posterior(
             weights=np.ones(1),
             means=np.array([mean]),
             variances=np.array([variance]),
             mean=mean,
             variance=variance,
-            noise=noise * lean,
-            covariance=noise * covariance,
+            sampling_variance=contested_share * rates,
+            covariance=contested_share * covariance,
             leverage=leverage,
-            doubts=doubts,
-            from_doubt=from_doubt,
+            uncertainties=uncertainties,
+            variance_from_noise=from_noise,
         )
 
-    def doubts(self, spots: Floats) -> Floats:
-        """(n,) the variance that each user adds to a rival's lead, given (n, spots, 2) places."""
-        patches, cover = self._sites.locate(spots.reshape(-1, 2))
-        return _variances(patches.reshape(spots.shape[:2]), self._differences(cover))
+    def lead_variances(self, locations: Floats) -> Floats:
+        """Return (users,) the variance that each adds to a rival's lead, on average over rivals.
 
-    def _differences(self, cover: Any) -> np.ndarray:
-        """(patches, rivals) what one user adds to each lead: 1, 0 or -1."""
+        `locations` is (users, draws, 2) where each user may be, in metres.
+        """
+        patches, cover = self._sites.locate(locations.reshape(-1, 2))
+        return _lead_variances(patches.reshape(locations.shape[:2]), self._lead_per_user(cover))
+
+    def _lead_per_user(self, cover: Cover) -> NDArray[np.int8]:
+        """Return (patches, rivals) what one user in a patch adds to each lead: 1, 0 or -1."""
         covered = (cover @ self._choices > 0).astype(np.int8)
         return np.asarray(covered[:, 1:] - covered[:, :1])
 
 
 @compiled
-def _variances(patches: Ints, leads: np.ndarray) -> Floats:
-    """Over each user's (spots,) patches, of the (patches, rivals) leads; averaged over rivals."""
-    (users, spots), rivals = patches.shape, leads.shape[1]
-    variances, sums = np.zeros(users), np.empty(rivals, np.int64)
-    for i in range(users):
-        sums[:], squares = 0, 0
-        for spot in range(spots):
+def _lead_variances(drawn_patches: Ints, lead_per_user: NDArray[np.int8]) -> Floats:
+    """Return (users,) the sample variance of a lead over each user's draws, averaged over rivals.
+
+    Args:
+        drawn_patches: (users, draws) the patches in which each user may be.
+        lead_per_user: (patches, rivals) what one user in a patch adds to each rival's lead.
+    """
+    users, draws = drawn_patches.shape
+    rivals = lead_per_user.shape[1]
+    variances, sums = np.empty(users), np.empty(rivals, np.int64)
+    for user in range(users):
+        sums[:] = 0
+        sum_of_squares = 0
+        for draw in range(draws):
             for rival in range(rivals):
-                lead = leads[patches[i, spot], rival]
+                lead = lead_per_user[drawn_patches[user, draw], rival]
                 sums[rival] += lead
-                squares += lead * lead
+                sum_of_squares += lead * lead
+        squared_sums = 0
         for rival in range(rivals):
-            variances[i] += sums[rival] ** 2
-        variances[i] = (squares - variances[i] / spots) / ((spots - 1) * max(rivals, 1))
+            squared_sums += sums[rival] ** 2
+        variances[user] = (sum_of_squares - squared_sums / draws) / ((draws - 1) * max(rivals, 1))
     return variances

@@ -1,20 +1,21 @@
-"""Settling users among sites."""
+"""How `scout` settles users: it buys more accurate points of those who could change its choice."""
 
 import numpy as np
 
-from geomarket_agents.bayes.ladder import ThriftySurvey
+from geomarket_agents.bayes.surveys import FeeAwareSurvey
 from geomarket_agents.sites.density import Density
 from geomarket_agents.sites.rivals import Rivals
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats, Ints
 
-FIRST_LOOK = 0.2  # The first point's σ, as a share of a typical site's width.
-CARE = 0.45  # Rivals change from round to round, so only this share of a doubt is worth removing.
+FIRST_SIGMA_SHARE = 0.2  # The σ of a user's first point, as a share of a typical site's width.
+# Rivals change from round to round, so only this share of a user's variance is worth removing.
+LASTING_SHARE = 0.45
 GAIN = 2.5  # Each later point has this many times less noise than all before it together.
 
 
-class SiteSurvey(ThriftySurvey):
-    """A user's doubt is the variance that they add to the lead of a rival choice.
+class SiteSurvey(FeeAwareSurvey):
+    """A survey in which a user's variance is what they add to that of a rival choice's lead.
 
     Attributes:
         density: Where people live, as far as it is known.
@@ -22,13 +23,15 @@ class SiteSurvey(ThriftySurvey):
     """
 
     rivals: Rivals
-    ladder_cost = 1.6
+    settling_gain = 1.6
 
-    def __init__(self, terms: Terms, width: float, rng: np.random.Generator) -> None:
-        super().__init__(terms, first_sigma=FIRST_LOOK * width)
-        self.density, self._rng = Density(terms.area, width), rng
+    def __init__(self, terms: Terms, site_width: float, rng: np.random.Generator) -> None:
+        super().__init__(terms, first_sigma=FIRST_SIGMA_SHARE * site_width)
+        self.density = Density(terms.area, site_width)
+        self._rng = rng
 
     def plan_next_points(self, users: Ints) -> tuple[Floats, Floats, Floats]:
+        """Return each user's variance, their valuation, and the σ in metres to ask for next."""
         points = self.belief.points[users]
-        doubts = self.rivals.doubts(self.density.spots(points, self._rng))
-        return CARE * doubts, points["valuation"], points["sigma"] / GAIN
+        variances = self.rivals.lead_variances(self.density.draw_locations(points, self._rng))
+        return LASTING_SHARE * variances, points["valuation"], points["sigma"] / GAIN

@@ -1,1 +1,1 @@
-"""The value-of-information buyer. It is in `voi.py`; the rest are its helpers."""
+"""The value-of-information buyer, `voi`. Start reading at `voi.py`."""

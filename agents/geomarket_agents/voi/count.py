@@ -1,9 +1,13 @@
 """The posterior of a region's count, given a sample that favours cheap users.
 
-Such a sample misleads if people in the region charge more, or less, than the rest. So the model
-has a *tilt*: on the normal scale of valuation ranks, the region's users may be shifted. Given a
-tilt, each of them was sampled with a known probability, and a gamma prior on the count is
-conjugate. The posterior mixes the tilts by how well each explains the valuations of those found.
+Such a sample misleads if people in the region charge more, or less, than the rest. To allow for
+that, each user's valuation is turned into a *normal score*: the standard normal quantile of its
+rank. The scores of the region's users may have a *shifted* mean. Given the shift, each of those
+users was sampled with a known probability, and a gamma prior on the count is conjugate. The
+posterior mixes the shifts by how well each explains the valuations of the users found inside.
+
+A *stratum* is a band of valuations. A user's *uncertainty* is p·(1 − p), the variance of whether
+they are inside, where p is their probability of being so.
 """
 
 import bisect
@@ -14,79 +18,108 @@ from scipy import special
 from geomarket_env.support.arrays import Floats
 
 STRATA = 24
-SHAPE = 0.07  # Of the gamma prior: most regions are nearly empty,
-TAIL = 2.0  # and its tail decays over this many thresholds.
-NO_TILT = 0.7  # The prior probability that valuations are unrelated to place.
-TILT_SCALE = 0.45  # Otherwise the shift has a Student t prior of this scale,
-TILT_SPREAD = 0.9  # and the region's users spread a little less than the city's.
-SHARED = 0.7  # Users at one venue are misjudged together: this share of the doubt moves as one.
+PRIOR_SHAPE = 0.07  # The shape of the gamma prior. It is small, as most regions are nearly empty.
+PRIOR_SCALE = 2.0  # The scale of the gamma prior, in thresholds.
+SHIFTS = 21  # The number of shifts considered, beside none at all.
+MAX_SHIFT = 2  # The greatest of them, in normal scores.
+NO_SHIFT_PROBABILITY = 0.7  # The prior probability that valuations are unrelated to place.
+SHIFT_SCALE = 0.45  # Otherwise the shift has a Student t prior with this scale,
+SHIFT_DEGREES_OF_FREEDOM = 5  # and this many degrees of freedom.
+SHIFTED_SPREAD = 0.9  # The standard deviation of the region's scores when they are shifted.
+# Users at one venue are misjudged together, so this share of the uncertainty is fully correlated.
+CORRELATED_SHARE = 0.7
+TINY = 1e-6  # Keeps each gamma distribution's mean and variance positive.
 
 
 def stratum_shares(edges: Floats, means: Floats, spreads: Floats) -> Floats:
-    """(tilts, strata) the share of a region's users between edges on the normal scale."""
+    """Return (shifts, strata) the share of a region's users who fall in each stratum.
+
+    Args:
+        edges: (strata + 1,) the strata's edges, as normal scores.
+        means: (shifts,) the mean score of the region's users under each shift.
+        spreads: (shifts,) the standard deviation of their scores.
+    """
     return np.diff(special.ndtr((edges - means[:, None]) / spreads[:, None]))
 
 
-def usual_tilts(edges: Floats, tilts: int, no_tilt: float) -> tuple[Floats, Floats]:
-    """The `stratum_shares` of no tilt and of a range of them, and each one's prior."""
-    shifts = np.linspace(-2, 2, tilts)
-    means, spreads = np.append(0, shifts), np.append(1, np.full(len(shifts), TILT_SPREAD))
-    student = (1 + (shifts / TILT_SCALE) ** 2 / 5) ** -3
-    prior = np.append(no_tilt, (1 - no_tilt) * student / student.sum())
+def default_shifts(
+    edges: Floats, shifts: int, no_shift_probability: float
+) -> tuple[Floats, Floats]:
+    """Return the `stratum_shares` of the shifts to consider, and each one's prior probability.
+
+    The first is no shift at all. The other `shifts` are evenly spaced.
+    """
+    shifted_means = np.linspace(-MAX_SHIFT, MAX_SHIFT, shifts)
+    means = np.append(0, shifted_means)
+    spreads = np.append(1, np.full(shifts, SHIFTED_SPREAD))
+    freedom = SHIFT_DEGREES_OF_FREEDOM
+    student = (1 + (shifted_means / SHIFT_SCALE) ** 2 / freedom) ** -((freedom + 1) / 2)
+    prior = np.append(no_shift_probability, (1 - no_shift_probability) * student / student.sum())
     return stratum_shares(edges, means, spreads), prior
 
 
-_SHARES, _PRIOR = usual_tilts(special.ndtri(np.linspace(0, 1, STRATA + 1)), 21, NO_TILT)
-_LOG_SHARES, _LOG_PRIOR = np.log(_SHARES), np.log(_PRIOR)
+_EDGES = special.ndtri(np.linspace(0, 1, STRATA + 1))
+_SHARES, _SHIFT_PRIOR = default_shifts(_EDGES, SHIFTS, NO_SHIFT_PROBABILITY)
+_LOG_SHARES, _LOG_SHIFT_PRIOR = np.log(_SHARES), np.log(_SHIFT_PRIOR)
 
 
 class CountPosterior:
-    """A mixture of gamma distributions, one per tilt, each matched in mean and variance.
+    """The count as a mixture of gamma distributions, one per shift, matched in mean and variance.
 
     Args:
-        hits: (strata,) the expected number of sampled users inside, by valuation stratum.
+        hits: (strata,) the expected number of sampled users who are inside the region.
         sampled: (strata,) the share of each stratum that was sampled.
-        doubt: Σ p·(1 − p) over the sampled users.
+        uncertainty: Σ p·(1 − p) over the sampled users.
         threshold: The count that matters, which sets the scale of the prior.
+
+    Attributes:
+        mean: The posterior mean of the count.
+        variance: Its posterior variance.
+        variance_from_noise: The part of that variance that exact points of the sample would remove.
     """
 
-    def __init__(self, hits: Floats, sampled: Floats, doubt: float, threshold: float) -> None:
-        prior_rate = 1 / (TAIL * max(threshold, 1))
-        found, seen = hits.sum(), _SHARES @ sampled
-        shape, rate = SHAPE + found, prior_rate + seen
-        log_weights = _LOG_PRIOR + _LOG_SHARES @ hits - shape * np.log(rate)
+    def __init__(self, hits: Floats, sampled: Floats, uncertainty: float, threshold: float) -> None:
+        prior_rate = 1 / (PRIOR_SCALE * max(threshold, 1))
+        found = hits.sum()
+        seen = _SHARES @ sampled  # By shift, the share of the region's users that was sampled.
+        shape, rate = PRIOR_SHAPE + found, prior_rate + seen
+        log_weights = _LOG_SHIFT_PRIOR + _LOG_SHARES @ hits - shape * np.log(rate)
         weights = np.exp(log_weights - log_weights.max())
         self._weights = weights / weights.sum()
 
-        unseen = shape * np.maximum(1 - seen, 0) / rate  # Negative binomial, given the tilt.
+        unseen = shape * np.maximum(1 - seen, 0) / rate  # Negative binomial, given the shift.
         leverage = (1 + prior_rate) / rate  # The users that each one found stands for.
-        misjudged = (doubt + (SHARED * doubt) ** 2) * leverage**2
-        self._means = found + unseen + 1e-6
-        variances = unseen * leverage + misjudged + 1e-6
+        from_noise = (uncertainty + (CORRELATED_SHARE * uncertainty) ** 2) * leverage**2
+        self._means = found + unseen + TINY
+        variances = unseen * leverage + from_noise + TINY
         self._rates = self._means / variances
         self._shapes = self._means * self._rates
 
         self.mean = float(self._weights @ self._means)
         self.variance = float(self._weights @ (variances + (self._means - self.mean) ** 2))
-        self.variance_from_doubt = float(self._weights @ misjudged)
+        self.variance_from_noise = float(self._weights @ from_noise)
 
     def at_most(self, count: int) -> float:
-        """P(n ≤ count)."""
+        """Return the probability that the region holds `count` users or fewer."""
         return float(self._weights @ special.gammainc(self._shapes, (count + 0.5) * self._rates))
 
     def quantile(self, probability: float, users: int) -> int:
+        """Return the least count, up to `users`, whose `at_most` reaches `probability`."""
         return bisect.bisect_left(range(users), probability, key=self.at_most)
 
     def value_of_learning(self, threshold: float, share: float) -> float:
-        """What a decision gains, in users, from news that removes `share` of the variance.
+        """Return what the decision gains, in users, from data that removes `share` of the variance.
 
-        The mean after the news is taken to vary as the count does now, shrunk to that variance.
+        The mean after seeing the data is taken to vary as the count does now, shrunk toward the
+        present mean until it has that share of the variance.
         """
         shrink = max(share, 1e-12) ** 0.5
+        # The decision changes if the count, before shrinking, is on the other side of this.
         turning_point = self.mean + (threshold - self.mean) / shrink
         if turning_point <= 0:
             return 0.0
         scaled = turning_point * self._rates
-        above = self._means * special.gammaincc(self._shapes + 1, scaled)
-        excess = self._weights @ (above - turning_point * special.gammaincc(self._shapes, scaled))
-        return float(shrink * (excess - max(self.mean - turning_point, 0)))
+        mean_above = self._means * special.gammaincc(self._shapes + 1, scaled)
+        chance_above = special.gammaincc(self._shapes, scaled)
+        expected_excess = self._weights @ (mean_above - turning_point * chance_above)
+        return float(shrink * (expected_excess - max(self.mean - turning_point, 0)))

@@ -3,42 +3,50 @@
 import numpy as np
 
 from geomarket_agents.voi.count import STRATA
-from geomarket_env.support.arrays import Floats
+from geomarket_env.support.arrays import Bools, Floats
 from geomarket_env.support.ordering import stable_order
 
-CHEAPNESS = 0.6
+CHEAPNESS_EXPONENT = 0.6  # A user's chance of being sampled is proportional to valuation^−0.6.
 
 
 class SamplingOrder:
-    """Any first part of `users` holds each user with a probability proportional to λ^-CHEAPNESS.
+    """A random order of all users, any first part of which is a sample that favours cheap ones.
 
     Attributes:
         users: (users,) who is sampled first, second and so on.
-        valuations: Theirs, in that order.
-        running_total: The cumulative sum of those valuations.
+        valuations: (users,) their valuations in dollars, in that order.
+        running_total: (users,) the cumulative sum of those valuations.
     """
 
     def __init__(self, valuations: Floats, rng: np.random.Generator) -> None:
-        luck = rng.random(len(valuations))
-        valuations = (valuations + 1e-12) * (1 + 1e-9 * luck)  # Ties are broken at random.
-        self.users = stable_order(valuations * luck ** (1 / CHEAPNESS))
+        uniforms = rng.random(len(valuations))
+        valuations = (valuations + 1e-12) * (1 + 1e-9 * uniforms)  # Ties are broken at random.
+        self.users = stable_order(valuations * uniforms ** (1 / CHEAPNESS_EXPONENT))
         self.valuations = valuations[self.users]
         self.running_total = np.cumsum(self.valuations)
         # Strata hold equal numbers of users, from the cheapest up.
-        firsts = np.arange(STRATA + 1) * len(valuations) // STRATA
-        self._stratum_sizes = np.diff(firsts)
-        self._stratum_edges = np.sort(valuations)[firsts[1:-1]]
+        stratum_starts = np.arange(STRATA + 1) * len(valuations) // STRATA
+        self._stratum_sizes = np.diff(stratum_starts)
+        self._stratum_edges = np.sort(valuations)[stratum_starts[1:-1]]
 
     def size_for(self, total: float) -> int:
-        """The smallest sample whose valuations add up to `total`, or else everyone."""
+        """Return the size of the smallest sample whose valuations add up to `total` dollars.
+
+        If no sample does, that is the number of all users.
+        """
         return min(int(self.running_total.searchsorted(total)) + 1, len(self.users))
 
-    def by_stratum(self, chances: Floats) -> tuple[Floats, Floats]:
-        """Given the first users' chances of being inside: each stratum's hits and sampled share."""
-        strata = self._stratum_edges.searchsorted(self.valuations[: len(chances)], side="right")
-        sampled = np.bincount(strata, minlength=STRATA)
+    def by_stratum(self, chances: Floats, sold: Bools) -> tuple[Floats, Floats]:
+        """Return (strata,) the expected sellers inside, and (strata,) the share of users who sold.
+
+        Args:
+            chances: (size,) the probability that each of the first `size` users is inside.
+            sold: (size,) which of them sold a point. The others count as never sampled.
+        """
+        strata = self._stratum_edges.searchsorted(self.valuations[: len(sold)][sold], side="right")
+        hits = np.bincount(strata, chances[sold], STRATA).astype(np.float64)
+        sellers = np.bincount(strata, minlength=STRATA)
         # A tiny city leaves some strata empty, and nobody in those is missed.
-        share = np.divide(
-            sampled, self._stratum_sizes, np.ones(STRATA), where=self._stratum_sizes > 0
-        )
-        return np.bincount(strata, chances, STRATA).astype(np.float64), share
+        shares = np.ones(STRATA)
+        np.divide(sellers, self._stratum_sizes, out=shares, where=self._stratum_sizes > 0)
+        return hits, shares
