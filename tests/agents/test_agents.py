@@ -29,6 +29,7 @@ MARKETS = {
     "tight budget": {"budget": 0.3},
     "step cap": {"max_steps": 150},
     "refusals": {"private": True, "fee": 0.01, "reserve": 0.05, "budget": 30},
+    "posted prices": {"procurement": "posted-price"},
     "steep reaction": {"reaction": 3},
     "own pricing": {"pricing": lambda v, q: 20 * math.sqrt(v / q) ** 3 if q else math.inf},
     "own noise": {"noise": lambda point, sigma, rng: point + rng.uniform(-sigma, sigma, 2)},
@@ -36,6 +37,7 @@ MARKETS = {
 
 
 def busiest(env, rank=0):
+    """Return the grid's region with the most users, or the one that many places behind it."""
     market = env.market
     return market.grid[np.argsort(-market.grid.counts(market.population.points))[rank]]
 
@@ -117,7 +119,7 @@ def test_only_the_oracle_is_told_the_truth(town):
     play(nosy, env, 0)
     public = {"valuations", "region", "area", "margin", "fixed_cost", "threshold", "pricing"}
     rules = {"budget", "replicate", "fee", "reserve", "private", "max_epsilon", "noise"}
-    assert nosy.keys == public | rules | {"prior"}
+    assert nosy.keys == public | rules | {"prior", "procurement"}
     with pytest.raises(GeoMarketError, match="reveal_truth"):
         make_agent("oracle").reset(env.reset()[1])
 

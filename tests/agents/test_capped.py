@@ -28,12 +28,12 @@ def test_every_agent_finishes_within_the_cap(name, task):
 )
 def test_planners_use_the_cap_and_waste_no_offer(name, settings, town):
     env = GeoMarketEnv(**town, **settings, max_epsilon=0.5)
-    env.market.receipts, leaks = [], []
+    env.market.receipts, privacy_costs = [], []
     for region in env.market.grid:
         play(make_agent(name), env, 0, region)
         assert all((sales["status"] == Status.SOLD).all() for sales in env.market.receipts)
-        leaks.append(env.market.sellers["leak"].max())
-    assert max(leaks) == pytest.approx(env.market.books["max_leak"][0])
+        privacy_costs.append(env.market.sellers["leak"].max())
+    assert max(privacy_costs) == pytest.approx(env.market.books["max_leak"][0])
 
 
 @pytest.mark.parametrize("name", ["voi", "bayes"])

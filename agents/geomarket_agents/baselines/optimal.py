@@ -104,7 +104,7 @@ class Optimal(BatchAgent):
                 queue = np.delete(queue, self.bought)
                 budget -= terms.fee
                 buy_on, _ = self._plan(terms.valuations[queue], budget)
-        return OPEN if self._opening_pays() else CANCEL
+        return OPEN if self.estimate() > terms.threshold else CANCEL
 
     def _plan(self, valuations: Floats, budget: float) -> tuple[Bools, float]:
         """Return the table of `best_stopping` for these users in turn, and its value in dollars."""
@@ -117,11 +117,10 @@ class Optimal(BatchAgent):
         buy_on, value = best_stopping(costs / terms.margin, users, a, b, terms.threshold)
         return buy_on, terms.margin * value
 
-    def _opening_pays(self) -> bool:
-        return self.estimate() > self.terms.threshold
-
     def estimate(self) -> float:
         assert self.terms.prior
+        if not self.bought:  # Rounding must not lift a prior that breaks even above the threshold.
+            return self.terms.prior.mean
         users = len(self.terms.valuations)
         a, b = self.terms.prior.beta(users)
         return expected_count(users, a, b, self.bought, self.found)

@@ -124,6 +124,11 @@ class Tally(BatchAgent):
         return self.terms.margin * density * removed / 2 / math.sqrt(math.tau * variance)
 
     def estimate(self) -> float:
+        terms = self.terms
+        nobody_may_sell = terms.users_may_be_unwilling or terms.max_epsilon < math.inf
+        if nobody_may_sell and terms.prior and not self.sold:
+            # Rounding must not lift a prior that breaks even above the threshold.
+            return terms.prior.mean
         return self._count().mean
 
     def reason(self) -> str:

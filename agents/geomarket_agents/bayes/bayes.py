@@ -71,6 +71,9 @@ class Bayes(BatchAgent):
         )
 
     def estimate(self) -> float:
+        if self.terms.prior and not len(self._sample.users):
+            # The grid's error must not lift a prior that breaks even above the threshold.
+            return self.terms.prior.mean
         return self.posterior.mean
 
     def reason(self) -> str:

@@ -12,24 +12,27 @@ from geomarket_env.tasks.task import Cells
 
 VALUATIONS = np.array([0.9, 0.1, 2.5, 0.4, 1.4])
 USERS, A, B = len(VALUATIONS), 1.2, 0.8
-WORLDS = {
-    world: special.beta(A + sum(world), B + USERS - sum(world)) / special.beta(A, B)
-    for world in itertools.product((0, 1), repeat=USERS)
+# The probability of each way that the users can be inside (1) or outside (0).
+PLACEMENTS = {
+    placement: special.beta(A + sum(placement), B + USERS - sum(placement)) / special.beta(A, B)
+    for placement in itertools.product((0, 1), repeat=USERS)
 }
 
 
 def best_of_all_policies(settings):
-    """Try every user next, after every history: nothing here assumes cheapest first."""
+    """Return the best expected profit, by trying every user next after every history."""
 
     @functools.cache
     def value(known):
-        worlds = {w: p for w, p in WORLDS.items() if all(w[user] == seen for user, seen in known)}
+        possible = {
+            w: p for w, p in PLACEMENTS.items() if all(w[user] == seen for user, seen in known)
+        }
         spent = sum(VALUATIONS[user] + settings.fee for user, _ in known)
-        choices = [0, sum(p * settings.payoff(sum(w)) for w, p in worlds.items())]
+        choices = [0, sum(p * settings.payoff(sum(w)) for w, p in possible.items())]
         for user in set(range(USERS)) - {user for user, _ in known}:
             if spent + (cost := VALUATIONS[user] + settings.fee) <= (settings.budget or np.inf):
                 onward = sum(value(known | {(user, seen)}) for seen in (0, 1))
-                choices.append(onward - cost * sum(worlds.values()))
+                choices.append(onward - cost * sum(possible.values()))
         return max(choices)
 
     return value(frozenset())
@@ -39,8 +42,8 @@ def best_of_all_policies(settings):
 def test_no_policy_earns_more_in_a_tiny_village(changes):
     settings = Settings(**{"reserve": 1, "margin": 20, "threshold": 2.6, **changes})
     prior, agent, earned = Prior.of(USERS, USERS * A / (A + B), A + B), make_agent("optimal"), 0
-    for world, chance in WORLDS.items():
-        points = [(1 if inside else 3, 1) for inside in world]
+    for placement, chance in PLACEMENTS.items():
+        points = [(1 if inside else 3, 1) for inside in placement]
         market = Market(Population(points, (0, 0, 4, 2), valuations=VALUATIONS), settings, prior)
         env = GeoMarketEnv(task=Cells(market))
         earned += chance * play(agent, env, 0, Region(0, 0, 2, 2)).profit

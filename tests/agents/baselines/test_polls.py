@@ -8,7 +8,7 @@ REGION = (0, 0, 5000, 5000)
 
 
 def dear_insiders(**settings):
-    """Of 1,000 users the 300 inside ask nine times what the others do."""
+    """Return a market of 1,000 users, where the 300 inside ask nine times what the others do."""
     inside = np.arange(1000) < 300
     points = np.where(inside[:, None], 2500, -20_000) * np.ones(2)
     people = Population(points, Region.around(0, 0, 50_000), valuations=np.where(inside, 9, 1))

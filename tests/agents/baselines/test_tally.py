@@ -34,7 +34,7 @@ def test_it_decides_in_every_market_by_either_route(market, town, step_loop):
     assert play(Tally(), env, 3, (-5000, -5000, 5000, 5000))._asdict() == stepped.outcome
 
 
-def test_it_buys_cheapest_first_and_looks_again_only_near_the_edge(step_loop):
+def test_it_buys_cheapest_first_and_buys_again_only_near_the_edge(step_loop):
     points = np.array([[1000.0, 500], [40_000, 500]] * 20)
     people = Population(points, (0, 0, 50_000, 1000), valuations=np.arange(40, 0, -1) / 100)
     seen = step_loop(Tally(), GeoMarketEnv(data=people, threshold=10), region=SQUARE).seen[:-1]
@@ -42,7 +42,7 @@ def test_it_buys_cheapest_first_and_looks_again_only_near_the_edge(step_loop):
     for obs in seen:
         sigmas.setdefault(obs["user"], []).append(round(float(obs["sigma"])))
     assert list(sigmas) == list(range(39, 39 - len(sigmas), -1))
-    assert all(looks == [350] for user, looks in sigmas.items() if user % 2)
+    assert all(bought == [350] for user, bought in sigmas.items() if user % 2)
     assert [350, 120, 40] in sigmas.values()
 
 

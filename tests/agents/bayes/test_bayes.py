@@ -5,7 +5,7 @@ import pytest
 
 from geomarket_agents import make_agent, play
 from geomarket_agents.bayes.hypotheses import hypotheses
-from geomarket_agents.bayes.posterior import value_of_learning, weigh
+from geomarket_agents.bayes.posterior import posterior_given, value_of_learning
 from geomarket_env import GeoMarketEnv, Population, Prior, Region
 from geomarket_experiments import benchmark, compare, summarize
 
@@ -13,8 +13,9 @@ PRIOR = Prior.of(60, 30, 8)
 
 
 def posterior_of(chances):
-    strata, waiting = np.zeros(len(chances), np.int64), np.array([60.0 - len(chances)])
-    return weigh(hypotheses(60, 30, PRIOR), strata, np.array(chances, float), 0.5, waiting)
+    """Return the posterior among 60 users, given these chances of the users bought."""
+    strata, unsold = np.zeros(len(chances), np.int64), np.array([60.0 - len(chances)])
+    return posterior_given(hypotheses(60, 30, PRIOR), strata, np.array(chances, float), 0.5, unsold)
 
 
 def test_exact_points_give_the_conjugate_posterior():
@@ -28,23 +29,24 @@ def test_exact_points_give_the_conjugate_posterior():
 
 def test_a_noisy_point_weighs_both_answers():
     chances, weights, means = np.array([0.9, 0.3, 0.6]), [], []
-    for world in map(np.array, itertools.product((0, 1), repeat=3)):
-        found = world.sum()
+    for inside in map(np.array, itertools.product((0, 1), repeat=3)):
+        found = inside.sum()
         before = PRIOR._replace(mean=1.5, spread=Prior.of(3, 1.5, 8).spread).counts(3)[found]
-        weights.append(before / [1, 3, 3, 1][found] * np.where(world, chances, 1 - chances).prod())
+        weights.append(before / [1, 3, 3, 1][found] * np.where(inside, chances, 1 - chances).prod())
         means.append(found + 57 * (4 + found) / 11)
     assert posterior_of(chances).mean == pytest.approx(
         np.average(means, weights=weights), rel=0.003
     )
 
 
-def test_every_tilt_keeps_the_prior_of_the_count():
+def test_every_shift_keeps_the_prior_of_the_count():
     grid = hypotheses(1000, 150, Prior.of(1000, 150, 24, tie=0.8))
     assert np.diff(grid.ranks) @ grid.inside @ np.exp(grid.log_prior) == pytest.approx(0.15, 1e-3)
 
 
 def test_it_samples_the_cheapest_only_if_valuations_say_nothing_of_place():
     def dearest_rank(task):
+        """Return the median of the dearest seller's rank, over the number of sellers."""
         env, ranks = GeoMarketEnv(task=task), []
         for seed in range(20):
             play(make_agent("bayes"), env, seed)

@@ -13,20 +13,22 @@ from geomarket_env.rules.catchments import Circle
 
 
 def crowded(users, sites):
+    """Return the patches of many overlapping circles, which are slow to solve."""
     points = synthetic_city(0, users).points
     return Sites(Circle(x, y, 3000) for x, y in points[:sites]).patches(points)
 
 
 @pytest.fixture
 def solver(monkeypatch, tmp_path):
-    """Has every solve run this code in place of the solver."""
+    """Return a function that makes every solve run the given code in place of the solver."""
     monkeypatch.setattr(program, "__file__", str(tmp_path / "solver.py"))
-    monkeypatch.setattr(program, "SMALL", 0)
+    monkeypatch.setattr(program, "MAX_COEFFICIENTS_IN_PROCESS", 0)
     return (tmp_path / "solver.py").write_text
 
 
 @pytest.fixture
 def started(monkeypatch):
+    """Return a list to which every process is added as it starts."""
     processes = []
 
     class Watched(subprocess.Popen):
@@ -44,17 +46,17 @@ def test_only_a_slow_solve_needs_a_process_and_its_answer_is_the_same(monkeypatc
     here = solve(patches, 10, 3)
     assert here.optimal
     assert not started
-    monkeypatch.setattr(program, "QUICK", 0)
+    monkeypatch.setattr(program, "SECONDS_IN_PROCESS", 0)
     assert solve(patches, 10, 3) == here
     assert len(started) == 1
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("huge", [0, covering.HUGE])
+@pytest.mark.parametrize("max_entries", [0, covering.MAX_ENTRIES_FOR_RESTARTS])
 def test_a_solver_that_overruns_is_killed_and_a_search_stands_in(
-    solver, started, monkeypatch, huge
+    solver, started, monkeypatch, max_entries
 ):
-    monkeypatch.setattr(covering, "HUGE", huge)
+    monkeypatch.setattr(covering, "MAX_ENTRIES_FOR_RESTARTS", max_entries)
     solver("import time; time.sleep(30)")
     solution = solve(crowded(500, 20), 10, 3, time_limit=0.1)
     assert started[0].returncode != 0

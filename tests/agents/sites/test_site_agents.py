@@ -8,7 +8,7 @@ from geomarket_agents.sites.covering import solve
 from geomarket_agents.sites.one_shot import OneShot
 from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_agents.sites.scout import Scout
-from geomarket_agents.sites.swaps import Swaps
+from geomarket_agents.sites.swaps import SwapSearch
 from geomarket_env import GeoMarketEnv, Population, Region, synthetic_city
 from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_env.rules.candidate_sites import Sites
@@ -31,7 +31,7 @@ def test_the_solvers_equal_brute_force(seed):
     patches = Sites(map(Circle, *centres.T, radii)).patches(points)
     solution = solve(patches, threshold, cap)
     assert solution[1:] == (best, best, True)
-    for chosen in (solution.sites, Swaps(patches.cover, threshold, cap).best(patches.users)):
+    for chosen in (solution.sites, SwapSearch(patches.cover, threshold, cap).best(patches.users)):
         assert len(chosen) <= cap
         assert inside[:, list(chosen)].any(1).sum() - threshold * len(chosen) == best
 
@@ -40,11 +40,12 @@ def test_the_solvers_equal_brute_force(seed):
 def test_own_costs_and_existing_stores_hold_for_every_agent(seed):
     rng = np.random.default_rng(seed)
     points, centres = rng.normal(0, 1000, (300, 2)), rng.normal(0, 1000, (9, 2))
-    radii, costs = rng.uniform(400, 1400, 9), [None, *rng.uniform(0, 6000, 6)]
+    radii, costs = rng.uniform(400, 1400, 9), [None, 0, *rng.uniform(0, 6000, 5)]
     inside = np.linalg.norm(points[:, None] - centres, axis=2) <= radii
     new = inside[:, :7] & ~inside[:, 7:].any(1, keepdims=True)
+    fixed_costs = [1500, *costs[1:]]  # The first site has none of its own.
     profits = {
-        c: 100 * new[:, list(c)].any(1).sum() - sum(costs[site] or 1500 for site in c)
+        c: 100 * new[:, list(c)].any(1).sum() - sum(fixed_costs[site] for site in c)
         for k in range(4)
         for c in itertools.combinations(range(7), k)
     }

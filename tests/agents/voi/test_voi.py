@@ -46,11 +46,11 @@ def test_it_resolves_a_crowded_venue_beside_the_edge(offset, opens):
     assert [play(VOI(), env, seed, (0, 0, 5000, 5000)).opened for seed in range(8)] == [opens] * 8
 
 
-def mean_regret(inside, dearness, seeds, **settings):
-    """Among 1,000 users and at a threshold of 100, where those inside ask `dearness` times more."""
+def mean_regret(inside, price_ratio, seeds, **settings):
+    """Return `voi`'s regret among 1,000 users, where those inside ask `price_ratio` times more."""
     within = np.arange(1000) < inside
     points = np.random.default_rng(0).uniform(0, 5000, (1000, 2)) - 15_000 * ~within[:, None]
-    valuations = dearness and np.where(within, dearness, 1)
+    valuations = price_ratio and np.where(within, price_ratio, 1)
     people = Population(points, Region.around(0, 0, 50_000), valuations=valuations)
     env = GeoMarketEnv(data=people, threshold=100, **settings)
     profits = [play(VOI(), env, seed, (0, 0, 5000, 5000)).profit for seed in range(seeds)]
@@ -66,7 +66,7 @@ def test_it_looks_past_a_round_that_could_not_change_its_mind():
     assert mean_regret(300, 1000, 100, trust=0.01) < 12_500
 
 
-def test_it_buys_nothing_when_nothing_is_at_stake():
+def test_it_buys_nothing_when_no_data_could_pay():
     for keywords in ({"threshold": 6000}, {"margin": 1e-9}, {"threshold": 0}):
         assert play(VOI(), GeoMarketEnv(**keywords), 0).purchases == 0
 
