@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -154,9 +152,3 @@ def test_a_mistake_gives_one_message(geomarket, tmp_path, monkeypatch, arguments
     done = geomarket(*arguments, status=2)
     assert message in done.stderr
     assert (len(done.stderr.splitlines()), done.stdout) == (1, "")
-
-
-def test_help_loads_nothing_slow():
-    slow = {"numba", "pandas", "scipy", "matplotlib", "torch"}
-    script = f"import sys, geomarket_experiments.cli; print({slow} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

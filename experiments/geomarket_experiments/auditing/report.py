@@ -1,14 +1,15 @@
 """The CSV files and the page that go into an audit's folder."""
 
+import dataclasses
 from pathlib import Path
 
 from geomarket_env.rendering.styles import agent_styles
 from geomarket_experiments.auditing import tables
 from geomarket_experiments.auditing.findings import Audit
 from geomarket_experiments.reports import charts
-from geomarket_experiments.reports.cells import cells
+from geomarket_experiments.reports.cells import cells, with_short_names
 from geomarket_experiments.reports.exports import write_csv
-from geomarket_experiments.reports.page import Page
+from geomarket_experiments.reports.page import THE_MARKET, Page
 from geomarket_experiments.reports.style import style
 
 CHARTED_ON_A_GRID = {
@@ -21,11 +22,7 @@ CHARTED_ON_A_TASK = {
     "epsilon_over_1": "Users with ε > 1",
     "exact": "Users located exactly",
 }
-INTRODUCTION = (
-    "Each agent is a buyer who must decide whether enough users are in a region to open a business "
-    "there. It pays users for noisy copies of their locations, and a higher price buys less noise. "
-    "This page sets what each buyer earns beside what the users, as sellers, give away."
-)
+INTRODUCTION = f"{THE_MARKET} This page sets what each buyer earns beside what the users give away."
 SCORE = "Score: the buyer's mean profit as a share of the Oracle's, who knows the truth for free."
 COLUMNS = (
     "Profit: what the buyer's decision earned, less what it spent on data.",
@@ -66,6 +63,12 @@ def write_report(found: Audit, folder: Path) -> None:
     for name, table in sheets.items():
         write_csv(folder / f"{name}.csv", table)
 
+    found = dataclasses.replace(
+        found,
+        summary=with_short_names(summary).set_index("agent"),
+        markups=with_short_names(found.markups),
+        caps=with_short_names(found.caps),
+    )
     page = Page(folder, "GeoMarket: what sellers lose", tables.headline(found))
     page.paragraph(INTRODUCTION)
     if found.task:

@@ -1,4 +1,4 @@
-"""How the command meets the terminal: its output, and its endings."""
+"""The command's dealings with the terminal: tables, warnings, errors and Ctrl-C."""
 
 import _thread
 import sys
@@ -14,6 +14,8 @@ from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import for_stream, labels_in, printable
 
 REPORT = {"Report": "report.html"}
+USAGE_ERROR = 2  # The exit status for a mistake of the user's.
+_RESEND_SECONDS = 0.05
 
 
 def run(app: Callable[[], object]) -> None:
@@ -37,12 +39,15 @@ def run(app: Callable[[], object]) -> None:
 
 
 def aside() -> AbstractContextManager[object]:
-    """Whatever a user's agent prints is not the result, so it goes to standard error."""
+    """Return a context in which printed text goes to standard error.
+
+    Users' agents and rules run inside it, so that what they print cannot spoil the JSON.
+    """
     return redirect_stdout(sys.stderr)
 
 
 def show(title: str, table: list[list[str]]) -> None:
-    """Print aligned text. No cell is ever cut to fit the terminal."""
+    """Print a table under a title, with aligned columns. No cell is cut to fit the terminal."""
     from rich.cells import cell_len  # A Chinese character takes two columns.
 
     table = [[for_stream(printable(cell), sys.stdout) for cell in row] for row in table]
@@ -50,20 +55,25 @@ def show(title: str, table: list[list[str]]) -> None:
     labels = labels_in(table)
     print(f"\n{printable(title)}")
     for row in [table[0], ["-" * width for width in widths], *table[1:]]:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = [c + gaps[n] if n < labels else gaps[n] + c for n, c in enumerate(row)]
+        cells = []
+        for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
+            padding = " " * (width - cell_len(cell))
+            cells.append(cell + padding if column < labels else padding + cell)
         print("  ".join(cells))
 
 
 def point_to(out: Path | None, files: Mapping[str, str] = REPORT) -> None:
-    """Name those files that a folder has. One that another release made may lack some."""
+    """Print the path of each of `files`, given by label, that the folder `out` has.
+
+    A folder that another release made may lack some of them.
+    """
     paths = {label: out / name for label, name in files.items()} if out else {}
     if lines := [f"{label}: {path}" for label, path in paths.items() if path.exists()]:
         print("", *lines, sep="\n")
 
 
 class _Output:
-    """Standard output, on which no command's text can fail to encode or drive the terminal."""
+    """A wrapper of standard output that escapes control characters and what it cannot encode."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -94,19 +104,20 @@ def _warning_printer() -> Callable[..., None]:
 
 
 def _fail(message: str) -> None:
+    """Print an error on standard error, and exit."""
     from geomarket_env.support.progress import tell
 
     tell(f"geomarket: {message}")
-    sys.exit(2)
+    sys.exit(USAGE_ERROR)
 
 
 @contextmanager
 def _interrupts_kept() -> Iterator[None]:
-    """Python drops a Ctrl-C that lands in a finalizer or a callback from C, so send it again."""
+    """Send Ctrl-C again whenever Python drops it, as in a finalizer or a callback from C."""
 
     def resend(dropped: Any) -> None:
         if dropped.exc_type is KeyboardInterrupt:
-            threading.Timer(0.05, _thread.interrupt_main).start()
+            threading.Timer(_RESEND_SECONDS, _thread.interrupt_main).start()
         else:
             usual(dropped)
 

@@ -1,4 +1,4 @@
-"""Comparisons and sweeps."""
+"""The functions `compare` and `sweep`."""
 
 import itertools
 from collections.abc import Iterable, Mapping
@@ -38,7 +38,8 @@ def compare(
         jobs: Local processes; by default one per core. Results do not depend on it.
         scheduler: The address of a Dask scheduler to use in place of local cores.
         progress: Show a bar, and notes on the data, on standard error.
-        keywords: Those of `gym.make`, and settings for the agents that take them.
+        keywords: The market settings and data options of `gym.make`, and settings for the agents
+            that take them. For a task, use `benchmark`.
     """
     runner = Runner(out, jobs, scheduler, progress)
     return run_comparison({}, agents, seeds, keywords, runner).episodes

@@ -73,7 +73,7 @@ class Comparison(Experiment):
         variants: Sequence[Mapping[str, Any]],
         keywords: Mapping[str, Any],
     ) -> Self:
-        """Check all that a user asked for, before any work is done."""
+        """Return the comparison that a user asked for, after checking all of the request."""
         varied = {name for variant in variants for name in variant}
         for name in varied & {*DATA_NAMES, "replicate"}:
             raise GeoMarketError(f"{name} cannot vary: one experiment has one population")
@@ -165,6 +165,7 @@ class Comparison(Experiment):
 
     @cached_property
     def _has_fees(self) -> bool:
+        """This is True if any variant charges a fee. Only then do the rows have `fees`."""
         return any(self.rules(variant).fee for variant in range(len(self.variants)))
 
     def _check(self) -> None:

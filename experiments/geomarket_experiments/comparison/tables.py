@@ -1,4 +1,4 @@
-"""Metrics as people and programs read them: text cells, JSON and CSV."""
+"""A comparison's metrics as text for people, and as JSON for programs."""
 
 import pandas as pd
 
@@ -38,7 +38,7 @@ EXPOSURE: Columns = [
 
 
 def summary_of(results: Results) -> pd.DataFrame:
-    """`summarize`, flat, with each variant's agents ranked by ARP."""
+    """Return the table of `summarize` without an index, with each variant's best agent first."""
     summary = summarize(results.episodes).reset_index()
     if results.manifest["settings"]["replicate"]:  # The draws are fixed, so nothing is uncertain.
         summary["arp_low"] = summary["arp_high"] = summary["arp"]
@@ -50,7 +50,7 @@ def summary_of(results: Results) -> pd.DataFrame:
 
 
 def leads(episodes: pd.DataFrame, title: str) -> Table:
-    """`paired_differences` as text, with `title` over the leads."""
+    """Return `paired_differences` as a table of text, with `title` over the column of leads."""
     return [["Agent", "Against", title, "95% CI"]] + [
         [better, worse, number(lead), interval(low, high)]
         for better, worse, lead, low, high in paired_differences(episodes).to_numpy()
@@ -58,6 +58,7 @@ def leads(episodes: pd.DataFrame, title: str) -> Table:
 
 
 def headline(results: Results) -> str:
+    """Return one line that names the data, the size of the run, and every changed setting."""
     data, seeds = results.manifest["data"], len(results.manifest["seeds"])
     settings = results.manifest["settings"]
     market = "replication mode" if settings["replicate"] else f"scenario {settings['scenario']}"
@@ -67,27 +68,30 @@ def headline(results: Results) -> str:
     if "scenario" not in results.varied:
         facts.append(market)
     usual = vars(Settings.of(settings["scenario"], replicate=settings["replicate"]))
-    changed = {k: v for k, v in settings.items() if k != "scenario" and v != usual.get(k)}
-    facts += [f"{name} {setting(as_cell(value))}" for name, value in changed.items()]
+    for name, value in settings.items():
+        if name != "scenario" and value != usual.get(name):
+            facts.append(f"{name} {setting(as_cell(value))}")
     return f"{data['name']}: {', '.join(facts)}"
 
 
 def notes_on(episodes: pd.DataFrame) -> list[str]:
+    """Return a sentence on the episodes that were truncated, or no sentence if there were none."""
     truncated = episodes["truncated"].sum()
-    return (
-        [f"{truncated:,} episodes hit the step cap, and count as cancelled."] if truncated else []
-    )
+    if not truncated:
+        return []
+    return [f"{truncated:,} episodes hit the step cap, and count as cancelled."]
 
 
 def as_json(results: Results) -> str:
-    """What `--json` prints. A sweep lists its variants; a comparison has only the one."""
+    """Return the JSON that `--json` prints: a comparison's `agents`, or a sweep's `variants`."""
     manifest, summary, varied = results.manifest, summary_of(results), results.varied
     if not varied:
         regions = results.episodes["region"].nunique()
         return document(manifest, regions=regions, agents=by_agent(summary))
     agents = len(manifest["agents"])
-    variants = [
-        {"settings": records(rows[varied])[0], "agents": by_agent(rows.drop(columns=varied))}
-        for rows in (summary[first : first + agents] for first in range(0, len(summary), agents))
-    ]
+    variants = []
+    for first in range(0, len(summary), agents):
+        rows = summary[first : first + agents]
+        settings = records(rows[varied])[0]
+        variants.append({"settings": settings, "agents": by_agent(rows.drop(columns=varied))})
     return document(manifest, variants=variants)

@@ -45,7 +45,7 @@ class TaskEpisodes:
         default_agents: Callable[[suites.Suite], Agents],
         keywords: Mapping[str, Any],
     ) -> Self:
-        """Check all that a user asked for, before any work is done.
+        """Return the task and the agents that a user asked for, after checking the whole request.
 
         Args:
             default_agents: Gives the agents for the task's suite, if the user named none.

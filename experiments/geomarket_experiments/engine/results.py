@@ -1,4 +1,8 @@
-"""Results folders: finished units are stored as they come, so that any run can resume."""
+"""Results folders: finished units are stored as they come, so that any run can resume.
+
+A folder has a manifest, which describes its experiment, and a *part* for each finished unit. The
+manifest's key `tasks` is the number of units, and has nothing to do with benchmark tasks.
+"""
 
 import functools
 import itertools
@@ -25,14 +29,14 @@ Folder = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Results:
-    """An experiment's episodes, and what made them.
+    """The rows of an experiment, and the description of what made them.
 
     Attributes:
         episodes: A row per agent, seed and region, and per variant in a sweep.
         manifest: `settings`, `variants`, `agents`, `seeds` and `data`, and for a folder also
             `format`, `package_version` and `code`.
-        stored_by: The other release, such as "version 0.2.0", whose finished run was asked for
-            again. Nothing is then written to its folder.
+        stored_by: If these rows were found in a folder that another release finished, its name,
+            such as "version 0.2.0". Nothing is then written to that folder. Otherwise None.
     """
 
     episodes: pd.DataFrame
@@ -41,32 +45,37 @@ class Results:
 
     @classmethod
     def of(cls, manifest: dict[str, Any], parts: list[Records]) -> "Results":
+        """Return the parts as one table, with agents' labels and variants' settings filled in."""
         rows = pd.DataFrame(np.concatenate(parts))
-        rows["agent"] = np.array([agent["name"] for agent in manifest["agents"]])[rows["agent"]]
-        variants = [{k: as_cell(v) for k, v in variant.items()} for variant in manifest["variants"]]
+        labels = np.array([agent["name"] for agent in manifest["agents"]])
+        rows["agent"] = labels[rows["agent"]]
+        variants = [
+            {name: as_cell(value) for name, value in variant.items()}
+            for variant in manifest["variants"]
+        ]
         varied = pd.DataFrame(variants).take(rows.pop("variant").to_numpy())
         return cls(pd.concat([varied.reset_index(drop=True), rows], axis=1), manifest)
 
     @property
     def varied(self) -> list[str]:
-        """The names of the settings that the experiment varies."""
+        """These are the names of the settings that the experiment varies."""
         return list(
             dict.fromkeys(name for variant in self.manifest["variants"] for name in variant)
         )
 
 
 def varied_in(episodes: pd.DataFrame) -> list[str]:
-    """A sweep's settings, which stand before the `agent` column."""
+    """Return the names of a table's varied settings, which are the columns before `agent`."""
     return list(itertools.takewhile(lambda name: name != "agent", episodes.columns))
 
 
 def as_cell(value: Any) -> Any:
-    """A described setting as the cell of a table."""
+    """Return a setting's JSON value as one cell of a table. A list or a dict becomes text."""
     return encodable(str(value)) if isinstance(value, list | dict | str) else value
 
 
 def load_results(folder: Folder, partial: bool = False) -> Results:
-    """Read what an experiment stored. Unfinished runs need `partial=True`."""
+    """Return the results that a folder holds. An unfinished run needs `partial=True`."""
     folder = Path(folder)
     manifest = folders.read_manifest(folder / MANIFEST, FORMAT)
     try:
@@ -82,16 +91,16 @@ def load_results(folder: Folder, partial: bool = False) -> Results:
 
 
 def resume(folder: Path, description: dict[str, Any], facts: dict[str, Any]) -> dict[int, Records]:
-    """Claim a folder for an experiment, and return the units that it already holds."""
+    """Claim a folder for an experiment, and return the rows that it holds, by unit number."""
     code = code_digest()
     if (folder / MANIFEST).exists():
-        _check_maker(folder, folders.read_manifest(folder / MANIFEST, FORMAT), code)
+        _check_same_code(folder, folders.read_manifest(folder / MANIFEST, FORMAT), code)
     folders.claim(folder / MANIFEST, FORMAT, description | {"code": code}, facts)
     return read_parts(folder, description["tasks"])
 
 
-def _check_maker(folder: Path, manifest: dict[str, Any], code: str) -> None:
-    """Rows made by other code are neither added to nor shown as this code's."""
+def _check_same_code(folder: Path, manifest: dict[str, Any], code: str) -> None:
+    """Raise an error if other code began the folder, since its rows may differ from ours."""
     if (version := manifest.get("package_version")) != folders.package_version():
         maker = f"version {version}"
     elif manifest.get("code") != code:
@@ -105,11 +114,12 @@ def _check_maker(folder: Path, manifest: dict[str, Any], code: str) -> None:
 
 
 def write_part(folder: Path, unit: int, rows: Records) -> None:
-    folders.write_arrays(_part(folder, unit), {"episodes": rows})
+    """Store the rows of the unit with this number, atomically."""
+    folders.write_arrays(_part_path(folder, unit), {"episodes": rows})
 
 
 def read_parts(folder: Path, units: int) -> dict[int, Records]:
-    """The stored units by number. A damaged one counts as not done."""
+    """Return the rows of each stored unit, by number. A damaged part counts as not done."""
     parts: dict[int, Records] = {}
     for path in sorted(folder.glob("parts/*.npz")):
         with suppress(GeoMarketError, KeyError, ValueError):
@@ -119,14 +129,18 @@ def read_parts(folder: Path, units: int) -> dict[int, Records]:
 
 
 def compact(rows: Records) -> Records:
-    """Rows that share their dtype with other parts. A copy of it is as big as twenty rows."""
+    """Return the rows with a dtype object that all equal parts share, to save memory.
+
+    Each unpickled array has its own copy of its dtype, which is as large as twenty rows.
+    """
     return rows.astype(_shared(rows.dtype))
 
 
 @functools.lru_cache(maxsize=16)
 def _shared(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the first dtype seen that equals this one."""
     return dtype
 
 
-def _part(folder: Path, unit: int) -> Path:
+def _part_path(folder: Path, unit: int) -> Path:
     return folder / "parts" / f"{unit:06}.npz"

@@ -1,4 +1,8 @@
-"""Charts of metrics. Each takes a table of `summary_of`."""
+"""Charts of agents' metrics.
+
+A `summary` has a row for each agent and variant, with the columns of `summarize`. ARP and MRP are
+the average and the median realized profit over a city's regions.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,14 +11,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from geomarket_env.rendering.styles import AgentStyle
 from geomarket_experiments.engine.results import varied_in
 from geomarket_experiments.reports.cells import by_setting, number, setting
-from geomarket_experiments.reports.style import new_figure, plain_numbers, short
+from geomarket_experiments.reports.style import logarithmic_counts, new_figure, plain_numbers, short
 
-Looks = Mapping[str, AgentStyle]
+AgentStyles = Mapping[str, AgentStyle]
 
 SETTING_LABELS = {
     "threshold": "Threshold n₀ (users)",
@@ -36,15 +40,19 @@ EXPOSURE = {
     "mean_located_100m": "Users located to 100 m",
 }
 ARP = "Average realized profit ($)"
+AGENTS_PER_LEGEND_COLUMN = 16
 
 
-def ranking(summary: pd.DataFrame, looks: Looks) -> Figure:
+def ranking(summary: pd.DataFrame, styles: AgentStyles) -> Figure:
+    """Return a bar chart of each agent's ARP, with its 95% interval."""
     figure = new_figure(7, 0.9 + 0.28 * len(summary))
     axes = figure.subplots()
-    reach = (summary["arp_high"] - summary["arp"]).fillna(0)
+    half_widths = (summary["arp_high"] - summary["arp"]).fillna(0)
     rows = np.arange(len(summary))
-    colors = [looks[agent].color for agent in summary["agent"]]
-    bars = axes.barh(rows, summary["arp"], xerr=reach, color=colors, capsize=2, ecolor="#444444")
+    colors = [styles[agent].color for agent in summary["agent"]]
+    bars = axes.barh(
+        rows, summary["arp"], xerr=half_widths, color=colors, capsize=2, ecolor="#444444"
+    )
     axes.bar_label(
         bars, [number(arp, ",.1f").replace("-", "−") for arp in summary["arp"]], padding=4
     )
@@ -58,42 +66,51 @@ def ranking(summary: pd.DataFrame, looks: Looks) -> Figure:
     return figure
 
 
-def exposure(summary: pd.DataFrame, looks: Looks, measures: Mapping[str, str] = EXPOSURE) -> Figure:
-    """Profit against how much the sellers gave away: a titled row of charts for each variant."""
+def exposure(
+    summary: pd.DataFrame, styles: AgentStyles, measures: Mapping[str, str] = EXPOSURE
+) -> Figure:
+    """Return charts of each agent's ARP against the number of users that it exposed.
+
+    There is a row of charts for each variant. `measures` gives each chart's column and axis label.
+    """
     variants = by_setting(summary, varied_in(summary))
     figure = new_figure(9, max(3.3, 0.5 + 2.1 * len(variants)))
     rows = figure.subplots(len(variants), len(measures), sharey="row", squeeze=False)
     for panels, (title, variant) in zip(rows, variants.items(), strict=True):
         for axes, (measure, label) in zip(panels, measures.items(), strict=True):
-            for agent, look in looks.items():
+            for agent, style in styles.items():
                 own = variant[variant["agent"] == agent]
-                axes.plot(own[measure], own["arp"], linestyle="", markersize=7, **look._asdict())
-            axes.set_xscale("symlog", linthresh=1, linscale=0.5)
-            axes.set(xlabel=label, xlim=(-0.5, 2.5 * summary[measure].max() + 1))
+                axes.plot(own[measure], own["arp"], linestyle="", markersize=7, **style._asdict())
+            logarithmic_counts(axes, summary[measure].max())
+            axes.set(xlabel=label)
             axes.margins(y=0.08)
             axes.grid(alpha=0.25)
-            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         panels[0].set_title(short(title, 90), loc="left", weight="bold")
         panels[0].set(ylabel=ARP if len(variants) == 1 else "ARP ($)")
         plain_numbers(panels[0].yaxis)
-    _legend(figure, rows[0, 0], looks, f"outside right {'upper' if len(rows) > 1 else 'center'}")
+    _legend(figure, rows[0, 0], styles, f"outside right {'upper' if len(rows) > 1 else 'center'}")
     return figure
 
 
-def effect(summary: pd.DataFrame, name: str, looks: Looks, wide_range: bool = False) -> Figure:
-    """ARP and MRP against a setting; for a `wide_range`, as a share and on a log scale."""
+def effect(
+    summary: pd.DataFrame, name: str, styles: AgentStyles, wide_range: bool = False
+) -> Figure:
+    """Return two charts, of each agent's ARP and MRP against the values of the setting `name`.
+
+    Where profits span a `wide_range`, ARP is a share of the Oracle's and MRP has a log scale.
+    """
     figure = new_figure(9, 3.3)
     left, right = figure.subplots(1, 2)
     values = list(dict.fromkeys(map(setting, summary[name])))
     # Values are spaced evenly, as in the paper. Only numbers are joined by lines.
     line = "-" if pd.api.types.is_numeric_dtype(summary[name]) else ""
-    for agent, look in looks.items():
+    for agent, style in styles.items():
         own = summary[summary["agent"] == agent]
         x = [values.index(setting(value)) for value in own[name]]
-        left.plot(x, own["share_of_oracle" if wide_range else "arp"], ls=line, **look._asdict())
-        right.plot(x, own["mrp"], ls=line, **look._asdict())
+        left.plot(x, own["share_of_oracle" if wide_range else "arp"], ls=line, **style._asdict())
+        right.plot(x, own["mrp"], ls=line, **style._asdict())
         if not wide_range:
-            left.vlines(x, own["arp_low"], own["arp_high"], color=look.color)
+            left.vlines(x, own["arp_low"], own["arp_high"], color=style.color)
     if wide_range:
         right.set_yscale("symlog", linthresh=10, linscale=0.5)
         right.set_ylim(2 * summary["mrp"].min() - 1, max(2, 2 * summary["mrp"].max()))
@@ -103,45 +120,52 @@ def effect(summary: pd.DataFrame, name: str, looks: Looks, wide_range: bool = Fa
         axes.grid(alpha=0.25)
         plain_numbers(axes.yaxis)
     left.set(ylabel="ARP as a share of the Oracle's" if wide_range else ARP)
-    right.set(ylabel="Median realized profit ($" + (", log scale)" if wide_range else ")"))
+    unit = "$, log scale" if wide_range else "$"
+    right.set(ylabel=f"Median realized profit ({unit})")
     if wide_range:
         left.yaxis.set_major_formatter(PercentFormatter(1))
-    _legend(figure, right, looks)
+    _legend(figure, right, styles)
     return figure
 
 
-def price_of_a_cap(caps: pd.DataFrame, looks: Looks) -> Figure:
-    """Each agent's `profit` against the `cap`, which is text."""
+def price_of_a_cap(caps: pd.DataFrame, styles: AgentStyles) -> Figure:
+    """Return a chart of each agent's `profit`, with its interval, against the text column `cap`."""
     figure = new_figure(7, 3.3)
     axes = figure.subplots()
-    for agent, look in looks.items():
+    for agent, style in styles.items():
         own = caps[caps["agent"] == agent]
-        axes.plot(own["cap"], own["profit"], **look._asdict())
-        axes.vlines(own["cap"], own["profit_low"], own["profit_high"], color=look.color)
+        axes.plot(own["cap"], own["profit"], **style._asdict())
+        axes.vlines(own["cap"], own["profit_low"], own["profit_high"], color=style.color)
     axes.set(xlabel=SETTING_LABELS["max_epsilon"], ylabel=ARP)
     axes.grid(alpha=0.25)
     plain_numbers(axes.yaxis)
-    _legend(figure, axes, looks)
+    _legend(figure, axes, styles)
     axes.axhline(0, color="black", linewidth=0.8, zorder=1)
     return figure
 
 
-def spend_by_count(episodes: pd.DataFrame, threshold: float, looks: Looks) -> Figure:
+def spend_by_count(episodes: pd.DataFrame, threshold: float, styles: AgentStyles) -> Figure:
+    """Return a scatter plot of what each agent spent in a region against the region's count."""
     figure = new_figure(6, 3.3)
     axes = figure.subplots()
-    for agent, look in looks.items():
+    for agent, style in styles.items():
         own = episodes[episodes["agent"] == agent]
-        axes.plot(own["true_count"], own["spend"], ls="", ms=4, alpha=0.8, **look._asdict())
-    _legend(figure, axes, looks)
+        axes.plot(own["true_count"], own["spend"], ls="", ms=4, alpha=0.8, **style._asdict())
+    _legend(figure, axes, styles)
     axes.axvline(threshold, color="black", linestyle=":", linewidth=1)
     axes.text(threshold, 0.03, " threshold", transform=axes.get_xaxis_transform())
     axes.set(xlabel="True count (users in the region)", ylabel="Spend in the region ($)")
-    plain_numbers(axes.xaxis)
-    plain_numbers(axes.yaxis)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    for axis, greatest in ((axes.xaxis, axes.get_xlim()[1]), (axes.yaxis, axes.get_ylim()[1])):
+        # Neither users nor spend can be negative, even where the axis leaves a margin below 0.
+        axis.set_ticks([tick for tick in axis.get_majorticklocs() if 0 <= tick <= greatest])
+        plain_numbers(axis)
     return figure
 
 
-def _legend(figure: Figure, axes: Axes, looks: Looks, loc: Any = "outside right center") -> None:
-    """Name the lines of `axes`, which holds one per agent."""
-    columns = 1 + len(looks) // 16
-    figure.legend(axes.lines, map(short, looks), loc=loc, ncols=columns)
+def _legend(
+    figure: Figure, axes: Axes, styles: AgentStyles, loc: Any = "outside right center"
+) -> None:
+    """Add a legend of the agents. The axes must hold one line for each, in the same order."""
+    columns = 1 + len(styles) // AGENTS_PER_LEGEND_COLUMN
+    figure.legend(axes.lines, map(short, styles), loc=loc, ncols=columns)

@@ -1,4 +1,4 @@
-"""Tables as programs read them: JSON and CSV."""
+"""Writing tables for programs to read, as JSON and CSV."""
 
 import json
 import re
@@ -10,17 +10,19 @@ import pandas as pd
 
 from geomarket_env.support.folders import write_atomically
 
+# A cell may start at the beginning of a text or after any separator, and these signs make it a
+# formula.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
 _NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
 def records(table: pd.DataFrame) -> list[Any]:
-    """The rows as JSON objects, with null for a figure that is not defined."""
+    """Return a table's rows as dicts for JSON, with None for a figure that is not defined."""
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def by_agent(table: pd.DataFrame) -> dict[str, Any]:
-    """The `records` of a table under their `agent`, with `X_low` and `X_high` as one `X_ci`."""
+    """Return a table's `records` by agent, with each `X_low` and `X_high` as one pair `X_ci`."""
     rows = {row.pop("agent"): row for row in records(table)}
     for name in [c.removesuffix("_low") for c in table.columns if c.endswith("_low")]:
         for row in rows.values():
@@ -29,7 +31,7 @@ def by_agent(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def document(manifest: Mapping[str, Any], **figures: Any) -> str:
-    """What `--json` prints of an experiment on one population."""
+    """Return the JSON of an experiment on one city: its data and settings, and then `figures`."""
     data, seeds = manifest["data"], len(manifest["seeds"])
     head = {"data": data["name"], "users": data["users"], "seeds": seeds}
     return json.dumps(
@@ -38,7 +40,7 @@ def document(manifest: Mapping[str, Any], **figures: Any) -> str:
 
 
 def write_csv(path: Path, table: pd.DataFrame, float_format: str | None = None) -> None:
-    """Write a table whose text no spreadsheet will take for a formula."""
+    """Write a table as CSV, in such a way that no spreadsheet takes its text for a formula."""
     table = table.rename(columns=inert)
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(inert)
@@ -48,6 +50,6 @@ def write_csv(path: Path, table: pd.DataFrame, float_format: str | None = None) 
 
 
 def inert(cell: Any) -> Any:
-    """A spreadsheet may start a cell after any separator, so each such start is made plain text."""
+    """Return a cell with a `'` before anything that a spreadsheet could run as a formula."""
     harmless = not isinstance(cell, str) or _NEGATIVE.fullmatch(cell)
     return cell if harmless else _FORMULA.sub(r"\1'", cell)

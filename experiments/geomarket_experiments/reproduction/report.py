@@ -14,18 +14,32 @@ from geomarket_experiments.comparison.report import add_sellers
 from geomarket_experiments.engine.results import Results
 from geomarket_experiments.reports import charts, maps
 from geomarket_experiments.reports.cells import number, setting
-from geomarket_experiments.reports.page import Page
+from geomarket_experiments.reports.page import THE_MARKET, Page
 from geomarket_experiments.reports.style import style
 from geomarket_experiments.reproduction import published
 
 PROFITS = "Average (ARP) and median (MRP) realized profit over the regions."
+INTRODUCTION = (
+    "The paper's agents are SIP, which buys whichever point adds most expected profit; SIP-T, "
+    "which also stops once it is confident; FMC, which spreads a fixed percentage of the cost of "
+    "opening over all users; and PoI, which buys exact points, cheapest first. The "
+    "Oracle knows the truth for free. Each experiment below varies one setting. Recall is the "
+    "share of the profitable regions in which an agent opened."
+)
 WIDE_PROFITS = (
     "Average realized profit (ARP) as a share of the Oracle's, and the median (MRP) on a log scale."
 )
 
 
 class Reproduced(NamedTuple):
-    """What the report shows. `paid` is what SIP paid each user in `region`."""
+    """Everything that the report shows.
+
+    Attributes:
+        recall: The table that `reproduce` returns.
+        seconds: Each timed agent's mean seconds for a region, at each price factor.
+        region: The region in which SIP spent most.
+        paid: (users,) the dollars that SIP paid each user to decide on that region.
+    """
 
     results: Results
     summary: pd.DataFrame
@@ -38,6 +52,7 @@ class Reproduced(NamedTuple):
 
 @style
 def write_report(found: Reproduced, folder: Path) -> None:
+    """Write `report.html` and its figures."""
     summary, people = found.summary, found.population
     agents = agent_styles(found.results.episodes["agent"].unique())
     lead = (
@@ -45,6 +60,8 @@ def write_report(found: Reproduced, folder: Path) -> None:
     )
     page = Page(folder, "Spatial Privacy Pricing, reproduced", lead)
 
+    page.paragraph(THE_MARKET)
+    page.paragraph(INTRODUCTION)
     page.section("The users", f"{people.name}: {len(people):,} users, with the authors' draws.")
     page.figure("users", maps.users(people.points, people.area), "One check-in per user.")
     for name in published.EXPERIMENTS:
@@ -71,7 +88,9 @@ def write_report(found: Reproduced, folder: Path) -> None:
 
 
 def _add_recall(page: Page, recall: pd.DataFrame) -> None:
-    rows, marked = [["Recall", *map(setting, recall["value"].unique())]], set()
+    """Add one experiment's table of recall, and highlight each cell that differs from the paper."""
+    rows = [["Recall", *map(setting, recall["value"].unique())]]
+    marked: set[tuple[int, int]] = set()
     for agent, own in recall.groupby("agent", sort=False):
         marked |= {(len(rows), 1 + at) for at, agrees in enumerate(own["agrees"]) if not agrees}
         pairs = zip(own["recall"], own["published"], strict=True)
@@ -80,6 +99,7 @@ def _add_recall(page: Page, recall: pd.DataFrame) -> None:
 
 
 def _add_times(page: Page, seconds: dict[str, list[float]]) -> None:
+    """Add the table of our run times beside the paper's."""
     page.section(
         "Run time by price factor",
         "Seconds per region on one core: ours on this computer, the paper's on an Intel Core "

@@ -27,10 +27,13 @@ def reproduce(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Run the experiments, and write `recall.csv`, the figures and `report.html` into `out`.
+    """Run the paper's experiments, and write `recall.csv` and `report.html` into `out`.
 
     Returns a row per cell of the paper's recall tables: `parameter`, `value`, `agent`, our
     `recall`, the `published` one, and whether it `agrees` to the paper's two decimals.
+
+    `data` is the paper's Los Angeles data, as "gowalla-la" or a file. `jobs`, `scheduler` and
+    `progress` are those of `compare`.
     """
     variants = [{name: v} for name, values in published.EXPERIMENTS.items() for v in values]
     keywords = {"data": data, "replicate": True}
@@ -59,6 +62,7 @@ def _write_report(experiment: Comparison, results: Results, folder: Path) -> Non
 
 
 def _recall(summary: pd.DataFrame) -> pd.DataFrame:
+    """Return the table that `reproduce` returns, from the summary of the experiments."""
     keys = ["parameter", "value", "agent"]
     ours = summary.melt(["agent", "recall"], list(published.EXPERIMENTS), var_name="parameter")
     ours = ours.dropna(subset="value")
@@ -68,7 +72,7 @@ def _recall(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _seconds_per_region(name: str, env: GeoMarketEnv) -> list[float]:
-    """An agent's mean time on one core, at each of the paper's price factors."""
+    """Return an agent's mean seconds for a region, at each of the paper's price factors."""
     grid = env.market.grid
     play(make_agent(name), env, 0, grid[0])  # Loads the compiled code.
     seconds = []

@@ -13,7 +13,7 @@ from geomarket_experiments.reports import charts, maps
 from geomarket_experiments.reports.style import short, style
 from geomarket_experiments.reproduction.published import published_recall
 
-NASTY = ["<script>alert(1)</script>", "=1+1", "a;@SUM(1)", "$\\frac{$", "_hidden"]
+HOSTILE_NAMES = ["<script>alert(1)</script>", "=1+1", "a;@SUM(1)", "$\\frac{$", "_hidden"]
 
 
 class Page(HTMLParser):
@@ -53,15 +53,15 @@ def test_the_paper_is_reproduced(geomarket, los_angeles, tmp_path):
 
 @pytest.mark.slow
 def test_users_names_stay_text(town, tmp_path):
-    compare(dict.fromkeys(NASTY, "fmc-1"), 2, out=tmp_path, jobs=1, **town)
+    compare(dict.fromkeys(HOSTILE_NAMES, "fmc-1"), 2, out=tmp_path, jobs=1, **town)
     page = Page(tmp_path)
     assert "script" not in page.tags
-    assert set(NASTY) <= set(page.text)
+    assert set(HOSTILE_NAMES) <= set(page.text)
     assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 4
     for table in ("episodes.csv", "summary.csv"):
         with (tmp_path / table).open(newline="") as file:
             names = {row["agent"] for row in csv.DictReader(file)}
-        assert names == {NASTY[0], "'=1+1", "a;'@SUM(1)", *NASTY[3:]}
+        assert names == {HOSTILE_NAMES[0], "'=1+1", "a;'@SUM(1)", *HOSTILE_NAMES[3:]}
     assert not (tmp_path / "regions.geojson").exists()
 
 
@@ -107,6 +107,31 @@ def test_maps_fill_their_rows_and_can_be_read(agents, shape):
     assert panels[0].get_subplotspec().get_geometry()[:2] == shape
     assert [text.get_text() for text in panels[0].texts] == ["50"] * 3
     assert panels[0].texts[0].get_fontsize() > 6.4 and panels[0].title.get_fontsize() >= 9
+
+
+@pytest.mark.parametrize("profit", [0.0, 123.4])
+def test_no_axis_shows_a_negative_count_or_a_rounding_error_when_every_count_is_0(profit):
+    profits = ["arp", "arp_low", "arp_high", "mrp", "profit", "profit_low", "profit_high"]
+    row = dict.fromkeys([*charts.EXPOSURE, "true_count", "spend"], 0.0)
+    table = pd.DataFrame([{"agent": "poi", "cap": "1", **row, **dict.fromkeys(profits, profit)}])
+    styles = agent_styles(["poi"])
+
+    def labels(axis):
+        low, high = axis.get_view_interval()
+        ticks = [tick for tick in axis.get_majorticklocs() if low <= tick <= high]
+        return axis.get_major_formatter().format_ticks(ticks)
+
+    exposure = charts.exposure(table, styles).axes
+    assert [labels(axes.xaxis) for axes in exposure] == [["0", "1"]] * 3
+    (spend,) = charts.spend_by_count(table, 0, styles).axes
+    assert labels(spend.xaxis) == ["0"] and labels(spend.yaxis)[0] == "0"
+    profit_axes = [
+        exposure[0].yaxis,
+        charts.ranking(table, styles).axes[0].xaxis,
+        charts.price_of_a_cap(table, styles).axes[0].yaxis,
+        *(axes.yaxis for axes in charts.effect(table, "cap", styles).axes),
+    ]
+    assert not [label for axis in profit_axes for label in labels(axis) if "e" in label]
 
 
 @style

@@ -17,7 +17,7 @@ VOI = "geomarket_agents/voi/voi.py"
 
 @pytest.fixture
 def edit(tmp_path, monkeypatch):
-    """Edits a copy of the packages, which stands for the install."""
+    """Return a function that edits a copy of the packages, which stands in for the install."""
     root, real_root = tmp_path / "install", sources._root
     packages = ("geomarket_env", "geomarket_agents", "geomarket_experiments")
     for name in packages:

@@ -1,18 +1,20 @@
-"""A Dask cluster on 127.0.0.1, which loses its parts while it works."""
+"""A Dask cluster on 127.0.0.1, which loses workers or its scheduler while it runs."""
 
 import socket
 import subprocess
 import sys
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
+import numba
 import pandas as pd
 import pytest
 
-from geomarket_agents import AlwaysOpen
-from geomarket_env import GeoMarketError
-from geomarket_experiments import compare, load_results
+from geomarket_agents import FMC, AlwaysOpen
+from geomarket_env import GeoMarketError, make_task
+from geomarket_experiments import audit, compare, load_results
 from geomarket_experiments.engine import cluster, jobs, results
 
 pytest.importorskip("distributed")
@@ -23,7 +25,7 @@ QUIET = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.
 
 @pytest.fixture
 def dask(tmp_path, wait_for, monkeypatch):
-    """A scheduler, and the means to add a worker. Two units are out at a time."""
+    """Yield a scheduler, and a function that adds a worker. Two units are submitted at a time."""
     monkeypatch.setattr(cluster, "MAX_SUBMITTED", 2)
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "1")
     with socket.socket() as probe:
@@ -50,7 +52,7 @@ def dask(tmp_path, wait_for, monkeypatch):
 
 @pytest.fixture
 def after_part(monkeypatch):
-    """What to do once the run has stored a number of parts."""
+    """Return a dict of functions to call, by the number of parts that the run has stored."""
     actions, stored, write_part = {}, [], results.write_part
 
     def write(*arguments):
@@ -97,6 +99,26 @@ def test_other_code_and_a_lost_scheduler_give_one_line_each(
     assert message.splitlines()[-1].startswith("geomarket: lost the Dask scheduler at tcp://127")
     assert not caplog.text and not capfd.readouterr().err
     assert len(load_results(tmp_path / "out", partial=True).episodes) >= 2 * 140
+
+
+def test_a_users_task_reaches_a_worker_and_its_warnings_come_back_in_every_run(dask):
+    @numba.njit
+    def flat_noise(valuation, price):
+        return 300.0
+
+    class Worried(FMC):
+        def reset(self, info, seed=None):
+            warnings.warn("this market is new to me", stacklevel=1)
+            super().reset(info, seed)
+
+    task = make_task("dear", name="flat", users=100, pricing=flat_noise)
+    dask.add_worker()
+    summaries = []
+    for place in ({"scheduler": dask.address}, {"scheduler": dask.address}, {"jobs": 1}):
+        with pytest.warns(UserWarning, match="new to me") as caught:
+            summaries.append(audit([Worried], task=task, episodes=2, **place).summary)
+        assert sum("new to me" in str(warning.message) for warning in caught) == 1
+    pd.testing.assert_frame_equal(summaries[0], summaries[2], check_exact=True)
 
 
 def test_an_agent_that_kills_workers_is_named(dask, town):

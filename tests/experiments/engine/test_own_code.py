@@ -24,6 +24,19 @@ class Buyer(BatchAgent):
         yield buy_many(range(USERS), 0.1)
         return CANCEL
 """
+RULES = """
+import math
+import numba
+
+SCALE = 20
+
+@numba.njit
+def steep(valuation, price):
+    return SCALE * (valuation / price) ** 2 if price > 0 else math.inf
+
+def greedy(valuations, rng):
+    return 1.5 * valuations
+"""
 
 
 @pytest.mark.slow
@@ -93,6 +106,33 @@ def test_an_edit_to_a_module_that_an_agent_imports_changes_it(place, tmp_path, m
     first = after_writing("buyers_constants.py", "USERS = 1")
     assert first == after_writing("unrelated.py", "USERS = 2")
     assert first != after_writing("buyers_constants.py", "USERS = 2")
+
+
+@pytest.mark.slow
+def test_a_compiled_rule_and_a_strategy_reach_workers_and_a_folder_notices_an_edit(
+    geomarket, no_report, tmp_path
+):
+    file, out = tmp_path / "rules.py", tmp_path / "out"
+    file.write_text(RULES)
+    flags = ["compare", "--agents", "fmc-1", "--seeds", 2, "--region-size", 50_000, "--json"]
+    flags += ["--pricing", f"{file}:steep", "--sellers", f"{file}:greedy"]
+    assert (
+        geomarket(*flags, "--jobs", 2, "--out", out).stdout == geomarket(*flags, "--jobs", 1).stdout
+    )
+    for edit in (("SCALE = 20", "SCALE = 21"), ("** 2", "** 3"), ("1.5", "1.6")):
+        file.write_text(RULES.replace(*edit))
+        assert "differs in settings" in geomarket(*flags, "--out", out, status=2).stderr
+
+
+def test_a_faulty_strategy_is_blamed_and_not_the_agent(town):
+    with pytest.raises(GeoMarketError, match=r"^the sellers' strategy .* failed: ZeroDivision"):
+        compare("poi", sellers=lambda valuations, rng: 1 / 0, **town)
+
+
+def test_a_task_is_refused_unless_it_is_an_agents_own_setting(town):
+    with pytest.raises(GeoMarketError, match=r"take no task.*benchmark\(agents, tasks="):
+        compare("poi", task="dear", **town)
+    assert len(compare([lambda task: AlwaysOpen()], 1, task="any", jobs=1, **town)) == 16
 
 
 def test_values_that_look_alike_stay_apart_in_a_sweep(town):

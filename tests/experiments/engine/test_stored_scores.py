@@ -15,14 +15,14 @@ from geomarket_experiments.benchmarking import report
 pytestmark = pytest.mark.usefixtures("no_report")
 STORED = Path(__file__).parents[2] / "project" / "stored"
 REQUESTS = {
-    "results-1": lambda **more: sweep(
-        {"threshold": [900, 1200]}, "voi,fmc-1", 1, region_size=25_000, **more
+    "results-1": lambda **keywords: sweep(
+        {"threshold": [900, 1200]}, "voi,fmc-1", 1, region_size=25_000, **keywords
     ),
-    "results-1-benchmark": lambda **more: (
-        benchmark("voi", "dear,exact", 4, split="validation", **more).episodes
+    "results-1-benchmark": lambda **keywords: (
+        benchmark("voi", "dear,exact", 4, split="validation", **keywords).episodes
     ),
-    "results-1-sites": lambda **more: (
-        choose_sites("oracle,one-shot", 2, max_sites=2, **more).episodes
+    "results-1-sites": lambda **keywords: (
+        choose_sites("oracle,one-shot", 2, max_sites=2, **keywords).episodes
     ),
 }
 READER = """
@@ -104,15 +104,15 @@ def test_an_agent_whose_file_of_weights_changed_is_another(name, release, town, 
         compare(seeds=1, jobs=1, **same)
 
 
-def test_an_agent_that_cannot_be_seen_into_plays_but_is_not_taken_for_unchanged(town, tmp_path):
+def test_an_agent_that_cannot_be_fingerprinted_plays_but_is_not_taken_for_unchanged(town, tmp_path):
     table = sqlite3.connect(":memory:")
 
-    class Looker(AlwaysOpen):
+    class HoldsConnection(AlwaysOpen):
         source = table
 
-    assert compare([Looker], 1, out=tmp_path, jobs=1, **town)["opened"].all()
+    assert compare([HoldsConnection], 1, out=tmp_path, jobs=1, **town)["opened"].all()
     with pytest.raises(GeoMarketError, match=r"holds Connection.*fingerprint\(\)"):
-        compare([Looker], 1, out=tmp_path, jobs=1, **town)
+        compare([HoldsConnection], 1, out=tmp_path, jobs=1, **town)
 
 
 @pytest.mark.slow
