@@ -1,10 +1,15 @@
-"""Play one episode: through `env.step`, or by a faster route that makes the same purchases."""
+"""Playing one episode with an agent, by the fastest route that makes the same purchases.
+
+There are four routes. SIP and `sum-ppo` each run in a compiled loop, a `BatchAgent` has its orders
+filled in bulk, and any other agent goes through `env.step`.
+"""
 
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.batch import BatchAgent, checked
@@ -12,9 +17,10 @@ from geomarket_agents.learned.sum_networks import Networks, best_move, new_state
 from geomarket_agents.learned.trained import PolicyAgent
 from geomarket_agents.sip.sip import SIP, Search, learn, next_move
 from geomarket_agents.sites.oracle import SiteOracle
-from geomarket_env.belief.views import valuation_bins as lots
-from geomarket_env.belief.views.city import CityPointsView
+from geomarket_env.belief.views import valuation_bins, view_state
+from geomarket_env.belief.views.points import CityPointsView
 from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE
+from geomarket_env.belief.views.view_state import ViewState
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_env.market.ledger import sell, write_sale
@@ -24,11 +30,12 @@ from geomarket_env.rules.choices import Choice
 from geomarket_env.rules.observations import SALES, Observation
 from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Outcome, Terms
-from geomarket_env.support.arrays import Ints, Records
+from geomarket_env.support.arrays import Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
 from geomarket_env.support.prefetch import prefetch
 
-RECEIPTS = 4096  # A compiled loop hands over this many at a time.
+RECEIPTS = 4096  # SIP's compiled loop returns to Python each time that it has kept this many sales.
+NO_DECISION = -1
 
 
 def play(
@@ -38,42 +45,51 @@ def play(
     region: Region | None = None,
     split: str | None = None,
 ) -> Outcome:
-    """Play an episode of `GeoMarket-v0` or `GeoMarketSites-v0` as fast as the agent allows.
+    """Play an episode of `GeoMarket-v0` or `GeoMarketSites-v0`, and return its outcome.
 
-    The outcome is that of an `env.step` loop with the same seed and region. Wrappers are bypassed,
-    and so is a learner's view. With a task's `split`, the episode is sealed as in a benchmark: the
-    seed is its number, and the agent is given another.
+    The outcome is that of an `env.step` loop with the same seed and region, but this is as fast as
+    the agent allows. Wrappers are bypassed, and so is a learner's view.
+
+    With a task's `split`, the episode is played as in a benchmark. The seed is then the episode's
+    number, and the agent is given another, from which it cannot work the episode out.
     """
-    bare = env.unwrapped
-    if not isinstance(bare, GeoMarketEnv):
-        view, bare = bare, GeoMarketEnv(task=bare.task)
-        bare.np_random = view.np_random
-    obs, _ = start(agent, bare, seed, region, split)
-    market = bare.market
-    # An agent that overrides `act` has to be asked, and a viewer has to see each step.
-    act = None if bare.render_mode else getattr(type(agent), "act", None)
-    among_sites = isinstance(bare, SitesEnv)
-    compiles = not market.has_python_rules and not among_sites
-    if act is BatchAgent.act and compiles and (networks := _networks_of(agent)):
-        return market.close(_run_networks(networks, agent, market))[1]
+    raw_env = env.unwrapped
+    if not isinstance(raw_env, GeoMarketEnv):
+        raw_env = GeoMarketEnv(task=env.unwrapped.task)
+        raw_env.np_random = env.unwrapped.np_random
+    obs, _ = start(agent, raw_env, seed, region, split)
+    market = raw_env.market
+    # A faster route skips `act` and `step`. So it is not for an agent that overrides `act`, nor for
+    # an environment that has to draw each step.
+    act = None if raw_env.render_mode else getattr(type(agent), "act", None)
+    among_sites = isinstance(raw_env, SitesEnv)
+    can_compile = not market.has_python_rules and not among_sites
+
+    if act is SIP.act and can_compile:
+        return _outcome(market, opened=_run_sip(agent.search, market))
+    if act is BatchAgent.act and can_compile and (networks := _sum_ppo_networks(agent)):
+        return _outcome(market, opened=_run_sum_ppo(networks, agent, market))
     if act is BatchAgent.act:
         decision: Any = market.fill(checked(agent.strategy()))
-        if decision is None or not (among_sites or isinstance(decision, Choice)):
-            return market.close(decision == OPEN)[1]
-        info = bare.step(decision)[-1]
-    elif act is SIP.act and compiles:
-        return market.close(_run_sip(agent.search, market))[1]
+        was_truncated = decision is None
+        if was_truncated or not (among_sites or isinstance(decision, Choice)):
+            return _outcome(market, opened=decision == OPEN)
+        *_, info = raw_env.step(decision)  # Only the environment can check a choice of sites.
     else:
-        ((_, info),) = deque(steps(agent, bare, obs), maxlen=1)
+        last_step = deque(steps(agent, raw_env, obs), maxlen=1)
+        _, info = last_step.pop()
     return Outcome._make(info[name] for name in Outcome._fields)
 
 
 def start(
     agent: Any, env: GeoMarketEnv, seed: int | None, region: Region | None, split: str | None = None
 ) -> tuple[Observation, Terms]:
-    """Reset the environment and the agent. The Oracle alone is told the truth."""
-    told = isinstance(agent, Oracle | SiteOracle)
-    options = {"region": region, "split": split, "reveal_truth": told}
+    """Reset the environment and the agent, and return the first observation and the terms.
+
+    Only an Oracle is told the hidden count.
+    """
+    is_oracle = isinstance(agent, Oracle | SiteOracle)
+    options = {"region": region, "split": split, "reveal_truth": is_oracle}
     obs, info = env.reset(seed=seed, options=options)
     terms = Terms.from_info(info)
     agent.reset(info, seed=seed if split is None else terms.sealed_seed())
@@ -83,7 +99,7 @@ def start(
 def steps(
     agent: Any, env: GeoMarketEnv, obs: Observation
 ) -> Iterator[tuple[Observation, dict[str, Any]]]:
-    """The plain loop, yielding each step's observation and info."""
+    """Play a started episode through `env.step`, and yield each step's observation and info."""
     done = False
     while not done:
         obs, _, terminated, truncated, info = env.step(agent.act(obs))
@@ -91,20 +107,32 @@ def steps(
         yield obs, info
 
 
+def _outcome(market: Market, opened: bool) -> Outcome:
+    """End the market's episode with this decision, and return its outcome."""
+    _, outcome = market.close(opened)
+    return outcome
+
+
 def _run_sip(search: Search, market: Market) -> bool:
-    """Run SIP, and say whether it opens."""
+    """Make all of SIP's purchases in a market, and return whether it then opens."""
     kind = BUYING
     while kind == BUYING:
         receipts = np.empty(0 if market.receipts is None else RECEIPTS, SALES)
-        kind, written = _search(search, market.sellers, market.books, receipts)
+        kind, written = _sip_loop(search, market.sellers, market.books, receipts)
         if market.receipts is not None:
             market.receipts.append(receipts[:written])
     return kind == OPENING
 
 
 @compiled
-def _search(search: Search, sellers: Records, books: Records, receipts: Records) -> tuple[int, int]:
-    """Buy until SIP decides, or any `receipts` are full. Returns its move, and those written."""
+def _sip_loop(
+    search: Search, sellers: Records, books: Records, receipts: Records
+) -> tuple[int, int]:
+    """Buy until SIP decides or `receipts` is full. With an empty `receipts`, no sale is kept.
+
+    Returns the kind of SIP's next action, and the number of receipts written. An episode that runs
+    out of steps counts as cancelled.
+    """
     written = 0
     while books[0].steps_left > 0:
         if 0 < written == len(receipts):
@@ -126,49 +154,76 @@ def _search(search: Search, sellers: Records, books: Records, receipts: Records)
     return CANCELLING, written
 
 
-def _networks_of(agent: Any) -> Networks | None:
-    """The networks of a `sum-ppo` in the city view, unless a subclass may play them otherwise."""
+def _sum_ppo_networks(agent: Any) -> Networks | None:
+    """Return the networks of a `sum-ppo` agent in the city view, or None for any other agent.
+
+    A subclass of `PolicyAgent` also gives None, because it may choose its moves in another way.
+    """
     fits = type(agent) is PolicyAgent and isinstance(agent.view, CityPointsView)
     return getattr(agent.policy, "networks", None) if fits else None
 
 
-def _run_networks(networks: Networks, agent: Any, market: Market) -> bool:
-    """Run `sum-ppo`, and say whether it opens. The agent ends as if it had made each move."""
+def _run_sum_ppo(networks: Networks, agent: Any, market: Market) -> bool:
+    """Make all the moves of `sum-ppo` in a market, and return whether it opens.
+
+    The agent is left as if it had made each move itself.
+    """
     view = agent.view
     moves, sales = np.empty(view.moves_left, np.int64), np.empty(view.moves_left, SALES)
-    shown = view.features()[None, :], view.mask()[None, :], new_state(networks)
-    queue = *view.records, view.valuations, view.order
-    last, bought = _follow(networks, shown, queue, market.sellers, market.books, moves, sales)
-    agent.moves = moves[: bought + (last >= 0)].tolist()
-    view.belief.update_many(sales[:bought])
+    decision, offers = _sum_ppo_loop(
+        networks,
+        new_state(networks),
+        view.record,
+        view.order,
+        view.valuations,
+        len(view.names),
+        market.sellers,
+        market.books,
+        moves,
+        sales,
+    )
+    agent.moves = moves[:offers].tolist()
+    if decision != NO_DECISION:
+        agent.moves.append(decision)
+    view.belief.update_many(sales[:offers])
     if market.receipts is not None:
-        market.receipts.append(sales[:bought].copy())
-    return last == OPEN_MOVE
+        market.receipts.append(sales[:offers].copy())
+    return decision == OPEN_MOVE
 
 
 @compiled
-def _follow(
+def _sum_ppo_loop(
     networks: Networks,
-    shown: Any,
-    view: Any,
+    memory: NDArray[np.float32],
+    view: ViewState,
+    order: Ints,
+    valuations: Floats,
+    features: int,
     sellers: Records,
     books: Records,
     moves: Ints,
-    sales: Any,
+    sales: Records,
 ) -> tuple[int, int]:
-    """Returns the decision, or -1 if the moves or the steps run out, and the number of offers."""
-    (obs, mask, state), (sight, standing, queue, valuations, order), user = shown, view, 0
+    """Play until the policy decides, and write each buying move and its sale into those arrays.
+
+    Returns the deciding move, or `NO_DECISION` if the moves or the steps ran out, and the number of
+    offers made. `order` and `valuations` are the view's, and `features` is an observation's length.
+    """
+    observations = np.empty((1, features), np.float32)
+    masks = np.empty((1, valuation_bins.MOVES), np.int8)
+    observation, mask = observations[0], masks[0].view(np.bool_)
     for turn in range(len(moves)):
-        moves[turn] = move = best_move(networks, obs[0], mask[0], state, None)
+        view_state.write_features(view, observations, 0)
+        view_state.write_mask(view, masks, 0)
+        move = best_move(networks, observation, mask, memory, None)
         if move < FIRST_PURCHASE:
             return move, turn
-        place, price = lots.offer(sight, standing, queue, move, valuations)
-        user = user if place == lots.LAST_USER else order[place]
+        position, price = view_state.choose_offer(view, move, 0.0)
+        user = order[position]
         sale = sell(sellers, books, user, price)
+        moves[turn] = move
         write_sale(sales[turn], user, sale)
         if books[0].steps_left == 0:
-            return -1, turn + 1
-        lots.see(sight, standing, queue, place != lots.LAST_USER, sale)
-        lots.write_features(sight, standing, queue, obs, 0)
-        lots.write_mask(sight, standing, queue, mask, 0)
-    return -1, len(moves)
+            return NO_DECISION, turn + 1
+        view_state.observe(view, sale, valuations[position + 1])
+    return NO_DECISION, len(moves)

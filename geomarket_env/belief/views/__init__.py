@@ -5,7 +5,6 @@ trained policy in `GeoMarket-v0`.
 """
 
 from geomarket_env.belief.views import points
-from geomarket_env.belief.views.city import CityBeliefView, CityPointsView
 from geomarket_env.belief.views.compact import CompactView
 from geomarket_env.belief.views.small import SmallView
 from geomarket_env.belief.views.view import View
@@ -19,15 +18,16 @@ VARIANTS: dict[tuple[str, str, bool], type[View]] = {
     ("points", "points", True): points.ContinuousPointsView,
     ("points", "belief", False): points.BeliefView,
     ("points", "belief", True): points.ContinuousBeliefView,
-    ("city-points", "points", False): CityPointsView,
-    ("city-points", "belief", False): CityBeliefView,
+    ("city-points", "points", False): points.CityPointsView,
+    ("city-points", "belief", False): points.CityBeliefView,
 }
-"""Every view, by its name and its `VIEW_OPTIONS`."""
+"""This holds every view's class, under its name and the values of its `VIEW_OPTIONS`."""
 VIEWS = {name: VARIANTS[name, "points", False] for name, *_ in VARIANTS}
+"""This holds the class of each view with its default options, under its name."""
 
 
 def view_named(name: str, observation: str = "points", continuous: bool = False) -> type[View]:
-    """One of `VARIANTS`, or an error that says why there is none."""
+    """Return the class of the view with this name and these options, or raise an error."""
     if not isinstance(name, str) or name not in VIEWS:
         raise unknown("view", name, VIEWS)
     if observation not in points.OBSERVATIONS:
@@ -36,6 +36,6 @@ def view_named(name: str, observation: str = "points", continuous: bool = False)
     if (name, observation, continuous) not in VARIANTS:
         raise GeoMarketError(
             f"observation and continuous are options of view points, not {name}; "
-            "city-points takes observation alone"
+            "the view city-points takes only observation"
         )
     return VARIANTS[name, observation, continuous]

@@ -1,4 +1,4 @@
-"""A view whose size does not depend on the number of users."""
+"""A view whose moves are whole rounds of purchases, and whose size suits any number of users."""
 
 import itertools
 import math
@@ -7,36 +7,46 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomarket_env.belief.survey import Purchases, Survey
-from geomarket_env.belief.views.view import FIRST_PURCHASE, LIMIT, Features, View
+from geomarket_env.belief.views.view import FEATURE_LIMIT, FIRST_PURCHASE, Features, View
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Bools, Floats, Ints
 
 MAX_ROUNDS = 30
-UNIT_HITS = 6
-"""The unit of a batch is the sample so far, or one that finds this many users at the threshold."""
+FIRST_SAMPLE_HITS = 6
+"""A sample of size 1 is large enough to find this many users in a region at the threshold."""
+REFINE_FACTOR = 4
+"""The move `REFINE` multiplies what the buyer will pay to settle each sampled user by this."""
+STEADYING_HITS = 5  # It is added to the users found inside wherever a feature divides by them.
 
 
-class Round(NamedTuple):
-    """Settle `batch` units of new users, valuing the doubt about each at `level` valuations."""
+class Sample(NamedTuple):
+    """This is a move that draws new users and settles whether each is inside the region.
 
-    batch: float
-    level: float
-    cheap: bool
+    Attributes:
+        size: How many to draw, as a multiple of the sample so far, or of a first sample.
+        worth: What removing a unit of variance about a user is worth, in valuations.
+        favours_cheap: Whether cheap users are more likely to be drawn.
+    """
+
+    size: float
+    worth: float
+    favours_cheap: bool
 
 
 REFINE = FIRST_PURCHASE
-SAMPLES = list(itertools.starmap(Round, itertools.product((0.4, 1, 3), (1, 3), (False, True))))
+SAMPLES = list(itertools.starmap(Sample, itertools.product((0.4, 1, 3), (1, 3), (False, True))))
 FEATURES = (
     *("log_ratio", "z_score", "side", "sampled", "evidence", "doubt", "spend", "dearness"),
     *("sample_dearness", "tilt", "budget_used", "rounds_used"),
 )
+"""The docstring of `GeoMarketCompact-v0` defines these features."""
 
 
 class CompactView(View):
-    """Moves are rounds of purchases: refine the users in doubt, or take one of `SAMPLES`.
+    """A move buys more accurate points of the uncertain users, or takes one of `SAMPLES`.
 
-    The features, named in `FEATURES`, are running sums and ratios. None is a decision or a value
-    of information.
+    The features are running sums and their ratios, so a learner needs no memory. None of them is a
+    decision or a value of information.
     """
 
     def __init__(self, terms: Terms, rng: np.random.Generator) -> None:
@@ -44,14 +54,20 @@ class CompactView(View):
         self.survey = Survey(terms)
         self.belief = self.survey.belief
         self.moves_left = MAX_ROUNDS
-        self._users = np.empty(0, np.int64)
-        self._worth = np.empty(0)
-        self._waiting = np.ones(len(terms.valuations), bool)
-        self._typical = float(terms.valuations.mean()) + 1e-12
+        self._users = len(terms.valuations)
+        self._not_drawn = np.ones(self._users, bool)
+        self._left_to_draw = self._users
+        self._sample = np.empty(0, np.int64)
+        self._worth = np.empty(0)  # For each user of the sample, as `Survey.settle` takes it.
+        self._mean_valuation = float(terms.valuations.mean()) + 1e-12
         self._threshold = max(terms.threshold, 1.0)
-        self._hits = self._doubt = self._sample_dearness = self._tilt = 0.0
-        look = self.survey.first_prices(np.array([self._typical]))[0]
-        self._census_cost = float(look) * len(terms.valuations)
+        first_price = self.survey.first_prices(np.array([self._mean_valuation]))[0]
+        self._census_cost = float(first_price) * self._users
+        # `_summarise_sample` keeps these up to date.
+        self._hits = 0.0  # The expected number of the sample's users who are inside.
+        self._variance = 0.0  # The variance of that number.
+        self._price_level = 0.0  # The sample's mean of v/(v + mean), where v is a valuation.
+        self._price_shift = 0.0  # How much higher that mean is among the users who are inside.
 
     @classmethod
     def sizes(cls, users: int) -> tuple[int, int]:
@@ -60,68 +76,83 @@ class CompactView(View):
     def purchases(self, action: Any) -> Purchases:
         move = self.move_of(action)
         self.moves_left -= 1
-        if move == REFINE or len(self._users) == len(self._waiting):
-            self._worth = self._worth * 4
-            yield from self.survey.settle(self._users, self._worth)
+        if move == REFINE or not self._left_to_draw:
+            self._worth = self._worth * REFINE_FACTOR
+            yield from self.survey.settle(self._sample, self._worth)
         else:
             sample = SAMPLES[move - REFINE - 1]
             users = self._draw(sample)
             valuations = self.terms.valuations[users]
-            worth = sample.level * np.maximum(valuations, valuations.mean())
-            self._users, self._worth = np.append(self._users, users), np.append(self._worth, worth)
+            worth = sample.worth * np.maximum(valuations, valuations.mean())
+            self._sample = np.append(self._sample, users)
+            self._worth = np.append(self._worth, worth)
             yield from self.survey.settle(users, worth)
-        self._tally()
+        if self.terms.users_may_be_unwilling:
+            self._drop_unwilling_users()
+        self._summarise_sample()
 
-    def _draw(self, sample: Round) -> Ints:
-        """New users: evenly, or with odds that fall as the square root of the valuation."""
-        (waiting,) = self._waiting.nonzero()
-        unit = max(len(self._users), UNIT_HITS * len(self._waiting) / self._threshold)
-        size = min(math.ceil(sample.batch * unit), len(waiting))
-        keys: Floats = self.rng.random(len(waiting))
-        if sample.cheap:
-            keys *= keys * (self.terms.valuations[waiting] + 1e-12)
-        users: Ints = waiting[keys <= np.partition(keys, size - 1)[size - 1]]
-        self._waiting[users] = False
+    def _draw(self, sample: Sample) -> Ints:
+        """Return the numbers of new users, drawn evenly or with odds that fall as 1/√valuation."""
+        (candidates,) = self._not_drawn.nonzero()
+        unit = max(len(self._sample), FIRST_SAMPLE_HITS * self._users / self._threshold)
+        size = min(math.ceil(sample.size * unit), len(candidates))
+        # The users with the least keys are drawn.
+        keys: Floats = self.rng.random(len(candidates))
+        if sample.favours_cheap:
+            keys *= keys * (self.terms.valuations[candidates] + 1e-12)
+        users: Ints = candidates[keys <= np.partition(keys, size - 1)[size - 1]]
+        self._not_drawn[users] = False
+        self._left_to_draw -= len(users)
         return users
 
-    def _tally(self) -> None:
-        if not len(self._users):
+    def _drop_unwilling_users(self) -> None:
+        """Take out of the sample the users who only refuse, or they would count as outside."""
+        has_sold = self.belief.points["sigma"][self._sample] < math.inf
+        kept = has_sold | ~self.survey.has_given_up_on(self._sample)
+        self._sample, self._worth = self._sample[kept], self._worth[kept]
+
+    def _summarise_sample(self) -> None:
+        """Work out the four statistics of the sample from which the features are made."""
+        if not len(self._sample):
             return
-        chances, valuations = self.survey.chances[self._users], self.terms.valuations[self._users]
-        dearness = valuations / (valuations + self._typical)
+        chances, valuations = self.survey.chances[self._sample], self.terms.valuations[self._sample]
+        price_levels = valuations / (valuations + self._mean_valuation)
         self._hits = float(chances.sum())
-        self._doubt = max(self._hits - float(chances @ chances), 0)
-        self._sample_dearness = float(dearness.sum()) / len(dearness)
-        self._tilt = (float(chances @ dearness) - self._hits * self._sample_dearness) / (
-            self._hits + 5
-        )
+        self._variance = max(self._hits - float(chances @ chances), 0)
+        self._price_level = float(price_levels.sum()) / len(price_levels)
+        excess_inside = float(chances @ price_levels) - self._hits * self._price_level
+        self._price_shift = excess_inside / (self._hits + STEADYING_HITS)
 
     def features(self) -> Features:
-        terms, spend = self.terms, self.belief.spend
-        sampled = len(self._users) / len(self._waiting)
-        par = self._threshold * sampled  # The hits to expect in a region at the threshold.
-        z = (self._hits - par) / math.sqrt(par * (1 - sampled) + self._doubt + 0.25)
-        stakes = terms.margin * math.sqrt(self._threshold)
-        features = (
-            math.log((self._hits + 0.5) / (par + 0.5)),
-            z / 2,
-            math.tanh(2 * z),
-            2 * sampled,
-            math.log1p(par) / 3,
-            5 * self._doubt / (self._hits + 5),
-            math.log1p(1000 * spend / stakes) / 3,
-            math.log(self._census_cost / stakes + 1e-9) / 2 + 2,
-            4 * self._sample_dearness,
-            10 * self._tilt,
-            1.0 if self.survey.over_budget or spend >= terms.budget else spend / terms.budget,
-            2 - 2 * self.moves_left / MAX_ROUNDS,
-        )
-        return np.array([min(max(value, -LIMIT), LIMIT) for value in features], np.float32)
+        terms, spend, hits = self.terms, self.belief.spend, self._hits
+        sampled = len(self._sample) / self._users
+        hits_at_threshold = self._threshold * sampled
+        variance = hits_at_threshold * (1 - sampled) + self._variance + 0.25
+        z_score = (hits - hits_at_threshold) / math.sqrt(variance)
+        money_scale = terms.margin * math.sqrt(self._threshold)
+        out_of_money = self.survey.over_budget or spend >= terms.budget
+        features = {
+            "log_ratio": math.log((hits + 0.5) / (hits_at_threshold + 0.5)),
+            "z_score": z_score / 2,
+            "side": math.tanh(2 * z_score),
+            "sampled": 2 * sampled,
+            "evidence": math.log1p(hits_at_threshold) / 3,
+            "doubt": 5 * self._variance / (hits + STEADYING_HITS),
+            "spend": math.log1p(1000 * spend / money_scale) / 3,
+            "dearness": math.log(self._census_cost / money_scale + 1e-9) / 2 + 2,
+            "sample_dearness": 4 * self._price_level,
+            "tilt": 10 * self._price_shift,
+            "budget_used": 1.0 if out_of_money else spend / terms.budget,
+            "rounds_used": 2 - 2 * self.moves_left / MAX_ROUNDS,
+        }
+        clipped = [min(max(features[name], -FEATURE_LIMIT), FEATURE_LIMIT) for name in FEATURES]
+        return np.array(clipped, np.float32)
 
     def mask(self) -> Bools:
         can_buy = not self.survey.over_budget and self.moves_left > 1
-        can_sample = can_buy and len(self._users) < len(self._waiting)
-        return np.array([True, True, can_buy and self._doubt > 0, *[can_sample] * len(SAMPLES)])
+        can_refine = can_buy and self._variance > 0
+        can_sample = can_buy and self._left_to_draw > 0
+        return np.array([True, True, can_refine, *[can_sample] * len(SAMPLES)])
 
     def estimate(self) -> float:
-        return self._hits * len(self._waiting) / max(len(self._users), 1)
+        return self._hits * self._users / max(len(self._sample), 1)

@@ -1,4 +1,8 @@
-"""A view of raw noisy points, one at a time, which leaves the remembering to the learner."""
+"""The points views, which show one noisy point at a time and leave remembering to the learner.
+
+These classes play a view in any market, one move at a time. The points environments run the same
+compiled rules, from `view_state`, without them.
+"""
 
 import math
 from typing import Any, ClassVar
@@ -7,8 +11,10 @@ import numpy as np
 
 from geomarket_env.belief.belief import Belief
 from geomarket_env.belief.survey import Purchases
-from geomarket_env.belief.views import observation_state as rules
-from geomarket_env.belief.views.view import Features, View, parse_move
+from geomarket_env.belief.views import observation_state, valuation_bins, view_state, village_rules
+from geomarket_env.belief.views.observation_state import SUMS
+from geomarket_env.belief.views.rule_callback import RuleCallback
+from geomarket_env.belief.views.view import Features, View, parse_move, refuse_raw_action
 from geomarket_env.rules.actions import buy_many
 from geomarket_env.rules.observations import sale_in
 from geomarket_env.rules.terms import Terms
@@ -16,95 +22,138 @@ from geomarket_env.support.arrays import Bools
 from geomarket_env.support.errors import GeoMarketError
 
 OBSERVATIONS = ("points", "belief")
-PARTS = 3  # Of a continuous action.
-_RUNG_OFFERS: list[tuple[int, float]] = [
-    getattr(rules.rung_offer, "py_func", rules.rung_offer)(move) for move in range(rules.MOVES)
-]
+CONTINUOUS_PARTS = 3
+
+# Decoding in Python from this table is faster than a call into compiled code.
+_decode_in_python = getattr(village_rules.decode_discrete, "py_func", village_rules.decode_discrete)
+_DECODED_MOVES: list[tuple[int, float]] = list(map(_decode_in_python, range(village_rules.MOVES)))
 
 
 class PointsView(View):
-    """Users wait cheapest first. A move buys the next one, or the last one again, at a rung.
+    """This is the village view, and the base class of every points view.
 
-    The features, named in `sight.FEATURES`, hold no sum over earlier points.
+    Users wait cheapest first. A move makes an offer to the next one, or to the last one again. The
+    features hold no sum over earlier points.
 
     Attributes:
-        order: (users,) their numbers, from the cheapest up.
-        valuations: (users + 1,) in that order, and then a 0.
-        standing, sight: The records that the compiled rules keep.
+        names: The name of each feature, in order.
+        moves: The number of discrete moves.
+        is_city: Whether the moves and features are those of the city view.
+        order: (users,) the users' numbers, from the cheapest up.
+        valuations: (users + 1,) their valuations in that order, and then a 0.
+        record: The `ViewState` that the compiled rules keep.
     """
 
-    names: ClassVar[tuple[str, ...]] = rules.FEATURES
-    moves: ClassVar[int] = rules.MOVES
+    names: ClassVar[tuple[str, ...]] = observation_state.FEATURES
+    moves: ClassVar[int] = village_rules.MOVES
+    is_city: ClassVar[bool] = False
 
     def __init__(self, terms: Terms, rng: np.random.Generator) -> None:
         super().__init__(terms, rng)
         self.belief = Belief(terms, fuse=True)
-        self.order = np.argsort(terms.valuations, kind="stable")
-        self.valuations = np.append(terms.valuations[self.order], 0)
-        self.standing = rules.standing_of(terms, summed=True)[0]
-        self.sight = np.zeros(1, rules.SIGHT)[0]
-        region, area = (tuple(map(float, box)) for box in (terms.region, terms.area))
-        rules.begin(self.sight, self.standing, region, area, float(terms.threshold))
-        self.sight["next"] = self.valuations[0]
-        self.moves_left = int(self.sight["moves_left"])
+        self.order, self.valuations = view_state.cheapest_first(terms)
+        self._rule = RuleCallback(terms.pricing)
+        self.record = self._rule.run(
+            view_state.initial_view_state,
+            terms,
+            self.valuations,
+            is_city=self.is_city,
+            keeps_sums=True,
+            pricing_address=self._rule.address,
+        )
+        self.moves_left = int(self.record["observation"]["moves_left"])
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        self.record = np.array([self.record], view_state.VIEW_STATE)[0]
+        self.record["observation"]["params"]["pricing_address"] = self._rule.address
 
     @classmethod
     def sizes(cls, users: int) -> tuple[int, int]:
-        return len(cls.names), PARTS if cls.continuous else cls.moves
+        return len(cls.names), CONTINUOUS_PARTS if cls.continuous else cls.moves
 
     @classmethod
-    def offer(cls, action: Any) -> tuple[int, float]:
-        """An action's kind, and its price as a share of the valuation."""
+    def shows_sums(cls) -> bool:
+        """Return whether this view gives the belief observation, which ends with running sums."""
+        return cls.names[-len(SUMS) :] == SUMS
+
+    @classmethod
+    def decode(cls, action: Any) -> tuple[int, float]:
+        """Return an action's kind, and its price as a share of the valuation, or raise an error."""
         if not cls.continuous:
-            return _RUNG_OFFERS[parse_move(action, rules.MOVES)]
+            return _DECODED_MOVES[parse_move(action, cls.moves)]
+        refuse_raw_action(action)
         try:
             decision, whom, price = np.asarray(action, np.float64).tolist()
             if math.isfinite(decision + whom + price):
-                return rules.free_offer(decision, whom, price)
+                return village_rules.decode_continuous(decision, whom, price)
         except (TypeError, ValueError):
             pass
-        raise GeoMarketError(f"a continuous action is {PARTS} finite numbers, not {action!r}")
+        raise GeoMarketError(
+            f"a continuous action is {CONTINUOUS_PARTS} finite numbers, not {action!r}"
+        )
 
     def move_of(self, action: Any) -> int:
-        return self.offer(action)[0] if self.continuous else super().move_of(action)
+        return self.decode(action)[0] if self.continuous else super().move_of(action)
 
     def purchases(self, action: Any) -> Purchases:
-        sight, standing = self.sight, self.standing
         self.moves_left -= 1
-        kind, share = self.offer(action)
-        if new := rules.moves_on(sight, standing, kind):
-            rules.meet(sight, standing, self.valuations[sight["met"] + 1])
-        price = rules.price_of(standing, sight["last"], share)
-        sales = yield buy_many([self.order[sight["met"] - 1]], price)
+        position, price = self._rule.run(view_state.choose_offer, self.record, *self.decode(action))
+        sales = yield buy_many([self.order[position]], price)
         self.belief.update_many(sales)
-        rules.see(sight, standing, new, sale_in(sales[0]))
+        following_valuation = self.valuations[position + 1]
+        self._rule.run(view_state.observe, self.record, sale_in(sales[0]), following_valuation)
 
     def features(self) -> Features:
-        out = np.empty((1, len(self.names)), np.float32)
-        rules.write_features(self.sight, self.standing, out, 0)
-        return out.ravel()
+        features: Features = self.record["observation"]["features"][: len(self.names)].copy()
+        return features
 
     def mask(self) -> Bools:
-        out = np.empty((1, rules.MOVES), bool)
-        rules.write_mask(self.sight, self.standing, out, 0)
-        return out.ravel()
+        masks = np.empty((1, self.moves), np.int8)
+        self._rule.run(view_state.write_mask, self.record, masks, 0)
+        return masks[0].view(np.bool_)
 
     def estimate(self) -> float:
-        """Those met, scaled up to everyone. Four users at the threshold's share steady it."""
-        share, lead, met = self.sight[["share", "lead", "met"]].item()
-        users = len(self.order)
-        return float(users * share + lead + (users - met) * lead / (met + 4))
+        return observation_state.estimated_count(self.record["observation"])
 
 
 class BeliefView(PointsView):
-    """The twin: the same features, then the running sums that are named in `sight.SUMS`."""
+    """This is the village view with the belief observation, which adds six running sums."""
 
-    names = rules.FEATURES + rules.SUMS
+    names = observation_state.FEATURES + SUMS
 
 
 class ContinuousPointsView(PointsView):
+    """This is the village view with a continuous action."""
+
     continuous = True
 
 
 class ContinuousBeliefView(BeliefView):
+    """This is the village view with the belief observation and a continuous action."""
+
     continuous = True
+
+
+class CityPointsView(PointsView):
+    """This is the view of `GeoMarketPoints-v0`, which suits a market of any size and any prices.
+
+    A move makes a first offer to the cheapest user left in a valuation bin, or raises the offer to
+    the last user. The features hold no sum over earlier points.
+    """
+
+    names = valuation_bins.FEATURES
+    moves = valuation_bins.MOVES
+    is_city = True
+
+    @classmethod
+    def decode(cls, action: Any) -> tuple[int, float]:
+        """Return the move's number and 0, since the number alone fixes a city move's price."""
+        return parse_move(action, cls.moves), 0.0
+
+
+class CityBeliefView(CityPointsView):
+    """This is the city view with the belief observation, which adds six running sums."""
+
+    # One of the sums is named "side", so here the region's side goes by a longer name.
+    names = (*("region_side" if name == "side" else name for name in CityPointsView.names), *SUMS)

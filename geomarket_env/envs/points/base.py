@@ -1,4 +1,4 @@
-"""What the single and the vector environment share: their keywords, slots and seeds."""
+"""What the single and vector points environments share: keywords, settings and reset options."""
 
 from collections.abc import Sequence
 from typing import Any, cast
@@ -10,45 +10,49 @@ from geomarket_env.belief.views import view_named
 from geomarket_env.belief.views.points import PointsView
 from geomarket_env.envs.base import RESET_OPTIONS, Info
 from geomarket_env.envs.guards import FixedSettings, NoEpisodeError, fixed
-from geomarket_env.envs.keywords import DATA_NAMES, check_keywords, places_of, task_of
+from geomarket_env.envs.keywords import DATA_NAMES, check_keywords, task_of
 from geomarket_env.envs.points import kernel
-from geomarket_env.envs.points.episode_pool import Stock
-from geomarket_env.envs.points.episode_state import SLOT
+from geomarket_env.envs.points.episode_pool import EpisodePool, tasks_in
 from geomarket_env.envs.points.replay import Replay
 from geomarket_env.market.settings import SETTING_NAMES
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError, check_flag, check_number, unknown
-from geomarket_env.tasks.catalogue import RECIPES, SUITE
+from geomarket_env.support.words import name_of
+from geomarket_env.tasks.catalogue import RECIPES
 from geomarket_env.tasks.mixture import Mixture
 from geomarket_env.tasks.named import NamedTask
-from geomarket_env.tasks.task import Task
 from geomarket_env.tasks.villages import VillageTask
 
 KEYWORDS = (
     *("task", "observation", "continuous", "reward_only", "show_truth", "plain_info"),
     *SETTING_NAMES,
 )
-POOL, MAX_POOL = 7000, 200_000  # A city in the pool takes 40 kB.
+POOL, MAX_POOL = 7000, 200_000  # A city of 1,000 users takes 41 kB in the pool.
+POOL_USERS = POOL * 1000  # For larger cities, the default pool shrinks to hold no more users.
+MAX_POOL_SEED = 2**40
+tasks_of = task_of
 
 
-class Frame(FixedSettings):
-    """Some slots for the episodes of a village task, in the points view.
+class PointsBase(FixedSettings):
+    """This is the base class of the points environments. By itself it plays the village view.
 
     Attributes:
+        view_class: The view that defines the actions and the observations.
         observation_names: The name of each number of an observation, in order.
-        state_space: Of `state()`, for one episode.
+        state_names: The name of each number that `state()` returns for one episode.
+        state_space: The space of those numbers.
     """
 
-    task: Task = fixed("task")
+    task: NamedTask | Mixture = fixed("task")
     observation: str = fixed("observation")
     continuous: bool = fixed("continuous")
     reward_only: bool = fixed("reward_only")
-    _view = "points"
-    _replays: Sequence[Replay] = ()  # A vector is closed when it is dropped, even if refused.
+    _view_name = "points"
+    _replays: Sequence[Replay] = ()  # Gymnasium closes a vector even if its constructor raised.
 
     def _prepare(
         self,
-        count: int,
+        environments: int,
         render_mode: str | None,
         observation: str = "points",
         continuous: bool = False,
@@ -57,111 +61,149 @@ class Frame(FixedSettings):
         plain_info: bool = True,
         **keywords: Any,
     ) -> None:
-        if plain_info is not True:
-            raise GeoMarketError("the points view's info is always plain")
-        check_flag("reward_only", reward_only)
-        check_flag("show_truth", show_truth)
+        """Check the keywords of `gym.make`, and set up the states of so many environments."""
+        flags = {"reward_only": reward_only, "show_truth": show_truth, "plain_info": plain_info}
+        for name, flag in flags.items():
+            check_flag(name, flag)
+        if not plain_info:
+            raise GeoMarketError("plain_info cannot be False: this info always holds only numbers")
         if reward_only and show_truth:
             raise GeoMarketError("show_truth draws the hidden state, which reward_only forbids")
-        self.view_class = cast(type[PointsView], view_named(self._view, observation, continuous))
-        task, pool = self._source(**keywords)
-        if task.market.has_python_rules:
-            raise GeoMarketError(
-                "the points environments are compiled, and cannot call your own pricing or noise; "
-                "as_agent plays a points policy in GeoMarket-v0, which can"
-            )
-        vars(self).update(task=task, observation=observation, continuous=continuous)
-        vars(self).update(reward_only=reward_only)
-        self.observation_names, self.state_names = self.view_class.names, kernel.STATE_NAMES
-        self._stock, self._slots = Stock(task, self.view_class, pool), np.zeros(count, SLOT)
-        self._features, self._moves = len(self.view_class.names), self.view_class.moves
-        self._begun, limit = False, kernel.STATE_LIMIT
-        self.state_space = spaces.Box(-limit, limit, (len(kernel.STATE),), np.float64)
+        view_class = cast(type[PointsView], view_named(self._view_name, observation, continuous))
+        task, cities = self._task_and_pool(**keywords)
+        _refuse_python_rules(task)
+
+        # These four are read-only properties, which look in the instance's dictionary.
+        vars(self).update(
+            task=task, observation=observation, continuous=continuous, reward_only=reward_only
+        )
+        self.view_class = view_class
+        self.observation_names, self.state_names = view_class.names, kernel.STATE_NAMES
+        limit = kernel.STATE_LIMIT
+        self.state_space = spaces.Box(-limit, limit, (len(self.state_names),), np.float64)
+        self._pool = EpisodePool(task, view_class, environments, cities, reward_only)
+        self._has_begun = False
         if render_mode is not None:
             self._replays = [
-                Replay(self._stock, render_mode, show_truth, reward_only) for _ in range(count)
+                Replay(self._pool, render_mode, show_truth, reward_only)
+                for _ in range(environments)
             ]
 
-    def _source(self, task: Any = "village-easy", **keywords: Any) -> tuple[Task, range | None]:
-        """The task that the keywords describe, and the training episodes that make its pool."""
-        others = "GeoMarketPoints-v0 takes any"
+    def _task_and_pool(
+        self, task: Any = "village-easy", **keywords: Any
+    ) -> tuple[NamedTask | Mixture, range]:
+        """Return the task that the keywords describe, and the episode numbers of its pool."""
         if keywords.pop("data", None) is not None:
-            raise GeoMarketError(f"this id draws its own villages; {others} data")
+            raise GeoMarketError("this id draws its own villages; GeoMarketPoints-v0 takes data")
         check_keywords(keywords, KEYWORDS)
-        if not isinstance(village := task_of(task, **keywords), VillageTask):
-            names = ", ".join(name for name, recipe in RECIPES.items() if recipe.village)
-            raise GeoMarketError(f"this id needs a village task, not {task!r}: {names}; {others}")
-        return village, None
+        built = _numbered_task(task, keywords)
+        for part in tasks_in(built):
+            if not isinstance(part, VillageTask):
+                villages = ", ".join(name for name, recipe in RECIPES.items() if recipe.village)
+                raise GeoMarketError(
+                    f"this id needs a village task, not {part.name!r}: choose from {villages}, or "
+                    "a task made from one of those. GeoMarketPoints-v0 takes any task"
+                )
+        return built, range(0)
 
     @property
     def stakes(self) -> Any:
-        """The episode's margin times the spread of its prior: a public scale for its rewards."""
-        return self._each(self._slots["stakes"].copy())
+        """Return a public scale for the rewards: the margin times the count's prior spread.
+
+        It is in dollars. A vector gives one number for each environment.
+        """
+        return self._per_environment(self._pool.stakes())
 
     def _setting(self, name: str) -> Any:
-        if name == "threshold":  # The episode's own.
-            return self._each(self._slots["threshold"].copy())
+        """Return a setting, for each environment if it can differ from episode to episode."""
+        if name == "threshold":
+            return self._per_environment(self._pool.states["threshold"].copy())
         if not isinstance(self.task, Mixture):
             return _setting_of(self.task, name)
-        each = np.array([_setting_of(task, name) for task in self.task.tasks])
-        return self._each(each[self._stock.numbers(self._slots) % len(each)])
+        by_task = np.array([_setting_of(task, name) for task in self.task.tasks])
+        return self._per_environment(by_task[self._pool.episode_numbers() % len(by_task)])
 
-    def _each(self, values: Any) -> Any:
-        return values.item() if len(values) == 1 else values
+    def _per_environment(self, values: Any) -> Any:
+        """Return an array of one value for each environment, in the form that this class gives."""
+        return values
 
-    def _split(self, options: Info) -> tuple[str | None, int]:
-        """The split that a reset's options ask for, and its stream."""
+    def _requested_split(self, options: Info) -> str | None:
+        """Check the options of a reset, and return the split that they name, if any."""
         for name in options.keys() - set(RESET_OPTIONS):
             raise unknown("reset option", name, ["split"])
         if options.get("region") is not None:
             raise GeoMarketError("a named task draws its own region, so none can be given")
         if options.get("reveal_truth"):
-            raise GeoMarketError("this info never tells the truth early: call state() for it")
-        return options.get("split"), self._stock.stream(options.get("split"))
+            raise GeoMarketError("reveal_truth is not offered here: state() gives the hidden state")
+        return options.get("split")
 
-    def _set_origins(self, rng: np.random.Generator) -> None:
-        """Before a first reset, which may have no seed."""
-        self._slots["origin"] = rng.integers(2**63, size=len(self._slots))
-        self._begun = True
+    def _seed_at_random(self, rng: np.random.Generator) -> None:
+        """Give each environment a random seed to go on from, in case its first reset has none."""
+        states = self._pool.states
+        states["seeding"]["last_seed"] = rng.integers(2**63, size=len(states))
+        self._has_begun = True
 
-    def _check_begun(self, asked: str) -> None:
-        if not self._begun:
-            raise NoEpisodeError(f"there is no episode yet: call reset() before {asked}()")
+    def _check_begun(self, method: str) -> None:
+        """Raise an error that names the method, if there has been no reset yet."""
+        if not self._has_begun:
+            raise NoEpisodeError(f"there is no episode yet: call reset() before {method}()")
 
-    def _states(self) -> Floats:
+    def _hidden_states(self) -> Floats:
+        """Return (environments, 6) the numbers that `state_names` names."""
         if self.reward_only:
             raise GeoMarketError("state() is the hidden state, which reward_only=True withholds")
         self._check_begun("state")
-        return kernel.states(self._slots)
+        return kernel.hidden_states(self._pool.states)
 
 
-class CityFrame(Frame):
-    """Slots for the episodes of any named tasks, in the city view."""
+class CityPointsBase(PointsBase):
+    """This base class plays the city view, on any task, with a pool of training cities."""
 
-    _view = "city-points"
+    _view_name = "city-points"
 
-    def _source(
-        self, task: Any = "suite", pool: int = POOL, pool_seed: int = 0, **keywords: Any
-    ) -> tuple[Task, range | None]:
+    def _task_and_pool(
+        self, task: Any = "suite", pool: int | None = None, pool_seed: int = 0, **keywords: Any
+    ) -> tuple[NamedTask | Mixture, range]:
         check_keywords(keywords, (*KEYWORDS, "pool", "pool_seed", *DATA_NAMES))
-        check_number("pool", pool, at_least=0, at_most=MAX_POOL, whole=True)
-        check_number("pool_seed", pool_seed, at_least=0, at_most=2**40, whole=True)
-        first = int(pool_seed) * int(pool)
-        return tasks_of(task, **keywords), range(first, first + int(pool))
+        if pool is not None:
+            check_number("pool", pool, at_least=0, at_most=MAX_POOL, whole=True)
+        check_number("pool_seed", pool_seed, at_least=0, at_most=MAX_POOL_SEED, whole=True)
+        built = _numbered_task(task, keywords)
+        size = min(POOL, POOL_USERS // built.market.users) if pool is None else int(pool)
+        if size:  # The tasks take turns, so a smaller pool would leave some of them out.
+            size = max(size, len(tasks_in(built)))
+        first = int(pool_seed) * size
+        return built, range(first, first + size)
 
 
-def tasks_of(task: Any, **keywords: Any) -> Task:
-    """One named task, or the mixture of a list of them, or of the whole suite."""
-    names = list(SUITE) if isinstance(task, str) and task == "suite" else task
-    if isinstance(names, str | NamedTask | Mixture):
-        return task_of(names, **keywords)
-    if not (isinstance(names, list | tuple) and names and all(isinstance(n, str) for n in names)):
-        raise GeoMarketError(f"task must be a name, a list of names or 'suite', not {task!r}")
-    reading = {name: keywords.pop(name) for name in DATA_NAMES if name in keywords}
-    places = places_of(**reading)  # Read once, for them all.
-    made = {name: task_of(name, data=places, **keywords) for name in dict.fromkeys(names)}
-    return Mixture([cast(NamedTask, made[name]) for name in names])
+def _numbered_task(task: Any, keywords: dict[str, Any]) -> NamedTask | Mixture:
+    """Return the task that `gym.make` was given, which must be one whose episodes have numbers."""
+    built = None if task is None else task_of(task, **keywords)
+    if not isinstance(built, NamedTask | Mixture):
+        raise GeoMarketError(
+            f"task must be a name, a task from make_task, a list of those or 'suite', not {task!r}"
+        )
+    return built
 
 
-def _setting_of(task: Task, name: str) -> Any:
+def _refuse_python_rules(task: NamedTask | Mixture) -> None:
+    """Raise an error, which says what to do, if a sale needs a function that is not compiled."""
+    for part in tasks_in(task):
+        market = part.market
+        if market.pricing.needs_python:
+            raise GeoMarketError(
+                "the points environments are compiled, so your own pricing rule must be too: write "
+                f"@numba.njit above {name_of(market.pricing.rule)}, or give "
+                "pricing=numba.njit(rule). A plain function works in GeoMarket-v0, where as_agent "
+                "can play a points policy"
+            )
+        if market.has_python_rules:
+            raise GeoMarketError(
+                "the points environments are compiled, and cannot call your own noise. It works in "
+                "GeoMarket-v0, where as_agent can play a points policy"
+            )
+
+
+def _setting_of(task: NamedTask, name: str) -> Any:
+    """Return a task's market setting, or its number of users, or None for any other name."""
     return task.market.users if name == "users" else getattr(task.market.settings, name, None)

@@ -1,98 +1,198 @@
-"""Whole episodes for the slots, and the pool that saves drawing a city at every reset."""
+"""Drawing the episodes that compiled code cannot, and keeping training cities to use again.
+
+Drawing a city takes far longer than playing an episode in it. So resets without a seed take their
+cities from an *episode pool*: a fixed range of the task's training episodes, each of which is drawn
+the first time that it is needed.
+"""
+
+from typing import Any
 
 import numpy as np
 
-from geomarket_env.belief.views.city import CityPointsView
-from geomarket_env.belief.views.observation_state import SUMS
 from geomarket_env.belief.views.points import PointsView
-from geomarket_env.belief.views.valuation_bins import stakes_of
-from geomarket_env.envs.points.episode_state import SLOT, USER, WHOLE, Supply, deal
-from geomarket_env.support.arrays import Ints, Records
-from geomarket_env.tasks.splits import stream_of
-from geomarket_env.tasks.task import Episode, Request, Task
+from geomarket_env.envs.points.episode_state import (
+    EPISODE_STATE,
+    USER,
+    initial_state,
+    replace_pricing_addresses,
+)
+from geomarket_env.envs.points.memory import check_fits_in_memory
+from geomarket_env.envs.points.resetting import (
+    DRAWN_IN_PYTHON,
+    ResetSource,
+    SourceParts,
+    load_initial_state,
+)
+from geomarket_env.support.arrays import Floats, Ints, Records
+from geomarket_env.support.words import counted
+from geomarket_env.tasks.mixture import Mixture
+from geomarket_env.tasks.named import NamedTask
+from geomarket_env.tasks.task import Episode, Request
 from geomarket_env.tasks.villages import VillageTask
 
-_NO_LUCK = np.random.default_rng(0)  # Neither a numbered episode nor a points view draws from it.
+_UNUSED_RNG = np.random.default_rng(0)  # A task draws nothing from it for a numbered episode.
 
 
-class Stock:
-    """The pool is a run of the task's training episodes, each drawn when it is first wanted.
+def tasks_in(task: NamedTask | Mixture) -> tuple[NamedTask, ...]:
+    """Return the tasks that take turns in a mixture, or else the one task."""
+    return task.tasks if isinstance(task, Mixture) else (task,)
+
+
+class EpisodePool:
+    """This holds the episode states of some environments, and supplies each with its episodes.
 
     Attributes:
-        users: Those of every whole episode in the pool or in a slot, each one's cheapest first.
-        supply: What compiled resets draw on.
+        states: (environments,) the `EPISODE_STATE` of each environment.
+        users: The `USER` records of every whole episode in the pool or in an environment.
+        source: What compiled code starts episodes from.
+        cities: The numbers of the training episodes that make up the pool. It may be empty.
+        is_lazy: Whether the episodes are villages whose users are drawn one at a time.
     """
 
-    def __init__(self, task: Task, view_class: type[PointsView], pool: range | None) -> None:
-        """With no `pool`, not even an empty one, the task's villages are lazy."""
-        self.task, self.view_class, self.pool = task, view_class, pool
-        self.users, self._used = np.empty(0, USER), 0
-        self._rooms: dict[int, int] = {}
-        if pool is None and isinstance(task, VillageTask):
-            blank = self._blank(self.episode(0, False, None), self._room(task.market.users))
-            blank["lazy"], blank["trust"] = True, task.settings.trust * task.settings.markup
-            blank["dearest"] = task.settings.privacy_scale**2
-            laws = task.thresholds, task.at_most
-            self.supply = Supply(blank, *laws, stream_of(task.name, "train"))
-        else:
-            self.supply = Supply(np.zeros(len(pool or ()), SLOT), np.empty(0), np.empty((0, 0)), 0)
+    def __init__(
+        self,
+        task: NamedTask | Mixture,
+        view_class: type[PointsView],
+        environments: int,
+        cities: range,
+        reward_only: bool,
+    ) -> None:
+        self.task, self.view_class, self.cities = task, view_class, cities
+        self._reward_only = reward_only
+        # A lazy village is drawn cheapest first, which is no longer the order of the rates once
+        # sellers choose what to declare. The city view needs all valuations for its bins.
+        self.is_lazy = (
+            isinstance(task, VillageTask)
+            and task.settings.sellers_are_honest_bidders
+            and not view_class.is_city
+        )
+        whole_episodes = 1 if self.is_lazy else environments + len(cities)
+        self._most_users = whole_episodes * task.market.users
+        self._check_memory(environments)
+        self.states = np.zeros(environments, EPISODE_STATE)
+        self.users = np.empty(0, USER)
+        self._users_stored = 0
+        self._first_users: dict[int, int] = {}  # Where each environment keeps its own episode's.
+        self._pricing_addresses = self._current_pricing_addresses()
+        source = self._lazy_source() if self.is_lazy else self._pool_source()
+        self.source: SourceParts = (*source,)
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        # Numba passes an array faster when its dtype is the very object that it has seen before.
+        self.states, self.users = self.states.view(EPISODE_STATE), self.users.view(USER)
+        source = ResetSource(*self.source)
+        self.source = (source.initial_states.view(EPISODE_STATE), *source[1:])
+        # The addresses of compiled pricing rules may be those of another process.
+        old, self._pricing_addresses = self._pricing_addresses, self._current_pricing_addresses()
+        for states in (self.states, source.initial_states):
+            replace_pricing_addresses(states, dict(zip(old, self._pricing_addresses, strict=True)))
 
     def stream(self, split: str | None) -> int:
-        """What stands for a split in compiled code."""
+        """Return the number that stands for a split in compiled code. None means "train"."""
         if split is None or split == "train":
-            return self.supply.training
-        stream = stream_of(getattr(self.task, "name", ""), split)
-        return stream if self.pool is None else WHOLE
+            return self.source[-1]
+        stream = tasks_in(self.task)[0].stream(split)  # This also refuses an unknown split.
+        return stream if self.is_lazy else DRAWN_IN_PYTHON
 
     def episode(self, number: int, pooled: bool, split: str | None) -> Episode:
-        """The episode that a slot with this ticket plays."""
-        if not (pooled and self.pool):
-            return self.task.episode(_NO_LUCK, Request(number, None, split))
-        city = self.pool[number % len(self.pool)]
-        return self.task.episode(_NO_LUCK, Request(city))._replace(seed=number)
+        """Draw the episode with this number in a split, or the pool's city that it picks."""
+        if pooled:
+            return self.task.episode(_UNUSED_RNG, Request(self.cities[number % len(self.cities)]))
+        return self.task.episode(_UNUSED_RNG, Request(number, None, split))
 
-    def numbers(self, slots: Records) -> Ints:
-        """(slots,) the numbers of their episodes in the task."""
-        pool, numbers = self.pool or range(1), slots["number"]
-        return np.where(slots["pooled"], pool.start + numbers % len(pool), numbers)
+    def episode_numbers(self) -> Ints:
+        """Return (environments,) the number that each running episode has in the task."""
+        seeding = self.states["seeding"]
+        if not self.cities:
+            return np.array(seeding["number"])
+        cities = self.cities.start + seeding["number"] % len(self.cities)
+        return np.where(seeding["pooled"], cities, seeding["number"])
 
-    def serve(self, slots: Records, split: str | None = None) -> None:
-        """Draw the episodes that are `wanted`."""
-        for row in np.flatnonzero(slots["wanted"]).tolist():
-            number, pooled = slots[["number", "pooled"]][row].item()
+    def stakes(self) -> Floats:
+        """Return (environments,) each episode's margin times the prior spread of its count."""
+        if not self.is_lazy:
+            return np.array(self.states["stakes"])
+        thresholds = ResetSource(*self.source).thresholds
+        return self._stakes_by_threshold[thresholds.searchsorted(self.states["threshold"])]
+
+    def draw_waiting_episodes(self, split: str | None = None) -> None:
+        """Start the episode of each environment whose state is marked `needs_drawing`."""
+        pool_states = ResetSource(*self.source).initial_states
+        rows = np.flatnonzero(self.states["needs_drawing"])
+        seedings = self.states["seeding"][rows][["number", "pooled"]].tolist()
+        waiting = list(zip(rows.tolist(), seedings, strict=True))
+        self._reserve_own_users([row for row, (_, pooled) in waiting if not pooled])
+        for row, (number, pooled) in waiting:
             if pooled:
-                blanks, blank = self.supply.blanks, number % len(self.supply.blanks)
-                if not blanks["running"][blank]:
+                index = number % len(pool_states)
+                if not pool_states["running"][index]:
                     episode = self.episode(number, True, None)
-                    blanks[blank] = self._blank(episode, self._room(episode.market.users))[0]
+                    first_user = self._reserve_users(episode.market.users)
+                    pool_states[index] = self._initial_state(episode, first_user)[0]
+                load_initial_state(self.states, row, pool_states, index)
             else:
-                if row not in self._rooms:
-                    self._rooms[row] = self._room(self.task.market.users)
-                blanks, blank = self._blank(self.episode(number, False, split), self._rooms[row]), 0
-            deal(slots, row, blanks, blank)
+                episode = self.episode(number, False, split)
+                state = self._initial_state(episode, self._first_users[row])
+                load_initial_state(self.states, row, state, 0)
 
-    def _room(self, users: int) -> int:
-        """Where so many more users may be kept."""
-        first, self._used = self._used, self._used + users
-        if self._used > len(self.users):
-            grown = np.empty(self._used * 3 // 2, USER)
-            grown[:first] = self.users[:first]
-            self.users = grown
-        return first
-
-    def _blank(self, episode: Episode, first: int) -> Records:
-        """(1,) a slot at the start of an episode, whose users are kept from `first` on."""
+    def _initial_state(self, episode: Episode, first_user: int) -> Records:
+        """Return (1,) an episode's first state, and store its users from `first_user` on."""
         market = episode.market
         terms = market.begin(episode.seed, episode.region)
-        view, blank = self.view_class(terms, _NO_LUCK), np.zeros(1, SLOT)
-        users, sellers = self.users[first : first + market.users], market.sellers[view.order]
-        users["number"], users["following"] = view.order, view.valuations[1:]
-        for name in ("x", "y", "valuation"):
-            users[name] = sellers[name]
-        blank["running"], blank["first"], blank["book"] = True, first, market.books
-        blank["count"], blank["threshold"] = market.true_count(), terms.threshold
-        blank["standing"], blank["sight"] = view.standing, view.sight
-        blank["standing"]["summed"], blank["stakes"] = SUMS[0] in view.names, stakes_of(terms)
-        if isinstance(view, CityPointsView):
-            blank["by_lots"], blank["queue"] = True, view.queue
-        return blank
+        state = initial_state(market, terms, self.view_class, self.users, first_user)
+        state["reward_only"] = self._reward_only
+        return state
+
+    def _reserve_own_users(self, rows: list[int]) -> None:
+        """Give each of these environments space for an episode's users, unless it has some."""
+        new_rows = [row for row in rows if row not in self._first_users]
+        each = self.task.market.users
+        first_user = self._reserve_users(each * len(new_rows))
+        for k, row in enumerate(new_rows):
+            self._first_users[row] = first_user + k * each
+
+    def _reserve_users(self, count: int) -> int:
+        """Set `count` rows of `users` aside, growing it if need be, and return the first."""
+        first_user = self._users_stored
+        self._users_stored += count
+        if self._users_stored > len(self.users):
+            grown = np.empty(min(self._users_stored * 3 // 2, self._most_users), USER)
+            # NumPy copies bytes many times faster than records.
+            grown[:first_user].view(np.uint8)[:] = self.users[:first_user].view(np.uint8)
+            self.users = grown
+        return first_user
+
+    def _pool_source(self) -> ResetSource:
+        """Return a source with an empty place for each city of the pool."""
+        initial_states = np.zeros(len(self.cities), EPISODE_STATE)
+        return ResetSource(initial_states, np.empty(0), np.empty((0, 0)), training_stream=0)
+
+    def _lazy_source(self) -> ResetSource:
+        """Return the source of lazy villages. Any one village gives the terms that all share."""
+        task = self.task
+        assert isinstance(task, VillageTask)
+        settings = task.settings
+        first_user = self._reserve_users(task.market.users)
+        state = self._initial_state(self.episode(0, False, None), first_user)
+        state["is_lazy"] = True
+        state["greatest_valuation"] = settings.privacy_scale**2
+        state["valuation_multiplier"] = settings.trust * settings.markup
+        spreads = [task.recipe.prior(threshold).spread for threshold in task.thresholds]
+        self._stakes_by_threshold: Floats = settings.margin * np.array(spreads)
+        return ResetSource(state, task.thresholds, task.at_most, task.stream("train"))
+
+    def _current_pricing_addresses(self) -> list[int]:
+        """Return the address that each task's pricing rule has in this process."""
+        return [task.market.pricing.address for task in tasks_in(self.task)]
+
+    def _check_memory(self, environments: int) -> None:
+        """Raise an error if the states and the users could not all be held at once."""
+        needed = (environments + len(self.cities)) * EPISODE_STATE.itemsize
+        needed += self._most_users * USER.itemsize
+        what = f"{counted(environments, 'environment')} of {self.task.market.users:,} users"
+        advice = "ask for fewer environments"
+        if self.cities:
+            what += f" and a pool of {len(self.cities):,}"
+            advice += ", or a smaller pool"
+        check_fits_in_memory(needed, what, advice)

@@ -1,148 +1,128 @@
-"""A slot holds one episode, and then the next. This is how it comes by them, and by their users.
+"""The record that holds one running episode: its hidden state, its totals and the learner's view.
 
-A slot has only the last user, since those before are never bought again. A *lazy* village draws
-each user when their turn comes. Any other episode is drawn whole, by a `Stock`.
+A `Market` keeps a seller's record for every user. An episode state keeps only the last user's,
+because a points view never goes back to an earlier user. The users who have yet to get an offer are
+in one of two places:
+
+- A *whole* episode was drawn by its task, and its users lie in a table of `USER` records.
+- A *lazy* village draws each user only when their turn comes, so a reset costs almost nothing.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from geomarket_env.belief.views import observation_state as view
-from geomarket_env.belief.views.valuation_bins import QUEUE
+from geomarket_env.belief.views import view_state
+from geomarket_env.belief.views.points import PointsView
+from geomarket_env.belief.views.valuation_bins import stakes_of
+from geomarket_env.belief.views.view_state import VIEW_STATE
 from geomarket_env.market import ledger
-from geomarket_env.market.valuations import typical_valuation
-from geomarket_env.rules.actions import MAX_PRICE
-from geomarket_env.support.arrays import Floats, Records
+from geomarket_env.market.market import Market
+from geomarket_env.rules.terms import Terms
+from geomarket_env.support.arrays import Records
 from geomarket_env.support.compiled import compiled
-from geomarket_env.support.random_bits import NOISE, key_for, random_bits
-from geomarket_env.tasks.splits import key_of
-from geomarket_env.tasks.villages import SIDE, VILLAGE, found, next_villager
+from geomarket_env.tasks.villages import VILLAGE
 
-# `following` is what the buyer is told of the valuation of the next user up, or 0.
 USER = np.dtype(
-    [(name, "f8") for name in ("x", "y", "valuation", "following")] + [("number", "i8")]
+    [
+        ("x", "f8"),  # The true location, in metres.
+        ("y", "f8"),
+        ("valuation", "f8"),
+        ("following_valuation", "f8"),  # What the buyer is told of the next dearer user's, or 0.
+        ("number", "i4"),  # The user's number in the market, which keys the noise of their sales.
+        ("unwilling", "i4"),  # 1 if the user refuses every offer.
+    ]
 )
-# A reset's `number` is its seed. Without one, it is a hash of the `origin`, which is the last
-# seed, and the count of `resets` since. A `wanted` episode is one for the stock to draw.
-TICKET = ("origin", "resets", "number", "pooled")
-# The users of a whole episode lie from `first` on, and a lazy one has only its `next`. Of the
-# `count` inside, so many have been `met`.
-SLOT = np.dtype(
-    [(name, "i8") for name in (*TICKET, "wanted", "running", "opened", "lazy", "by_lots")]
-    + [(name, "i8") for name in ("first", "user", "count", "met")]
-    + [("threshold", "f8"), ("seller", ledger.SELLER), ("book", ledger.BOOK)]
-    + [("standing", view.STANDING), ("sight", view.SIGHT), ("queue", QUEUE)]
-    + [("village", VILLAGE), ("next", USER)]
-    + [(name, "f8") for name in ("dearest", "trust", "stakes")]
+UserRecord = Any
+"""This is one record of the dtype `USER`. An episode's users are stored cheapest first."""
+
+SEEDING = np.dtype(
+    [
+        ("last_seed", "i8"),  # The latest seed that this environment was given.
+        ("resets", "i8"),  # How many resets without a seed have followed it.
+        ("number", "i8"),  # The episode's number: its seed, or else a hash of the two above.
+        ("pooled", "i8"),  # 1 if the number picks a city from the episode pool, and its noise.
+    ]
 )
-UNSEEDED = -1
-WHOLE = -1  # In place of a stream: that of a split whose episodes only the stock can draw.
+EPISODE_STATE = np.dtype(
+    [
+        ("running", "i2"),
+        ("opened", "i2"),
+        ("needs_drawing", "i2"),  # 1 while a reset waits for Python to draw the episode.
+        ("is_lazy", "i1"),
+        ("reward_only", "i1"),  # 1 if the last `info` must not reveal the count.
+        ("first_user", "i8"),  # Where a whole episode's users begin in their table.
+        ("count", "i8"),  # The number of users inside the region.
+        ("met_inside", "i4"),  # How many of those have had an offer.
+        ("seller_number", "i4"),  # The last user's number in the market.
+        ("seller", ledger.SELLER),  # The last user's record.
+        ("book", ledger.BOOK),
+        ("buyer", VIEW_STATE),  # The learner's view, which holds public information alone.
+        ("threshold", "f8"),
+        ("stakes", "f8"),  # The margin times the count's prior spread, in dollars.
+        ("seeding", SEEDING),
+        # Only a lazy village uses the rest.
+        ("village", VILLAGE),
+        ("next_user", USER),
+        ("greatest_valuation", "f8"),  # Before the multiplier.
+        ("valuation_multiplier", "f8"),  # The settings `trust` and `markup` together.
+    ]
+)
+EpisodeState = Any
+"""This is one record of the dtype `EPISODE_STATE`, which compiled code reads by field name."""
 
 
-class Supply(NamedTuple):
-    """What a reset can draw on without leaving compiled code.
+def initial_state(
+    market: Market, terms: Terms, view_class: type[PointsView], users: Records, first_user: int
+) -> Records:
+    """Return (1,) the state of the episode that a market has just begun under these terms.
 
-    Attributes:
-        blanks: Slots at the start of an episode: one for all lazy villages, or else the pool's.
-            Those not yet drawn are not `running`.
-        thresholds, at_most: A `VillageTask`'s.
-        training: The stream of the training split.
+    This also stores the episode's users in the table `users`, from the row `first_user` on.
     """
+    order, valuations = view_state.cheapest_first(terms)
+    stored, sellers = users[first_user : first_user + market.users], market.sellers.take(order)
+    for name in ("x", "y", "valuation", "unwilling"):
+        stored[name] = sellers[name]
+    stored["number"] = order
+    stored["following_valuation"] = valuations[1:]
 
-    blanks: Records
-    thresholds: Floats
-    at_most: Floats
-    training: int
-
-
-@compiled
-def begin(slots: Records, row: int, supply: Supply, stream: int, seed: int) -> bool:
-    """Start the next episode, or else return False with the slot `wanted`."""
-    slot, blanks = slots[row], supply.blanks
-    if seed == UNSEEDED:
-        slot.resets += 1
-        slot.number = np.int64(random_bits(slot.origin, 0, slot.resets) >> np.uint64(1))
-    else:
-        slot.origin, slot.resets, slot.number = seed, 0, seed
-    at_hand = stream != WHOLE and len(blanks) > 0
-    lazy = at_hand and blanks[0].lazy
-    slot.pooled = at_hand and not lazy and seed == UNSEEDED
-    if lazy:
-        deal(slots, row, blanks, 0)
-        _found_village(slot, supply, key_of(stream, slot.number))
-    elif slot.pooled and blanks[slot.number % len(blanks)].running:
-        deal(slots, row, blanks, slot.number % len(blanks))
-    else:
-        slot.wanted = True
-    return not slot.wanted
-
-
-@compiled
-def deal(slots: Records, row: int, blanks: Records, blank: int) -> None:
-    """Copy an episode into a slot. A pooled one gets new noise every time."""
-    slot = slots[row]
-    ticket = slot.origin, slot.resets, slot.number, slot.pooled
-    slots[row] = blanks[blank]
-    slot.origin, slot.resets, slot.number, slot.pooled = ticket
-    if slot.pooled:
-        slot.book.seed = slot.number
-
-
-@compiled
-def _found_village(slot: Any, supply: Supply, key: int) -> None:
-    village, book = slot.village, slot.book
-    if book.private:
-        found(village, key, supply.thresholds, supply.at_most)
-        book.typical = _typical_valuation(slot)
-    found(village, key, supply.thresholds, supply.at_most)
-    book.seed, slot.count, slot.threshold = key_for(key, NOISE), village.count, village.threshold
-    region, area = _square(village, SIDE / 2), _square(village, 1.5 * SIDE)
-    view.begin(slot.sight, slot.standing, region, area, village.threshold)
-    slot.sight.next = _call_next(slot)
-
-
-@compiled
-def _square(village: Any, reach: float) -> tuple[float, float, float, float]:
-    return village.x - reach, village.y - reach, village.x + reach, village.y + reach
-
-
-@compiled
-def _call_next(slot: Any) -> float:
-    """Draw the next villager, and return the valuation that the buyer is told; 0 if none waits."""
-    if slot.village.waiting == 0:
-        return 0.0
-    user = slot.next
-    user.number = slot.standing.users - slot.village.waiting
-    user.x, user.y, share = next_villager(slot.village)
-    user.valuation = min(share * slot.dearest * slot.trust, MAX_PRICE)
-    return float(slot.book.typical if slot.book.private else user.valuation)
-
-
-@compiled
-def _typical_valuation(slot: Any) -> float:
-    """It takes everyone, so a private reset is not lazy."""
-    mean = 0.0
-    while slot.village.waiting:
-        _call_next(slot)
-        mean += slot.next.valuation / slot.standing.users
-    return float(typical_valuation(mean))
-
-
-@compiled
-def is_inside(slot: Any) -> bool:
-    """Whether the last user is."""
-    seller, box = slot.seller, slot.sight.tally
-    return bool(
-        (box.x0 <= seller.x) & (seller.x < box.x1) & (box.y0 <= seller.y) & (seller.y < box.y1)
+    state = np.zeros(1, EPISODE_STATE)
+    state["running"] = True
+    state["first_user"] = first_user
+    state["count"] = market.true_count()
+    state["threshold"] = terms.threshold
+    state["stakes"] = stakes_of(terms)
+    state["book"] = market.books
+    state["buyer"] = view_state.initial_view_state(
+        terms,
+        valuations,
+        is_city=view_class.is_city,
+        keeps_sums=view_class.shows_sums(),
+        pricing_address=market.pricing.address,
     )
+    return state
+
+
+def replace_pricing_addresses(states: Records, new_addresses: dict[int, int]) -> None:
+    """Replace each address of a pricing rule in these states by the value it has in the dict."""
+    old = states["book"]["pricing_address"].copy()
+    for old_address, new_address in new_addresses.items():
+        rows = old == old_address
+        states["book"]["pricing_address"][rows] = new_address
+        states["buyer"]["observation"]["params"]["pricing_address"][rows] = new_address
 
 
 @compiled
-def seat(slot: Any, users: Records, place: int) -> float:
-    """Make the user at this place, from the cheapest up, the last. Returns their `following`."""
-    user = slot.next if slot.lazy else users[slot.first + place]
-    ledger.seat(slot.seller, user.x, user.y, user.valuation)
-    slot.user = user.number
-    slot.met += is_inside(slot)
-    return _call_next(slot) if slot.lazy else float(user.following)
+def seat_user(state: EpisodeState, user: UserRecord) -> None:
+    """Make a user who has had no offer yet the episode's seller."""
+    ledger.seat(state.seller, user.x, user.y, user.valuation)
+    state.seller.unwilling = user.unwilling
+    state.seller_number = user.number
+    state.met_inside += seller_is_inside(state)
+
+
+@compiled
+def seller_is_inside(state: EpisodeState) -> bool:
+    """Return whether the last user's true location is in the region."""
+    x, y, region = state.seller.x, state.seller.y, state.buyer.observation.region
+    return bool((region.x0 <= x) & (x < region.x1) & (region.y0 <= y) & (y < region.y1))

@@ -1,218 +1,268 @@
-"""The steps of the points views, compiled, and what a learner is shown after each."""
+"""The compiled step of the points environments.
+
+`step_episode` is the whole rule. The view chooses an offer, the market's ledger answers it, and the
+view observes the answer. The functions after it are what Python calls, for one episode or for many.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from geomarket_env.belief.views import observation_state as view
-from geomarket_env.belief.views import valuation_bins as lots
-from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE
-from geomarket_env.envs.points.episode_state import UNSEEDED, Supply, begin, is_inside, seat
+from geomarket_env.belief.views import view_state, village_rules
+from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE, Features, MaskRows
+from geomarket_env.envs.points import outputs
+from geomarket_env.envs.points.episode_state import EpisodeState, seat_user, seller_is_inside
+from geomarket_env.envs.points.lazy_villages import draw_next_user
+from geomarket_env.envs.points.outputs import OutputBuffers
+from geomarket_env.envs.points.resetting import NO_SEED, ResetSource, SourceParts, begin_episode
 from geomarket_env.market.ledger import sell_with_noise
-from geomarket_env.rules.observations import Sale
-from geomarket_env.rules.pricing import noise_level
+from geomarket_env.rules.payoff import payoff
+from geomarket_env.rules.pricing import noise_under
 from geomarket_env.support.arrays import Bools, Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
+from geomarket_env.support.prefetch import prefetch
 
 NEXT_STEP, SAME_STEP, DISABLED = range(3)
-STATE = ("surplus", "share_inside", "waiting_inside", "last_inside", "last_east", "last_north")
-STATE_NAMES = STATE
+"""These stand for Gymnasium's three autoreset modes."""
+NO_ROW = -1
+
+STATE_NAMES = (
+    *("surplus", "share_inside", "waiting_inside"),
+    *("last_inside", "last_east", "last_north"),
+)
+"""These name the numbers of the hidden state that `state()` returns."""
+SURPLUS, SHARE_INSIDE, WAITING_INSIDE, LAST_INSIDE, LAST_EAST, LAST_NORTH = range(len(STATE_NAMES))
+STATE = STATE_NAMES
 STATE_LIMIT = 1.5
 
-Step = tuple[float, bool, bool]
-Plain = tuple[float, float, int, float, int, int]
-"""The numbers of a `plain` info."""
+StepResult = tuple[float, bool, bool]
+"""These are a step's reward in dollars, and whether it terminated or truncated the episode."""
+Actions = Any
+"""These are (n,) int64 numbered moves, or (n, 3) float64 continuous actions."""
 
 
 @compiled
-def _payoff(slot: Any) -> float:
-    margin = slot.standing.margin
-    return float(margin * slot.count - margin * slot.threshold)
-
-
-@compiled
-def _sell(slot: Any, price: float) -> Sale:
-    sigma = noise_level(slot.seller.valuation, price, slot.book.noise_scale)
-    return sell_with_noise(slot.seller, slot.book, slot.user, price, sigma)
-
-
-@compiled
-def _buy_in_turn(slot: Any, users: Records, kind: int, share: float) -> None:
-    sight, standing = slot.sight, slot.standing
-    new = view.moves_on(sight, standing, kind)
-    if new:
-        view.meet(sight, standing, seat(slot, users, sight.met))
-    view.see(sight, standing, new, _sell(slot, view.price_of(standing, sight.last, share)))
-
-
-@compiled
-def _buy_by_lots(slot: Any, users: Records, move: int) -> None:
-    sight, standing, queue = slot.sight, slot.standing, slot.queue
-    place = lots.place_of(sight, standing, queue, move)
-    new = place != lots.LAST_USER
-    if new:
-        price = lots.first_offer(sight, standing, queue, move, seat(slot, users, place))
-    else:
-        price = lots.next_offer(sight, standing, queue, move)
-    lots.see(sight, standing, queue, new, _sell(slot, price))
-
-
-@compiled
-def _step(slot: Any, users: Records, kind: int, share: float) -> Step:
+def step_episode(state: EpisodeState, users: Records, kind: int, share: float) -> StepResult:
+    """Make one decoded move, and return its reward and whether it terminated or truncated."""
     if kind < FIRST_PURCHASE:
-        slot.running, slot.opened = False, kind == OPEN_MOVE
-        return _payoff(slot) if slot.opened else 0.0, True, False
-    before = slot.book.spend
-    if slot.by_lots:
-        _buy_by_lots(slot, users, kind)
-    else:
-        _buy_in_turn(slot, users, kind, share)
-    terminated = slot.sight.moves_left == 0
-    truncated = slot.book.steps_left == 0 and not terminated
-    slot.running = not (terminated or truncated)
-    return before - slot.book.spend, terminated, truncated
+        state.running, state.opened = False, kind == OPEN_MOVE
+        return _payoff(state) if state.opened else 0.0, True, False
+
+    view, seller, book = state.buyer, state.seller, state.book
+    spend_before = book.spend
+    position, price = view_state.choose_offer(view, kind, share)
+    following_valuation = 0.0
+    if view.observation.last_user.is_new:
+        following_valuation = _fetch_user(state, users, position)
+    sigma = noise_under(book.pricing_address, seller.valuation, price, book.noise_scale)
+    sale = sell_with_noise(seller, book, state.seller_number, price, sigma)
+    view_state.observe(view, sale, following_valuation)
+
+    terminated = view.observation.moves_left == 0
+    truncated = book.steps_left == 0 and not terminated
+    state.running = not (terminated or truncated)
+    return spend_before - book.spend, terminated, truncated
 
 
 @compiled
-def _write_mask(slot: Any, out: Any, row: int) -> None:
-    if slot.by_lots:
-        lots.write_mask(slot.sight, slot.standing, slot.queue, out, row)
-    else:
-        view.write_mask(slot.sight, slot.standing, out, row)
+def _fetch_user(state: EpisodeState, users: Records, position: int) -> float:
+    """Make the user at this position the seller, and return the next dearer user's valuation."""
+    if state.is_lazy:
+        seat_user(state, state.next_user)
+        return draw_next_user(state)
+    user = users[state.first_user + position]
+    seat_user(state, user)
+    return float(user.following_valuation)
 
 
 @compiled
-def _show(slot: Any, obs: Any, masks: Any, row: int) -> Plain:
-    if slot.by_lots:
-        lots.write_features(slot.sight, slot.standing, slot.queue, obs, row)
-    else:
-        view.write_features(slot.sight, slot.standing, obs, row)
-    _write_mask(slot, masks, row)
-    spend, purchases = slot.book.spend, slot.book.purchases
-    if slot.running:
-        return spend, 0.0 - spend, purchases, 0.0, -1, 0
-    payoff = _payoff(slot)
-    profit = (payoff if slot.opened else 0.0) - spend
-    return spend, profit, purchases, max(payoff, 0.0), slot.count, slot.opened
+def _payoff(state: EpisodeState) -> float:
+    """Return the dollars that opening earns in this episode."""
+    return float(payoff(state.buyer.observation.params.margin, state.threshold, state.count))
 
 
 @compiled
-def begin_one(
-    slots: Records, blanks: Records, laws: Any, stream: int, seed: int, obs: Any, mask: Any
-) -> Plain | None:
-    """None if the episode is `wanted`. A `Supply` comes in parts, which Python passes faster."""
-    if not begin(slots, 0, Supply(blanks, laws[0], laws[1], stream), stream, seed):
-        return None
-    return show_one(slots, obs, mask)
+def _write_outputs(state: EpisodeState, buffers: OutputBuffers, row: int) -> None:
+    """Write an episode's observation, mask and `info` into one row of the buffers."""
+    observations, masks, dollars, counts = buffers
+    view_state.write_features(state.buyer, observations, row)
+    view_state.write_mask(state.buyer, masks, row)
+    earned = _payoff(state) if state.opened else 0.0
+    reveals_count = not (state.running or state.reward_only)
+    dollars[outputs.SPEND, row] = state.book.spend
+    dollars[outputs.PROFIT, row] = earned - state.book.spend
+    dollars[outputs.ORACLE_PROFIT, row] = max(_payoff(state), 0.0) if reveals_count else 0.0
+    counts[outputs.PURCHASES, row] = state.book.purchases
+    counts[outputs.TRUE_COUNT, row] = state.count if reveals_count else outputs.UNKNOWN_COUNT
+    counts[outputs.OPENED, row] = state.opened
 
 
 @compiled
-def show_one(slots: Records, obs: Any, mask: Any) -> Plain:
-    return _show(slots[0], obs[None, :], mask[None, :], 0)
+def show_one(
+    states: Records, observation: Features, mask: MaskRows, dollars: Floats, counts: Ints
+) -> None:
+    """Write the outputs of the only episode into four one-dimensional arrays."""
+    buffers = observation[None, :], mask[None, :], dollars[:, None], counts[:, None]
+    _write_outputs(states[0], buffers, 0)
+
+
+@compiled
+def begin_one(states: Records, source: SourceParts, stream: int, seed: int) -> bool:
+    """Start the only environment's next episode. Return False if Python has to draw it."""
+    return begin_episode(states, 0, ResetSource(*source), stream, seed)
 
 
 @compiled
 def step_one(
-    slots: Records, users: Records, kind: int, share: float, obs: Any, mask: Any
-) -> tuple[Step, Plain]:
-    return _step(slots[0], users, kind, share), show_one(slots, obs, mask)
+    states: Records,
+    users: Records,
+    kind: int,
+    share: float,
+    observation: Features,
+    mask: MaskRows,
+    dollars: Floats,
+    counts: Ints,
+) -> StepResult:
+    """Step the only episode, write its outputs as `show_one` does, and return the step's result."""
+    result = step_episode(states[0], users, kind, share)
+    show_one(states, observation, mask, dollars, counts)
+    return result
 
 
 @compiled
-def _write(slot: Any, sheet: Any, row: int) -> None:
-    """Fill a row of a sheet: observations, masks, and the real and whole numbers of the info."""
-    obs, masks, reals, wholes = sheet
-    spend, profit, purchases, best, count, opened = _show(slot, obs, masks, row)
-    reals[0, row], reals[1, row], reals[2, row] = spend, profit, best
-    wholes[0, row], wholes[1, row], wholes[2, row] = purchases, count, opened
-
-
-@compiled
-def begin_many(slots: Records, supply: Supply, stream: int, rows: Ints, seeds: Ints) -> None:
+def begin_many(states: Records, source: SourceParts, stream: int, rows: Ints, seeds: Ints) -> None:
+    """Start the next episode in each of these rows. `seeds` has one for every row of `states`."""
     for row in rows:
-        begin(slots, row, supply, stream, seeds[row])
+        begin_episode(states, row, ResetSource(*source), stream, seeds[row])
 
 
 @compiled
-def show_many(slots: Records, sheet: Any) -> None:
-    for row in range(len(slots)):
-        _write(slots[row], sheet, row)
+def show_many(states: Records, rows: Ints, buffers: OutputBuffers) -> None:
+    """Write the outputs of these rows' episodes into the buffers, one after another."""
+    for k in range(len(rows)):
+        _write_outputs(states[rows[k]], buffers, k)
 
 
 @compiled
-def _offer(slot: Any, actions: Any, row: int) -> tuple[int, float]:
+def first_invalid_action(actions: Actions, moves: int) -> int:
+    """Return the index of the first action that is out of range or not finite, or `NO_ROW`."""
+    for row in range(len(actions)):
+        if actions.ndim == 1:
+            is_valid = 0 <= actions[row] < moves
+        else:
+            is_valid = math.isfinite(actions[row, 0] + actions[row, 1] + actions[row, 2])
+        if not is_valid:
+            return row
+    return NO_ROW
+
+
+@compiled
+def _decode(state: EpisodeState, actions: Actions, row: int) -> tuple[int, float]:
+    """Return the kind of the action in this row, and its price as a share of the valuation."""
     if actions.ndim == 1:
-        return (actions[row], 0.0) if slot.by_lots else view.rung_offer(actions[row])
-    return view.free_offer(actions[row, 0], actions[row, 1], actions[row, 2])
+        move = actions[row]
+        return (move, 0.0) if state.buyer.is_city else village_rules.decode_discrete(move)
+    return village_rules.decode_continuous(actions[row, 0], actions[row, 1], actions[row, 2])
 
 
 @compiled
-def _is_valid(actions: Any, row: int, moves: int) -> bool:
-    if actions.ndim == 1:
-        return bool(0 <= actions[row] < moves)
-    return math.isfinite(actions[row, 0] + actions[row, 1] + actions[row, 2])
+def _prefetch_users(states: Records, users: Records, actions: Actions) -> None:
+    """Ask the processor to start loading the user whom each action will most likely address.
+
+    A full pool is far larger than any cache. Waiting for each user in turn would take nearly as
+    long as the rest of the step.
+    """
+    for row in range(len(states)):
+        state = states[row]
+        kind, _ = _decode(state, actions, row)
+        index = state.first_user + view_state.position_of_new_user(state.buyer, kind)
+        prefetch(users, index)
+        prefetch(users, index + 1)  # A record may lie across two cache lines.
 
 
 @compiled
 def step_many(
-    slots: Records,
+    states: Records,
     users: Records,
-    supply: Supply,
+    source: SourceParts,
     autoreset: int,
-    actions: Any,
+    actions: Actions,
     rewards: Floats,
-    endings: Any,
-    sheet: Any,
-    finals: Any,
-) -> tuple[int, int]:
-    """Step every slot. Returns -1 and the number of episodes `wanted`, or with nothing changed,
-    the first row that cannot step.
+    terminations: Bools,
+    truncations: Bools,
+    buffers: OutputBuffers,
+    final_buffers: OutputBuffers,
+) -> int:
+    """Step or reset every environment of a vector, and fill in the last five arguments.
 
-    `endings` is (2, slots): terminated and truncated. `finals` is the sheet of the episodes that
-    end where a reset follows in the same step.
+    The actions must be valid. Under `SAME_STEP`, the last outputs of an episode that ends go to
+    `final_buffers`. Returns the number of new episodes that Python has to draw.
     """
-    moves, wanted = sheet[1].shape[1], 0
-    for row in range(len(slots)):
-        if not _is_valid(actions, row, moves) or (autoreset == DISABLED and not slots[row].running):
-            return row, 0
-    for row in range(len(slots)):
-        slot = slots[row]
-        step, due = (0.0, False, False), not slot.running
-        if slot.running:
-            kind, share = _offer(slot, actions, row)
-            step = _step(slot, users, kind, share)
-            due = autoreset == SAME_STEP and not slot.running
-            if due:
-                _write(slot, finals, row)
-        if due:
-            wanted += not begin(slots, row, supply, supply.training, UNSEEDED)
-        rewards[row], endings[0, row], endings[1, row] = step
-        _write(slot, sheet, row)
-    return -1, wanted
+    reset_source, to_draw = ResetSource(*source), 0
+    if not states[0].is_lazy:
+        _prefetch_users(states, users, actions)
+    for row in range(len(states)):
+        state = states[row]
+        result, must_reset = (0.0, False, False), not state.running
+        if state.running:
+            kind, share = _decode(state, actions, row)
+            result = step_episode(state, users, kind, share)
+            must_reset = autoreset == SAME_STEP and not state.running
+            if must_reset:
+                _write_outputs(state, final_buffers, row)
+        if must_reset:
+            stream = reset_source.training_stream
+            to_draw += not begin_episode(states, row, reset_source, stream, NO_SEED)
+        rewards[row], terminations[row], truncations[row] = result
+        _write_outputs(state, buffers, row)
+    return to_draw
 
 
 @compiled
-def masks(slots: Records, moves: int) -> Bools:
-    out = np.empty((len(slots), moves), np.bool_)
-    for row in range(len(slots)):
-        _write_mask(slots[row], out, row)
-    return out
+def step_rows(
+    states: Records, users: Records, rows: Ints, actions: Actions, sellers: Records
+) -> Bools:
+    """Step these rows' episodes with one valid action each, and return which of them go on.
+
+    `sellers` has a `ledger.SELLER` record for each row of `users`, but in the order of the users'
+    numbers. It is kept up to date, as a `Market` keeps its own.
+    """
+    goes_on = np.empty(len(rows), np.bool_)
+    for k in range(len(rows)):
+        state = states[rows[k]]
+        kind, share = _decode(state, actions, k)
+        step_episode(state, users, kind, share)
+        if kind >= FIRST_PURCHASE:
+            sellers[state.first_user + state.seller_number] = state.seller
+        goes_on[k] = state.running
+    return goes_on
 
 
 @compiled
-def states(slots: Records) -> Floats:
-    """(slots, 6) the hidden numbers that `STATE` names."""
-    out = np.zeros((len(slots), len(STATE)))
-    for row in range(len(slots)):
-        slot = slots[row]
-        users, sight, box = slot.standing.users, slot.sight, slot.sight.tally
-        out[row, 0], out[row, 1] = (slot.count - slot.threshold) / users, slot.count / users
-        out[row, 2] = (slot.count - slot.met) / users
-        if sight.met:
-            east = (slot.seller.x - sight.x) / (box.x1 - box.x0)
-            north = (slot.seller.y - sight.y) / (box.y1 - box.y0)
-            out[row, 3] = is_inside(slot)
-            out[row, 4] = min(max(east, -STATE_LIMIT), STATE_LIMIT)
-            out[row, 5] = min(max(north, -STATE_LIMIT), STATE_LIMIT)
-    return out
+def action_masks(states: Records, moves: int) -> MaskRows:
+    """Return (environments, moves) each episode's action mask."""
+    masks = np.empty((len(states), moves), np.int8)
+    for row in range(len(states)):
+        view_state.write_mask(states[row].buyer, masks, row)
+    return masks
+
+
+@compiled
+def hidden_states(states: Records) -> Floats:
+    """Return (environments, 6) the hidden numbers that `STATE_NAMES` names."""
+    hidden = np.zeros((len(states), len(STATE_NAMES)))
+    for row in range(len(states)):
+        state = states[row]
+        seen = state.buyer.observation
+        users, region = seen.params.users, seen.region
+        hidden[row, SURPLUS] = (state.count - state.threshold) / users
+        hidden[row, SHARE_INSIDE] = state.count / users
+        hidden[row, WAITING_INSIDE] = (state.count - state.met_inside) / users
+        if seen.met:
+            east = (state.seller.x - seen.centre_x) / (region.x1 - region.x0)
+            north = (state.seller.y - seen.centre_y) / (region.y1 - region.y0)
+            hidden[row, LAST_INSIDE] = seller_is_inside(state)
+            hidden[row, LAST_EAST] = min(max(east, -STATE_LIMIT), STATE_LIMIT)
+            hidden[row, LAST_NORTH] = min(max(north, -STATE_LIMIT), STATE_LIMIT)
+    return hidden

@@ -1,4 +1,4 @@
-"""Many episodes of the points view, stepped by one compiled call."""
+"""The native vectors of the points environments, which step all their episodes in one call."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +10,11 @@ from gymnasium.vector.utils import batch_space
 from geomarket_env.belief.views.view import Features
 from geomarket_env.envs.base import Info, MarketEnv
 from geomarket_env.envs.guards import NoEpisodeError
-from geomarket_env.envs.points import kernel
-from geomarket_env.envs.points.base import CityFrame, Frame
-from geomarket_env.envs.points.episode_state import UNSEEDED
+from geomarket_env.envs.points import kernel, outputs
+from geomarket_env.envs.points.action_arrays import checked_actions
+from geomarket_env.envs.points.base import CityPointsBase, PointsBase
+from geomarket_env.envs.points.outputs import OutputBuffers
+from geomarket_env.envs.points.resetting import NO_SEED
 from geomarket_env.support.arrays import Bools, Floats, Ints
 from geomarket_env.support.errors import GeoMarketError, check_number, unknown
 
@@ -22,18 +24,16 @@ AUTORESETS = {
     AutoresetMode.SAME_STEP: kernel.SAME_STEP,
     AutoresetMode.DISABLED: kernel.DISABLED,
 }
-Sheet = tuple[Features, Any, Floats, Ints]
-"""Observations, masks, and the real and whole numbers of the info, as the kernel fills them."""
 
 
-class PointsVectorEnv(Frame, VectorEnv[Features, Any, Any]):
-    """It returns, bit for bit, what a `SyncVectorEnv` of `PointsEnv` returns.
+class PointsVectorEnv(PointsBase, VectorEnv[Features, Any, Any]):
+    """This vector returns, bit for bit, what a `SyncVectorEnv` of `PointsEnv` returns.
 
     Keywords:
         `autoreset_mode`, which may be any of Gymnasium's three, and those of `PointsEnv`.
 
     Reset options:
-        split, and Gymnasium's `reset_mask`. Automatic resets draw from the training split.
+        `split`, and Gymnasium's `reset_mask`. Automatic resets draw from the training split.
     """
 
     def __init__(
@@ -47,162 +47,149 @@ class PointsVectorEnv(Frame, VectorEnv[Features, Any, Any]):
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
-            raise unknown("autoreset_mode", autoreset_mode, [m.value for m in AUTORESETS]) from None
+            modes = [mode.value for mode in AUTORESETS]
+            raise unknown("autoreset_mode", autoreset_mode, modes) from None
         if "max_episode_steps" in keywords:
             raise GeoMarketError("a native vector has no wrappers: set max_steps to truncate")
-        self._prepare(num_envs, render_mode, **keywords)
         self.num_envs, self.render_mode = int(num_envs), render_mode
+        self._prepare(self.num_envs, render_mode, **keywords)
         self.metadata = MarketEnv.metadata | {"autoreset_mode": self.autoreset_mode}
         observations, actions = self.view_class.spaces(self.task.market.users)
         self.single_observation_space, self.single_action_space = observations, actions
         self.observation_space = batch_space(observations, self.num_envs)
         self.action_space = batch_space(actions, self.num_envs)
         self._autoreset = AUTORESETS[self.autoreset_mode]
-        self._everyone = np.ones((7, self.num_envs), bool)
+        self._all_rows = np.arange(self.num_envs)
+        self._all_present = np.ones((outputs.INFO_KEYS, self.num_envs), bool)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Features, Info]:
-        """A whole number seeds the environments with itself and those that follow it."""
-        options = dict(options or {})
-        chosen = self._chosen(options.pop("reset_mask", None))
-        (split, stream), seeds = self._split(options), self._seeds(seed)
+        """Start new episodes. With one number as the seed, environment i gets `seed + i`."""
+        options, pool = dict(options or {}), self._pool
+        chosen = self._checked_reset_mask(options.pop("reset_mask", None))
+        split = self._requested_split(options)
+        stream, seeds = pool.stream(split), self._checked_seeds(seed)
         super().reset(seed=seed if isinstance(seed, int) else None)
-        if not self._begun:
-            self._set_origins(self.np_random)
-        rows, sheet = np.flatnonzero(chosen), self._sheet()
-        kernel.begin_many(self._slots, self._stock.supply, stream, rows, seeds)
-        self._stock.serve(self._slots, split)
-        kernel.show_many(self._slots, sheet)
-        self._begin_replays(chosen, split)
-        return sheet[0], self._info_of(sheet, chosen)
+        if not self._has_begun:
+            self._seed_at_random(self.np_random)
+        kernel.begin_many(pool.states, pool.source, stream, np.flatnonzero(chosen), seeds)
+        pool.draw_waiting_episodes(split)
+        buffers = self._new_buffers()
+        kernel.show_many(pool.states, self._all_rows, buffers)
+        self._record_resets(chosen, split)
+        return buffers[0], outputs.partial_vector_info(buffers, chosen)
 
     def step(self, actions: Any) -> tuple[Features, Floats, Bools, Bools, Info]:
+        """Make one move in each environment, and reset those that `autoreset_mode` calls for."""
         self._check_begun("step")
-        actions = self._checked(actions)
-        rewards, endings = np.empty(self.num_envs), np.empty((2, self.num_envs), bool)
-        sheet = finals = self._sheet()
-        if same_step := self._autoreset == kernel.SAME_STEP:
-            finals = self._sheet()
-        running = self._slots["running"] > 0 if self._replays else None
-        stuck, wanted = kernel.step_many(
-            *(self._slots, self._stock.users, self._stock.supply, self._autoreset),
-            *(actions, rewards, endings, sheet, finals),
+        actions, pool = checked_actions(actions, self.view_class, self.num_envs), self._pool
+        if self._autoreset == kernel.DISABLED and not pool.states["running"].all():
+            row = pool.states["running"].argmin()
+            raise NoEpisodeError(f"episode {row} has ended: reset it before step()")
+        was_running = pool.states["running"] > 0 if self._replays else None
+        resets_at_once = self._autoreset == kernel.SAME_STEP
+
+        rewards = np.empty(self.num_envs)
+        terminated, truncated = np.empty(self.num_envs, bool), np.empty(self.num_envs, bool)
+        buffers = self._new_buffers()
+        final_buffers = self._new_buffers() if resets_at_once else buffers
+        episodes_to_draw = kernel.step_many(
+            pool.states,
+            pool.users,
+            pool.source,
+            self._autoreset,
+            actions,
+            rewards,
+            terminated,
+            truncated,
+            buffers,
+            final_buffers,
         )
-        if stuck >= 0:
-            self.view_class.offer(actions[stuck].tolist())
-            raise NoEpisodeError(f"episode {stuck} has ended: reset it before step()")
-        if wanted:
-            self._stock.serve(self._slots)
-            kernel.show_many(self._slots, sheet)
-        terminated, truncated = endings[0], endings[1]
-        if self.reward_only:
-            for _, _, reals, wholes in (sheet, finals):
-                reals[2], wholes[1] = 0.0, -1
-        info = _info(sheet, self._everyone.copy())
-        if same_step and (ended := terminated | truncated).any():
-            info = self._final_info(finals, ended) | info
-        if running is not None:
-            for row in np.flatnonzero(running).tolist():
-                self._replays[row].note(actions[row])
-            self._begin_replays(terminated | truncated if same_step else ~running)
-        return sheet[0], rewards, terminated, truncated, info
+        if episodes_to_draw:
+            pool.draw_waiting_episodes()
+            kernel.show_many(pool.states, self._all_rows, buffers)
+
+        info = outputs.vector_info(buffers, self._all_present.copy())
+        if resets_at_once and (ended := terminated | truncated).any():
+            info = _final_info(final_buffers, ended) | info
+        if was_running is not None:
+            for row in np.flatnonzero(was_running):
+                self._replays[row].record_action(actions[row])
+            self._record_resets(terminated | truncated if resets_at_once else ~was_running)
+        return buffers[0], rewards, terminated, truncated, info
 
     def action_masks(self) -> Bools:
-        """(num_envs, moves) the moves worth making."""
+        """Return (num_envs, moves) which moves are worth making."""
         self._check_begun("action_masks")
-        return kernel.masks(self._slots, self._moves)
+        return kernel.action_masks(self._pool.states, self.view_class.moves).view(np.bool_)
 
     def state(self) -> Floats:
-        """Hidden state, for critics and for analysis: (num_envs, 6), as `PointsEnv` has it."""
-        return self._states()
+        """Return the hidden state, for critics and analysis: (num_envs, 6), as in `state_names`."""
+        return self._hidden_states()
 
     def render(self) -> Any:
+        """Return a tuple with each environment's picture, or None without a `render_mode`."""
         return tuple(replay.render() for replay in self._replays) or None
 
     def close_extras(self, **keywords: Any) -> None:
+        """Close any windows. Gymnasium's `close` calls this."""
         for replay in self._replays:
             replay.close()
 
-    def _sheet(self) -> Sheet:
-        count = self.num_envs
-        obs = np.empty((count, self._features), np.float32)
-        masks = np.empty((count, self._moves), np.int8)
-        return obs, masks, np.empty((3, count)), np.empty((3, count), np.int64)
+    def _new_buffers(self) -> OutputBuffers:
+        """Return empty output buffers. They are never reused, since the caller keeps them."""
+        return outputs.new_buffers(
+            self.num_envs, len(self.observation_names), self.view_class.moves
+        )
 
-    def _info_of(self, sheet: Sheet, chosen: Bools) -> Info:
-        """The info of some environments alone. As in Gymnasium, the others' entries are 0."""
-        _, masks, reals, wholes = sheet
-        masks[~chosen] = reals[:, ~chosen] = wholes[:, ~chosen] = 0
-        return _info(sheet, self._everyone & chosen)
+    def _record_resets(self, were_reset: Bools, split: str | None = None) -> None:
+        """Tell the replays, if there are any, which environments have begun a new episode."""
+        if self._replays:
+            for row in np.flatnonzero(were_reset).tolist():
+                self._replays[row].record_reset(row, split)
 
-    def _final_info(self, finals: Sheet, ended: Bools) -> Info:
-        observations = np.empty(self.num_envs, object)
-        for row in np.flatnonzero(ended).tolist():
-            observations[row] = finals[0][row]
-        info = {"final_obs": observations, "_final_obs": ended.copy()}
-        return info | {"final_info": self._info_of(finals, ended), "_final_info": ended}
-
-    def _begin_replays(self, begun: Bools, split: str | None = None) -> None:
-        for row in np.flatnonzero(begun).tolist() if self._replays else ():
-            self._replays[row].begin(self._slots[row], split)
-
-    def _checked(self, actions: Any) -> Any:
-        continuous, given = self.view_class.continuous, np.asarray(actions)
-        kinds, dtype = ("fiu", np.float64) if continuous else ("iu", np.int64)
-        if given.shape != self.action_space.shape or given.dtype.kind not in kinds:
-            raise GeoMarketError(
-                f"actions are {'' if continuous else 'whole '}numbers of shape "
-                f"{self.action_space.shape}, not {given.dtype} of shape {given.shape}"
-            )
-        return np.ascontiguousarray(given, dtype)
-
-    def _chosen(self, reset_mask: Any) -> Bools:
+    def _checked_reset_mask(self, reset_mask: Any) -> Bools:
+        """Return (num_envs,) which environments a reset applies to. None means all of them."""
         if reset_mask is None:
             return np.ones(self.num_envs, bool)
         chosen = np.asarray(reset_mask)
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise GeoMarketError(f"reset_mask must be {self.num_envs} booleans, not {reset_mask!r}")
-        if not (self._begun or chosen.all()):
+        if not (self._has_begun or chosen.all()):
             raise NoEpisodeError("the first reset must reset every environment")
         return chosen
 
-    def _seeds(self, seed: Any) -> Ints:
+    def _checked_seeds(self, seed: Any) -> Ints:
+        """Return (num_envs,) the seed of each environment, with `NO_SEED` in place of None."""
         if seed is None:
-            return np.full(self.num_envs, UNSEEDED)
+            return np.full(self.num_envs, NO_SEED)
+        seeds = seed
         if not np.iterable(seed):
             check_number("seed", seed, at_least=0, whole=True)
-            seed = range(seed, seed + self.num_envs)
-        if len(seed) != self.num_envs:
+            seeds = range(seed, seed + self.num_envs)
+        if len(seeds) != self.num_envs:
             raise GeoMarketError(
-                f"{self.num_envs} environments need as many seeds, not {len(seed)}"
+                f"{self.num_envs} environments need as many seeds, not {len(seeds)}"
             )
-        for one in seed:
+        for one in seeds:
             if one is not None:
                 check_number("seed", one, at_least=0, whole=True)
-        return np.array([UNSEEDED if one is None else int(one) % 2**63 for one in seed])
+        return np.array([NO_SEED if one is None else int(one) % 2**63 for one in seeds])
 
 
-class CityPointsVectorEnv(CityFrame, PointsVectorEnv):
-    """The native vector of `GeoMarketPoints-v0`. Its environments share one pool."""
+class CityPointsVectorEnv(CityPointsBase, PointsVectorEnv):
+    """This is the native vector of `GeoMarketPoints-v0`. Its environments share one pool."""
 
 
-def _info(sheet: Sheet, given: Bools) -> Info:
-    """The keys of a `plain` info, each beside Gymnasium's record of which environments gave it."""
-    _, masks, reals, wholes = sheet
+def _final_info(final_buffers: OutputBuffers, ended: Bools) -> Info:
+    """Return the keys in which Gymnasium gives the last outputs of episodes that have ended."""
+    observations = np.empty(len(ended), object)
+    for row in np.flatnonzero(ended).tolist():
+        observations[row] = final_buffers[0][row]
     return {
-        "spend": reals[0],
-        "_spend": given[0],
-        "profit": reals[1],
-        "_profit": given[1],
-        "purchases": wholes[0],
-        "_purchases": given[2],
-        "oracle_profit": reals[2],
-        "_oracle_profit": given[3],
-        "true_count": wholes[1],
-        "_true_count": given[4],
-        "opened": wholes[2],
-        "_opened": given[5],
-        "action_mask": masks,
-        "_action_mask": given[6],
+        "final_obs": observations,
+        "_final_obs": ended.copy(),
+        "final_info": outputs.partial_vector_info(final_buffers, ended),
+        "_final_info": ended,
     }

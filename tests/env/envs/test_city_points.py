@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from geomarket_agents import as_agent
 from geomarket_env import GeoMarketEnv, GeoMarketError, synthetic_city
-from geomarket_env.belief.views.valuation_bins import FEATURES, LOOKS, RANKS
+from geomarket_env.belief.views.valuation_bins import BIN_EDGES, FEATURES, NOISE_LEVELS
 from geomarket_env.envs.points.replay import Replay
 from geomarket_env.tasks.catalogue import SUITE
 from geomarket_env.tasks.splits import fresh_split
@@ -31,7 +31,7 @@ def named(obs):
 @pytest.mark.parametrize("keywords", CASES, ids=lambda case: "-".join(map(str, case)))
 def test_the_kernel_plays_as_the_whole_market_does(keywords):
     env = gym.make(ID, **keywords)
-    whole = Replay(env._stock, None, False)
+    whole = Replay(env._pool)
     whole.task = env.task
     for seed, split in enumerate(["train", "test", fresh_split()]):
         first = env.reset(seed=seed, options={"split": split})
@@ -42,7 +42,8 @@ def test_the_kernel_plays_as_the_whole_market_does(keywords):
             assert step[0] in env.observation_space
 
 
-def restless(obs):
+def varied_policy(obs):
+    """Return an action from a policy that uses most of the moves, and needs no memory."""
     seen = named(obs)
     if seen["met"] > 0.3:
         return int(seen["depth"] > 0)
@@ -51,30 +52,30 @@ def restless(obs):
 
 @pytest.mark.slow
 def test_a_seeded_reset_is_the_benchmarks_episode_and_its_rewards_are_the_profit():
-    agent = as_agent(restless, "city-points")
+    agent = as_agent(varied_policy, "city-points")
     rows = benchmark({"mine": agent}, episodes=7, split="validation", jobs=1).episodes
     profits, env = rows.set_index(["task", "episode"])["profit"], gym.make(ID)
     for number, task in enumerate(SUITE):
         (obs, _), total, ended = env.reset(seed=number, options={"split": "validation"}), 0, False
         while not ended:
-            obs, reward, ended, *_ = env.step(restless(obs))
+            obs, reward, ended, *_ = env.step(varied_policy(obs))
             total += reward
         assert total == pytest.approx(profits[task, number])
 
 
-def test_moves_buy_each_lots_cheapest_user_at_the_noise_that_they_name():
+def test_moves_buy_each_bins_cheapest_user_at_the_noise_that_they_name():
     env, raw = gym.make(ID, task="blurry"), GeoMarketEnv(task="blurry")
     terms = raw.reset(seed=3)[1]
     env.reset(seed=3)
     side, cheapest = terms["region"][2] - terms["region"][0], np.sort(terms["valuations"])
-    for lot, look, earlier in [(0, 0, 0), (3, 1, 0), (0, 2, 1), (4, 0, 0)]:
-        share = min(2000 / side / LOOKS[look], 1)
-        price = share * cheapest[round(1000 * RANKS[lot]) + earlier]
-        assert env.step(2 + 3 * lot + look)[1] == pytest.approx(-price)
+    for number, level, earlier in [(0, 0, 0), (3, 1, 0), (0, 2, 1), (4, 0, 0)]:
+        share = min(2000 / side / NOISE_LEVELS[level], 1)
+        price = share * cheapest[round(1000 * BIN_EDGES[number]) + earlier]
+        assert env.step(2 + 3 * number + level)[1] == pytest.approx(-price)
     assert env.step(17)[1] == pytest.approx(-min(3 * share, 1) * cheapest[880])
 
 
-def test_an_empty_lot_sends_its_offers_on_until_everyone_is_met():
+def test_an_empty_bin_sends_its_offers_on_until_everyone_is_met():
     env = gym.make(ID, task="exact")
     env.reset(seed=1)
     inside = sum(named(env.step(8)[0])["depth"] > 0 for _ in range(60))
@@ -122,11 +123,11 @@ def test_a_picture_shows_the_pooled_episode_that_is_being_played():
     ("keywords", "message"),
     [
         ({"task": "dera"}, "did you mean 'dear'"),
-        ({"task": []}, "a list of names"),
+        ({"task": []}, "a list of those"),
         ({"task": "cover"}, "among sites"),
         ({"continuous": True}, "options of view points"),
         ({"pool": -1}, "pool"),
-        ({"pricing": lambda valuation, price: 0}, "your own pricing"),
+        ({"pricing": lambda valuation, price: 0}, "write @numba.njit above"),
     ],
 )
 def test_what_cannot_be_played_is_refused(keywords, message):

@@ -10,9 +10,8 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from geomarket_env import GeoMarketEnv, GeoMarketError
-from geomarket_env.belief.views import valuation_bins as lots
+from geomarket_env.belief.views import valuation_bins
 from geomarket_env.belief.views.observation_state import FEATURES, SUMS
-from geomarket_env.envs.points.kernel import STATE
 from geomarket_env.envs.points.replay import Replay
 from geomarket_env.envs.points.vector import PointsVectorEnv
 
@@ -29,7 +28,7 @@ SETTINGS = [
 
 
 def some_actions(env, shape, seed=0):
-    """Of which about one in twenty decides."""
+    """Return random actions, of which about one in twenty opens or cancels."""
     rng = np.random.default_rng(seed)
     if env.unwrapped.view_class.continuous:
         return (rng.uniform(-1, 1, (*shape, 3)) * [0.84, 1, 1]).astype(np.float32)
@@ -50,7 +49,7 @@ def test_check_env(name, options):
 @pytest.mark.parametrize("keywords", OPTIONS + [{"observation": "belief"} | s for s in SETTINGS])
 def test_a_lazy_village_plays_as_the_whole_market_does(keywords):
     env = gym.make(EASY, **keywords)
-    whole = Replay(env._stock, None, False)
+    whole = Replay(env._pool)
     whole.task = env.task
     for seed in range(12):
         options = {"split": "test"} if seed % 2 else None
@@ -97,28 +96,34 @@ def test_moves_buy_the_cheapest_users_of_the_raw_environment():
     ("name", "task", "features", "coarse", "fine"),
     [
         (EASY, {}, FEATURES, [2, 2, 5, 2, 3], [4, 4, 4, 3]),
-        ("GeoMarketPoints-v0", {"task": "dear"}, lots.FEATURES, [2, 2, 17, 5, 3], [4, 4, 7, 3]),
+        (
+            "GeoMarketPoints-v0",
+            {"task": "dear"},
+            valuation_bins.FEATURES,
+            [2, 2, 17, 5, 3],
+            [4, 4, 7, 3],
+        ),
     ],
 )
-def test_only_the_twin_remembers_earlier_points(name, task, features, coarse, fine):
+def test_only_the_belief_observation_remembers(name, task, features, coarse, fine):
     def last(moves, **keywords):
         env = gym.make(name, **task, **keywords)
         env.reset(seed=0)
         return [env.step(move)[0] for move in moves][-1]
 
     assert np.array_equal(last(coarse), last(fine))
-    twins = last(coarse, observation="belief"), last(fine, observation="belief")
-    assert np.array_equal(twins[0][: len(features)], last(coarse))
-    assert not np.array_equal(*twins)
+    beliefs = last(coarse, observation="belief"), last(fine, observation="belief")
+    assert np.array_equal(beliefs[0][: len(features)], last(coarse))
+    assert not np.array_equal(*beliefs)
 
 
-def test_a_census_on_the_twin_and_the_state_agree_with_the_count():
+def test_a_census_on_the_belief_observation_and_the_state_agree_with_the_count():
     env = gym.make(EASY, observation="belief")
     env.reset(seed=5)
-    first, inside = dict(zip(STATE, env.state(), strict=True)), 0
+    first, inside = dict(zip(env.state_names, env.state(), strict=True)), 0
     for _ in range(40):
         seen = named(env.step(4)[0])
-        state = dict(zip(STATE, env.state(), strict=True))
+        state = dict(zip(env.state_names, env.state(), strict=True))
         inside += state["last_inside"]
         assert state["last_inside"] == (seen["depth"] > 0)
         assert state["last_east"] == pytest.approx(seen["east"], abs=1e-6)
@@ -166,7 +171,7 @@ def test_the_move_cap_terminates_and_shows_itself_coming():
 def test_a_reset_draws_one_user():
     env = gym.make(HARD)
     env.reset(seed=0)
-    assert env._slots["village"]["waiting"] == 999
+    assert env._pool.states["village"]["waiting"] == 999
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
@@ -201,9 +206,9 @@ def test_the_native_vector_is_the_sync_vector(mode, keywords):
 def test_a_copy_of_a_vector_continues_identically():
     envs = gym.make_vec(EASY, 3)
     envs.reset()
-    twin = pickle.loads(pickle.dumps(envs))
+    copied = pickle.loads(pickle.dumps(envs))
     for actions in some_actions(envs, (50, 3)):
-        assert data_equivalence(envs.step(actions), twin.step(actions), exact=True)
+        assert data_equivalence(envs.step(actions), copied.step(actions), exact=True)
 
 
 def test_unseeded_episodes_differ():
@@ -227,10 +232,10 @@ def test_a_bad_action_is_named_and_changes_nothing(keywords, actions, message):
     envs, env = gym.make_vec(EASY, 2, **keywords), gym.make(EASY, **keywords)
     for stepper, action, words in ((envs, actions, message), (env, actions, "action is")):
         stepper.reset(seed=0)
-        before = stepper._slots.tobytes()
+        before = stepper._pool.states.tobytes()
         with pytest.raises(GeoMarketError, match=words):
             stepper.step(action)
-        assert stepper._slots.tobytes() == before
+        assert stepper._pool.states.tobytes() == before
 
 
 def test_without_autoreset_an_ended_episode_is_refused():
@@ -248,7 +253,7 @@ def test_without_autoreset_an_ended_episode_is_refused():
     [
         ({"task": "dear"}, "needs a village task"),
         ({"data": np.zeros((3, 2))}, "draws its own villages"),
-        ({"pricing": lambda valuation, price: 0}, "your own pricing"),
+        ({"pricing": lambda valuation, price: 0}, "write @numba.njit above"),
         ({"observation": "beleif"}, "did you mean 'belief'"),
         ({"continuous": "yes"}, "True or False"),
         ({"threshold": 3}, "decides threshold itself"),
