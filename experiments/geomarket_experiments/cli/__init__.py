@@ -8,7 +8,9 @@ from geomarket_experiments.cli import (
     choose_sites,
     console,
     data,
+    equilibrium,
     experiments,
+    headings,
     run,
     train,
 )
@@ -23,6 +25,7 @@ app = typer.Typer(
 for command in (
     audit.audit,
     benchmark.benchmark,
+    equilibrium.equilibrium,
     experiments.compare,
     experiments.sweep,
     experiments.reproduce,
@@ -30,9 +33,10 @@ for command in (
     choose_sites.sites,
     train.train,
 ):
-    app.command()(command)
+    app.command(cls=headings.GroupedHelp)(command)
 app.add_typer(data.app, name="data")
 
 
 def main() -> None:
+    """Run the command that the process's arguments name."""
     console.run(app)

@@ -1,0 +1,128 @@
+"""What each declaration pays a seller, as estimated from episodes that were played.
+
+Everything here takes one shortcut: a seller's pay, and the accuracy that they sell, are taken to
+depend on their declaration alone. Every seller of an episode is then a sample of what their
+declaration brings, to a seller of any valuation. That is exact unless price is tied to place, or a
+user's own pricing rule is not proportional to the valuation.
+"""
+
+import functools
+
+import numpy as np
+
+from geomarket_env.market.market import Market
+from geomarket_env.support.arrays import Floats, Ints
+from geomarket_experiments.responding.strategy import BINS, LearnedStrategy
+
+REPLY_REACHES = (0, 1, 4)
+"""A seller's reply is a bin, with this many of its neighbours on each side."""
+SELLERS, VALUATIONS, DECLARERS, PAY, SQUARED_PAY, ACCURACY = range(6)
+"""These name the rows of a (6, bins) array of *totals*, which can be added over episodes.
+
+`SELLERS` counts the sellers whose true valuation is in each bin, and `VALUATIONS` adds up those
+valuations. The other rows are about the sellers who declared in each bin: their number, their pay
+in dollars, its square, and the accuracy that they sold. Accuracy is what a seller's sales cost
+them as a share of their true valuation, so it is 1 for an exact point.
+"""
+
+
+def totals_of(market: Market, strategy: LearnedStrategy, sampled: Ints | None = None) -> Floats:
+    """Return the (6, bins) totals of the episode that a market has just played.
+
+    They cover the `sampled` users, or by default all of them.
+    """
+    users = slice(None) if sampled is None else sampled
+    records, valuations = market.sellers[users], market.true_valuations()[users]
+    own, declared = strategy.bins_of(valuations), strategy.bins_of(market.declared[users])
+    (sold,) = records["sales"].nonzero()
+    pay, sigmas = records["paid"][sold], 1 / np.sqrt(records["precision"][sold])
+    positive = np.maximum(valuations[sold], strategy.edges[1])  # A valuation may be 0.
+    accuracy = market.pricing.price_of(positive, sigmas) / positive
+
+    bins = len(strategy.probabilities)
+    totals = np.empty((6, bins))
+    totals[SELLERS] = np.bincount(own, minlength=bins)
+    totals[VALUATIONS] = np.bincount(own, valuations, bins)
+    totals[DECLARERS] = np.bincount(declared, minlength=bins)
+    totals[PAY] = np.bincount(declared[sold], pay, bins)
+    totals[SQUARED_PAY] = np.bincount(declared[sold], pay**2, bins)
+    totals[ACCURACY] = np.bincount(declared[sold], accuracy, bins)
+    return totals
+
+
+def mean_surpluses(totals: Floats) -> Floats:
+    """Return (bins, bins) a seller's mean surplus, by true valuation (row) and declaration."""
+    valuations = _ratio(totals[VALUATIONS], totals[SELLERS])
+    pay, accuracy = _ratio(totals[[PAY, ACCURACY]], totals[DECLARERS])
+    return np.asarray(pay - valuations[:, None] * accuracy)
+
+
+def best_response(strategy: LearnedStrategy, totals: Floats) -> LearnedStrategy:
+    """Return what each seller should declare, if the others play as they did in these totals.
+
+    A reply is valued at one standard error below its mean surplus, or else the luckiest of the
+    rarely tried ones would always win. Sellers for whom no reply beats `strategy` keep to it, and
+    those who lose money under it become honest.
+    """
+    surpluses, replies = mean_surpluses(totals), _candidate_replies()
+    errors = surpluses * _ratio(np.sqrt(totals[SQUARED_PAY]), totals[PAY])
+    cautious = surpluses @ replies.T - np.sqrt(errors**2 @ replies.T**2)
+    current = (strategy.probabilities * surpluses).sum(axis=1)
+    response = np.where(current[:, None] < 0, np.eye(BINS), strategy.probabilities)
+    improves = (cautious.max(axis=1) > np.maximum(current, 0)) & (totals[SELLERS] > 0)
+    response[improves] = replies[cautious.argmax(axis=1)[improves]]
+    return LearnedStrategy(strategy.edges, response)
+
+
+def without_poor_choices(strategy: LearnedStrategy, totals: Floats, rate: float) -> LearnedStrategy:
+    """Return the strategy with less weight on declarations that pay less than it does on average.
+
+    A declaration that earns nothing loses the share `rate` of its weight.
+    """
+    surpluses = mean_surpluses(totals)
+    current = (strategy.probabilities * surpluses).sum(axis=1, keepdims=True)
+    shortfalls = np.clip(_ratio(current - surpluses, current), 0, 1)
+    weights = strategy.probabilities * (1 - rate * shortfalls)
+    return LearnedStrategy(strategy.edges, weights / weights.sum(axis=1, keepdims=True))
+
+
+def neighbourhoods(reach: int) -> Floats:
+    """Return (bins, bins) probabilities, each row even over the bins within `reach` of its own."""
+    bins = np.arange(BINS)
+    is_near = np.abs(bins[:, None] - bins) <= reach
+    return np.asarray(is_near / is_near.sum(axis=1, keepdims=True))
+
+
+@functools.cache
+def _candidate_replies() -> Floats:
+    """Return (replies, bins) the probabilities of declaring in one bin, or in a run of bins.
+
+    Where sales are rare, only a run of bins has enough of them to show that it pays.
+    """
+    return np.concatenate([neighbourhoods(reach) for reach in REPLY_REACHES])
+
+
+def deviation_gains(
+    strategy: LearnedStrategy, deviation: LearnedStrategy, totals: Floats
+) -> Floats:
+    """Return (episodes,) the dollars that sellers would gain, each by deviating alone.
+
+    `totals` is (episodes, 6, bins). The mean pay of each declaration is estimated from all of these
+    episodes together. Each episode's figure includes its own part of that estimate's error, so the
+    spread of the figures gives the standard error of their mean (the delta method).
+    """
+    change = deviation.probabilities - strategy.probabilities
+    gains = np.zeros(len(totals))
+    declarers = totals[:, DECLARERS]
+    # The gain is the change in the sellers' pay, less the change in the cost of what they sell.
+    for weights, outcome, sign in [(SELLERS, PAY, 1), (VALUATIONS, ACCURACY, -1)]:
+        moved = totals[:, weights] @ change
+        means = _ratio(totals[:, outcome].sum(axis=0), declarers.sum(axis=0))
+        errors = _ratio(totals[:, outcome] - means * declarers, declarers.sum(axis=0))
+        gains += sign * (moved @ means + errors @ moved.sum(axis=0))
+    return gains
+
+
+def _ratio(sums: Floats, counts: Floats) -> Floats:
+    """Return the sums divided by the counts, with 0 wherever a count is 0."""
+    return np.asarray(sums / np.where(counts > 0, counts, np.inf))
