@@ -184,18 +184,18 @@ def _verdict(
     small_gain = min(SMALL_GAIN, SMALL_GAIN_OF_PAY * row["paid"])
     searched = SEARCH_ROUNDS * schedule["round_episodes"]
     is_short = min(episodes, searched) < LEAST_EPISODES or schedule["rounds"] < LEAST_ROUNDS
-    # A gain far below zero shows only that the search found a poor deviation, so both ends count.
-    is_uncertain = max(row["deviation_gain_high"], -row["deviation_gain_low"]) > small_gain
-    if task in manifest["needs_direct_check"]:
-        is_uncertain |= row["direct_gain_high"] > small_gain
+    # Either estimate can show that the gain is small, unless the shortcut cannot be trusted.
+    greatest_gain = row["direct_gain_high"]
+    if task not in manifest["needs_direct_check"]:
+        greatest_gain = min(greatest_gain, row["deviation_gain_high"])
     objections = {
         "exploited without bound": exploited,
         "the Oracle earns nothing": math.isnan(row["score"]),
         "too short a run to tell": is_short or math.isnan(row["deviation_gain_high"]),
-        "sellers still gain by deviating": row["deviation_gain"] > small_gain,
+        "sellers still gain by deviating": row["deviation_gain_low"] > small_gain,
         "the direct check shows a gain": row["direct_gain_low"] > small_gain,
         "declarations are still moving": abs(row["drift"]) > SMALL_DRIFT,
-        "the gain is too uncertain": is_uncertain,
+        "the gain may not be small": max(greatest_gain, row["deviation_gain"]) > small_gain,
     }
     verdict = next((words for words, holds in objections.items() if holds), "settled")
     return {"settled": verdict == "settled", "exploited": exploited, "verdict": verdict}

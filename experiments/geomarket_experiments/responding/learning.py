@@ -1,9 +1,10 @@
 """The sellers' learning, by fictitious play on training episodes."""
 
+import functools
 import itertools
 import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -23,8 +24,10 @@ FAR_EXPLORERS = 0.02
 """This share declares in any bin, up to the limit."""
 PRIVATE_FAR_EXPLORERS = 0.001
 """Where valuations are private the buyer is told their mean, which huge declarations inflate."""
-SEARCH_ROUNDS = 5
+SEARCH_ROUNDS = 4
 """The search for the best deviation from a strategy plays as many episodes as this many rounds."""
+EVIDENCE = 2
+"""Sellers leave honesty only for a gain of this many standard errors, on new episodes."""
 MEMORY = 0.3
 """Earlier totals are kept with this weight. With more, sellers reply to a stale market."""
 PRUNING = 0.25
@@ -50,7 +53,7 @@ class Schedule:
 
     def __post_init__(self) -> None:
         check_number("rounds", self.rounds, at_least=1, at_most=10_000, whole=True)
-        check_number("round_episodes", self.round_episodes, at_least=1, at_most=100_000, whole=True)
+        check_number("round_episodes", self.round_episodes, at_least=1, at_most=10_000, whole=True)
         check_number("limit", self.limit, at_least=10, at_most=1e6)
         check_number("learning_seed", self.learning_seed, at_least=0, at_most=10**6, whole=True)
         for name, value in asdict(self).items():  # NumPy's numbers cannot be written as JSON.
@@ -58,8 +61,8 @@ class Schedule:
 
     @property
     def episodes(self) -> int:
-        """The sellers play this many training episodes against each buyer in each task."""
-        return (self.rounds + 2 * SEARCH_ROUNDS) * self.round_episodes
+        """The sellers play at most this many training episodes against each buyer in each task."""
+        return (self.rounds + 3 * SEARCH_ROUNDS) * self.round_episodes
 
 
 class Learned(NamedTuple):
@@ -134,7 +137,7 @@ class Learning(GameExperiment):
             "valuations": {t: np.quantile(s, percentiles).tolist() for t, s in samples.items()},
         }
 
-    @cached_property
+    @functools.cached_property
     def valuation_samples(self) -> dict[str, Floats]:
         """These are true valuations from each task's first training episodes, in dollars."""
         samples = {}
@@ -156,30 +159,53 @@ class Learning(GameExperiment):
         schedule, play_episode = self.schedule, self.buyer_in(env, unit.agent)
         numbers = itertools.count(unit.seed * _EPISODES_PER_SEED)
 
-        def totals_under(strategy: LearnedStrategy, rounds: int) -> Floats:
-            """Play new episodes in which a few sellers explore, and return their totals."""
-            sellers, totals = _exploring(strategy, env.market.settings.private), []
+        def totals_under(strategy: LearnedStrategy, rounds: int) -> Iterator[Floats]:
+            """Play new episodes in which a few sellers explore, and yield each one's totals."""
+            sellers = _exploring(strategy, env.market.settings.private)
             for number in itertools.islice(numbers, rounds * schedule.round_episodes):
                 env.draw_for_training(number)
                 play_episode(sellers)
-                totals.append(payoffs.totals_of(env.market, strategy))
-            return np.asarray(np.sum(totals, axis=0))
+                yield payoffs.totals_of(env.market, strategy)
 
-        strategy = earlier = LearnedStrategy.honest(self.edges(env.name))
-        totals = totals_under(strategy, SEARCH_ROUNDS)
-        honest_deviation = payoffs.best_response(strategy, totals)
-        totals /= SEARCH_ROUNDS
-        for finished in range(schedule.rounds):
-            if finished == schedule.rounds * 3 // 4:
-                earlier = strategy
-            totals = MEMORY * totals + totals_under(strategy, 1)
-            response = payoffs.best_response(strategy, totals)
-            strategy = payoffs.without_poor_choices(strategy, totals, PRUNING)
-            strategy = strategy.mixed_with(response.probabilities, _step_size(finished))
-        totals = totals_under(strategy, SEARCH_ROUNDS)
-        deviation = payoffs.best_response(strategy, totals)
-        drift = _drift(earlier, strategy, totals)
-        return Learned(strategy, deviation, honest_deviation, drift).rows(unit)
+        honest = LearnedStrategy.honest(self.edges(env.name))
+        return learn(honest, totals_under, schedule.rounds).rows(unit)
+
+
+def learn(
+    honest: LearnedStrategy,
+    totals_under: Callable[[LearnedStrategy, int], Iterable[Floats]],
+    rounds: int,
+) -> Learned:
+    """Return what the sellers learn, starting from honesty.
+
+    `totals_under(strategy, rounds)` plays that many rounds of new episodes, and gives the totals of
+    each episode.
+    """
+
+    def summed(strategy: LearnedStrategy, rounds: int) -> Floats:
+        return functools.reduce(np.add, totals_under(strategy, rounds))
+
+    totals = summed(honest, SEARCH_ROUNDS)
+    honest_deviation = payoffs.best_response(honest, totals)
+    # Under a truthful rule every advantage is noise, and following it would only harm the sellers.
+    trying = honest.mixed_with(honest_deviation.probabilities, NEAR_EXPLORERS)
+    trial = np.array(list(totals_under(trying, SEARCH_ROUNDS)))
+    gains = payoffs.deviation_gains(honest, honest_deviation, trial)
+    honest_deviation = payoffs.best_response(honest, totals + trial.sum(axis=0))
+    if gains.mean() <= EVIDENCE * gains.std() / math.sqrt(len(gains)):
+        return Learned(honest, honest_deviation, honest_deviation, drift=0.0)
+
+    strategy = earlier = honest
+    for finished in range(rounds):
+        if finished == rounds * 3 // 4:
+            earlier = strategy
+        totals = MEMORY * totals + summed(strategy, 1)
+        response = payoffs.best_response(strategy, totals)
+        strategy = payoffs.without_poor_choices(strategy, totals, PRUNING)
+        strategy = strategy.mixed_with(response.probabilities, _step_size(finished))
+    totals = summed(strategy, SEARCH_ROUNDS)
+    deviation = payoffs.best_response(strategy, totals)
+    return Learned(strategy, deviation, honest_deviation, _drift(earlier, strategy, totals))
 
 
 def _step_size(finished_rounds: int) -> float:

@@ -16,18 +16,20 @@ from geomarket_experiments.responding.strategy import BINS, LearnedStrategy
 
 REPLY_REACHES = (0, 1, 4)
 """A seller's reply is a bin, with this many of its neighbours on each side."""
-SELLERS, VALUATIONS, DECLARERS, PAY, SQUARED_PAY, ACCURACY = range(6)
-"""These name the rows of a (6, bins) array of *totals*, which can be added over episodes.
+
+SELLERS, VALUATIONS, DECLARERS, PAY, ACCURACY, PAY_PAY, PAY_ACCURACY, ACCURACY_ACCURACY = range(8)
+"""These name the rows of an (8, bins) array of *totals*, which can be added over episodes.
 
 `SELLERS` counts the sellers whose true valuation is in each bin, and `VALUATIONS` adds up those
 valuations. The other rows are about the sellers who declared in each bin: their number, their pay
-in dollars, its square, and the accuracy that they sold. Accuracy is what a seller's sales cost
-them as a share of their true valuation, so it is 1 for an exact point.
+in dollars, the accuracy that they sold, and the products of those two, for standard errors.
+Accuracy is what a seller's sales cost them as a share of their true valuation, so it is 1 for an
+exact point.
 """
 
 
 def totals_of(market: Market, strategy: LearnedStrategy, sampled: Ints | None = None) -> Floats:
-    """Return the (6, bins) totals of the episode that a market has just played.
+    """Return the (8, bins) totals of the episode that a market has just played.
 
     They cover the `sampled` users, or by default all of them.
     """
@@ -39,15 +41,14 @@ def totals_of(market: Market, strategy: LearnedStrategy, sampled: Ints | None = 
     positive = np.maximum(valuations[sold], strategy.edges[1])  # A valuation may be 0.
     accuracy = market.pricing.price_of(positive, sigmas) / positive
 
-    bins = len(strategy.probabilities)
-    totals = np.empty((6, bins))
-    totals[SELLERS] = np.bincount(own, minlength=bins)
-    totals[VALUATIONS] = np.bincount(own, valuations, bins)
-    totals[DECLARERS] = np.bincount(declared, minlength=bins)
-    totals[PAY] = np.bincount(declared[sold], pay, bins)
-    totals[SQUARED_PAY] = np.bincount(declared[sold], pay**2, bins)
-    totals[ACCURACY] = np.bincount(declared[sold], accuracy, bins)
-    return totals
+    outcomes = [pay, accuracy, pay * pay, pay * accuracy, accuracy * accuracy]
+    rows = [
+        np.bincount(own, minlength=BINS),
+        np.bincount(own, valuations, BINS),
+        np.bincount(declared, minlength=BINS),
+        *(np.bincount(declared[sold], outcome, BINS) for outcome in outcomes),
+    ]
+    return np.array(rows, np.float64)
 
 
 def mean_surpluses(totals: Floats) -> Floats:
@@ -57,17 +58,32 @@ def mean_surpluses(totals: Floats) -> Floats:
     return np.asarray(pay - valuations[:, None] * accuracy)
 
 
+def _surplus_variances(totals: Floats) -> Floats:
+    """Return (bins, bins) the squared standard error of each of the `mean_surpluses`.
+
+    The squares are taken about zero, so that a bin with a single lucky sale is not trusted.
+    """
+    valuations = _ratio(totals[VALUATIONS], totals[SELLERS])[:, None]
+    squares = (
+        totals[PAY_PAY]
+        - 2 * valuations * totals[PAY_ACCURACY]
+        + valuations**2 * totals[ACCURACY_ACCURACY]
+    )
+    return _ratio(np.maximum(squares, 0), totals[DECLARERS] ** 2)
+
+
 def best_response(strategy: LearnedStrategy, totals: Floats) -> LearnedStrategy:
     """Return what each seller should declare, if the others play as they did in these totals.
 
-    A reply is valued at one standard error below its mean surplus, or else the luckiest of the
-    rarely tried ones would always win. Sellers for whom no reply beats `strategy` keep to it, and
-    those who lose money under it become honest.
+    A reply's advantage over `strategy` is lowered by its standard error, or else the luckiest of
+    the rarely tried replies would always win. Sellers for whom no reply then has an advantage keep
+    to `strategy`, or become honest if they lose money under it.
     """
     surpluses, replies = mean_surpluses(totals), _candidate_replies()
-    errors = surpluses * _ratio(np.sqrt(totals[SQUARED_PAY]), totals[PAY])
-    cautious = surpluses @ replies.T - np.sqrt(errors**2 @ replies.T**2)
     current = (strategy.probabilities * surpluses).sum(axis=1)
+    variances = _surplus_variances(totals)
+    current_variances = (strategy.probabilities**2 * variances).sum(axis=1, keepdims=True)
+    cautious = surpluses @ replies.T - np.sqrt(variances @ replies.T**2 + current_variances)
     response = np.where(current[:, None] < 0, np.eye(BINS), strategy.probabilities)
     improves = (cautious.max(axis=1) > np.maximum(current, 0)) & (totals[SELLERS] > 0)
     response[improves] = replies[cautious.argmax(axis=1)[improves]]
@@ -107,7 +123,7 @@ def deviation_gains(
 ) -> Floats:
     """Return (episodes,) the dollars that sellers would gain, each by deviating alone.
 
-    `totals` is (episodes, 6, bins). The mean pay of each declaration is estimated from all of these
+    `totals` is (episodes, 8, bins). The mean pay of each declaration is estimated from all of these
     episodes together. Each episode's figure includes its own part of that estimate's error, so the
     spread of the figures gives the standard error of their mean (the delta method).
     """

@@ -71,12 +71,12 @@ class Scoring(GameExperiment):
         ]
 
     def play(self, unit: Unit, env: EpisodePlayer) -> Records:
-        """Play each of a unit's episodes four times, and return a `ROW` for each episode."""
+        """Play a unit's episodes before and after learning, and return a `ROW` for each one."""
         learned = self.learned[list(self.agents)[unit.agent], env.name]
-        profiles = {
-            "honest_": (LearnedStrategy.honest(learned.strategy.edges), learned.honest_deviation),
-            "": (learned.strategy, learned.deviation),
-        }
+        honest = LearnedStrategy.honest(learned.strategy.edges)
+        profiles = {"honest_": (honest, learned.honest_deviation)}
+        if not learned.strategy.is_honest:
+            profiles[""] = learned.strategy, learned.deviation
         play_episode = self.buyer_in(env, unit.agent)
         rows = np.zeros(len(unit.episodes), ROW)
         rows["variant"], rows["agent"] = unit.variant, unit.agent
@@ -98,6 +98,9 @@ class Scoring(GameExperiment):
         for prefix, (strategy, deviation) in profiles.items():
             gains = payoffs.deviation_gains(strategy, deviation, np.array(totals[prefix]))
             rows[prefix + "deviation_gain"] = gains
+        if learned.strategy.is_honest:
+            for name in MEASURES:
+                rows[name] = rows[f"honest_{name}"]
         return rows
 
 

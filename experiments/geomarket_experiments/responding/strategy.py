@@ -55,6 +55,11 @@ class LearnedStrategy:
         """Return the strategy under which every seller declares their true valuation."""
         return cls(edges, np.eye(len(edges) - 1))
 
+    @property
+    def is_honest(self) -> bool:
+        """This is True if every seller always declares their true valuation."""
+        return bool(np.all(self.probabilities.diagonal() == 1))
+
     def __call__(self, true_valuations: Floats, rng: np.random.Generator) -> Floats:
         """Return (users,) declarations in dollars, drawn for these (users,) true valuations."""
         valuations = np.asarray(true_valuations, np.float64)

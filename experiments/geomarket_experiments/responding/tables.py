@@ -2,9 +2,9 @@
 
 import json
 import math
-from collections.abc import Iterable
 from typing import Any
 
+from geomarket_env.support.words import listing
 from geomarket_experiments.engine.agent_specs import display_names
 from geomarket_experiments.reports.cells import MISSING, Columns, Table, column, interval, number
 from geomarket_experiments.reports.exports import records
@@ -39,7 +39,7 @@ def headline(found: Equilibrium) -> str:
         changes.append(f"{names[agent]} goes from {scores}{caveat}")
     return (
         f"When sellers learn what to declare under {found.manifest['procurement']}, "
-        f"{_in_words(changes)}, as a share of the Oracle's profit."
+        f"{listing(changes)}, as a share of the Oracle's profit."
     )
 
 
@@ -49,15 +49,16 @@ def warnings_about(found: Equilibrium) -> list[str]:
     for agent in found.overall.index:
         own = found.table.loc[agent]
         if own["exploited"].any():
+            tasks = listing(list(own.index[own["exploited"]]), most=len(own))
             messages.append(
-                f"{names[agent]} can be exploited without bound in "
-                f"{_in_words(own.index[own['exploited']])}: declarations climbed to their limit of "
+                f"{names[agent]} can be exploited without bound in {tasks}: "
+                "declarations climbed to their limit of "
                 f"{found.manifest['learning']['limit']:,g} times the mean valuation, and its score "
                 "depends on that limit."
             )
         unsettled = own.loc[~own["settled"] & ~own["exploited"], "verdict"]
         if len(unsettled):
-            reasons = _in_words(f"{task} ({verdict})" for task, verdict in unsettled.items())
+            reasons = listing([f"{task} ({why})" for task, why in unsettled.items()], len(own))
             messages.append(
                 f"The sellers who face {names[agent]} have not settled in {reasons}, so that may "
                 "not be an equilibrium. More rounds or more episodes may settle it."
@@ -125,9 +126,3 @@ def as_json(found: Equilibrium) -> str:
         "warnings": warnings_about(found),
     }
     return json.dumps(document, indent=1, allow_nan=False)
-
-
-def _in_words(items: Iterable[str]) -> str:
-    """Return the items as a phrase, such as "a, b and c"."""
-    *others, last = items
-    return f"{', '.join(others)} and {last}" if others else last
