@@ -145,7 +145,7 @@ def as_agent(
         request, batched = _view_of_stored(policy, request), True
     elif not callable(policy) or hasattr(policy, "set_training_mode"):  # A model's network.
         raise GeoMarketError(_why_no_function(policy))
-    if request.name is None:
+    if request.name is None and not continuous:  # Only the village view can be continuous.
         warn_when_made(NO_VIEW_GIVEN, stacklevel=2)
     if batched:
         batched_policy = BatchedPolicy(policy, request, scaling, recurrent=True, masks=True)

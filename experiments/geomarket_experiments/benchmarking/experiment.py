@@ -18,6 +18,7 @@ from geomarket_env.populations.population import Population
 from geomarket_env.support.arrays import Records
 from geomarket_env.support.errors import check_number, unknown
 from geomarket_env.support.fingerprints import describe
+from geomarket_env.support.user_code import forget_files
 from geomarket_env.support.words import name_of
 from geomarket_env.tasks.building import build_task
 from geomarket_env.tasks.definition import TaskDefinition
@@ -86,6 +87,7 @@ class Benchmark(Experiment):
             raise unknown("setting", name, SETTING_NAMES + DATA_NAMES)
         changes = {name: value for name, value in keywords.items() if name in SETTING_NAMES}
         reading = {name: value for name, value in keywords.items() if name in DATA_NAMES}
+        forget_files()
         suite, definitions = suites.chosen(suite_name, tasks)
         definitions = [task.changed(**changes) for task in definitions]
         episodes = suite.episodes if episodes is None else episodes

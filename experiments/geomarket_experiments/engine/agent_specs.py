@@ -59,7 +59,6 @@ class AgentSpec(NamedTuple):
 
 def agent_specs(agents: Agents, named: Lookup = agent_factory) -> list[AgentSpec]:
     """Return a spec for each agent, and for each training run in a list under one label."""
-    forget_files()
     pairs = list(agents.items() if isinstance(agents, Mapping) else map(_labelled, listed(agents)))
     if not pairs:
         raise GeoMarketError("agents is empty: name at least one")
@@ -83,6 +82,7 @@ def agent_specs(agents: Agents, named: Lookup = agent_factory) -> list[AgentSpec
 
 def factories(agents: Agents, named: Lookup = agent_factory) -> dict[str, Factory]:
     """Return each agent's factory by label, for an experiment that takes no lists of runs."""
+    forget_files()
     specs = agent_specs(agents, named)
     for spec in specs:
         if spec.run is not None:

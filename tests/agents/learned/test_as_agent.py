@@ -175,6 +175,25 @@ def test_a_torch_sampler_gets_the_same_rows_for_any_jobs_and_resumes(tmp_path):
 
 
 @pytest.mark.slow
+def test_the_threads_of_a_dask_worker_do_not_share_random_numbers_or_repeat_warnings():
+    distributed = pytest.importorskip("distributed")
+    agents = {
+        "sampler": sampler(lambda size: np.random.random(size)),  # noqa: NPY002
+        "blind": as_agent(repeats_an_exact_point, CITY, recurrent=True),
+    }
+    tasks = [make_task("exact", f"fee {fee}", fee=fee) for fee in (0.1, 0.2, 0.3)]
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=3, **local) as cluster,
+        pytest.warns(MaskedMovesWarning) as caught,
+    ):
+        rows = benchmark(agents, tasks, 60, scheduler=cluster.scheduler_address).episodes
+    assert [warning.category for warning in caught].count(MaskedMovesWarning) == 1
+    alone = benchmark({"sampler": agents["sampler"]}, tasks, 60, jobs=1).episodes
+    assert rows.query("agent == 'sampler'").reset_index(drop=True).equals(alone)
+
+
+@pytest.mark.slow
 def test_a_memory_of_tensors_loses_its_finished_rows_and_its_autograd_history():
     torch = pytest.importorskip("torch")
     weight = torch.ones(1, requires_grad=True)
