@@ -5,7 +5,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from geomarket_env.belief.belief import Belief
 from geomarket_env.rules.actions import Action
 from geomarket_env.rules.observations import Observation
 from geomarket_env.rules.terms import Terms
@@ -59,12 +58,3 @@ def check_may_replicate(agent: object, name: str) -> None:
             f"replicate serves the paper's agents only, and {name!r} is not one: there, two "
             "purchases give a user's true location away"
         )
-
-
-def paper_reason(belief: Belief, terms: Terms) -> str:
-    """Return the `reason` of an agent that opens when its expected count passes the threshold."""
-    side = "above" if belief.opening_pays else "not above"
-    return (
-        f"The points bought add up to {belief.expected_count:,.1f} expected users, which is "
-        f"{side} the threshold of {terms.threshold:,g}."
-    )
