@@ -8,6 +8,7 @@ import numpy as np
 
 from geomarket_agents.learned.batched import Actions, BadActionError, BatchedPolicy, rows_of
 from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE, Features, View
+from geomarket_env.envs.points.batch import EpisodeBatch
 from geomarket_env.rules.terms import Outcome
 from geomarket_env.support.arrays import Bools
 from geomarket_env.tasks.task import Episode
@@ -29,7 +30,9 @@ def play_together(policy: BatchedPolicy, episodes: Sequence[Episode]) -> list[Pl
     Raises:
         BadActionError: Its `row` is the place in `episodes` of the episode with the bad action.
     """
-    batch = ViewBatch(policy.view_class, episodes)
+    compiled = EpisodeBatch.can_play(policy.view_class, episodes[0].market)
+    batch_class = EpisodeBatch if compiled else ViewBatch
+    batch = batch_class(policy.view_class, episodes)
     memory = None
     with policy.seeded([terms.sealed_seed() for terms in batch.terms]):
         while len(batch.running):
@@ -58,6 +61,8 @@ class ViewBatch:
 
     def __init__(self, view_class: type[View], episodes: Sequence[Episode]) -> None:
         self._markets = [copy.copy(episode.market) for episode in episodes]
+        for market in self._markets:
+            market.books = market.books.copy()  # A shallow copy would share its running totals.
         self.terms = [
             market.begin(episode.seed, episode.region)
             for market, episode in zip(self._markets, episodes, strict=True)

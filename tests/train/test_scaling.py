@@ -112,7 +112,7 @@ def test_a_wrapper_that_cannot_be_repeated_is_named():
 def test_a_function_takes_the_scaling_of_a_gymnasium_vector():
     envs = gym.wrappers.vector.NormalizeObservation(gym.make_vec(EASY, 8))
     expected, got = envs.reset(seed=1)[0][0], []
-    play(as_agent(lambda obs: got.append(obs) or 0, scaling=envs), gym.make(EASY), 1)
+    play(as_agent(lambda obs: got.append(obs) or 0, EASY, scaling=envs), gym.make(EASY), 1)
     assert got[0] == pytest.approx(expected, abs=1e-5)
 
 

@@ -16,7 +16,7 @@ def vote(obs, memory):
 
 
 def test_a_function_plays_the_episode_that_it_plays_in_its_own_environment():
-    env, agent = gym.make("GeoMarketPointsEasy-v0"), as_agent(vote, recurrent=True)
+    env, agent = gym.make("GeoMarketPointsEasy-v0"), as_agent(vote, "points", recurrent=True)
     profits = []
     for seed in range(10):
         obs, memory, ended = env.reset(seed=seed, options={"split": "test"})[0], None, False
@@ -39,7 +39,7 @@ def test_what_is_no_policy_or_no_action_is_named():
     with pytest.raises(GeoMarketError, match="options of view points"):
         as_agent(vote, "small", continuous=True)
     with pytest.raises(GeoMarketError, match="whole number below 8, not 8"):
-        play(as_agent(lambda obs: 8), gym.make("GeoMarketPointsEasy-v0"), 0)
+        play(as_agent(lambda obs: 8, "points"), gym.make("GeoMarketPointsEasy-v0"), 0)
 
 
 @pytest.mark.parametrize("name", ["GeoMarketSmall-v0", "GeoMarketPointsEasy-v0"])

@@ -36,7 +36,7 @@ class Informed(Agent):
 
 @pytest.mark.parametrize("split", ["train", "validation"])
 @pytest.mark.slow
-def test_replaying_its_seed_tells_an_agent_nothing(split):
+def test_an_agent_cannot_find_the_count_by_replaying_its_seed(split):
     own = GeoMarketEnv(task="exact")
 
     class Replayer(Informed):
@@ -97,8 +97,8 @@ def test_a_row_can_be_played_again():
     assert row[list(outcome._fields)].tolist() == list(outcome)
 
 
-def test_the_scores_by_hand():
-    best = np.tile([0.0, 10, 30], 200)
+def test_scores_and_paired_intervals_match_a_calculation_by_hand():
+    best = np.tile([0.0, 10, 30], 200)  # The Oracle's profits.
     profits = {
         ("t", "a"): best / 2,
         ("t", "b"): best / 2 - 1,
@@ -114,9 +114,9 @@ def test_the_scores_by_hand():
     assert scores.table["score"].tolist() == pytest.approx([0.25, 0.5, -1, 0.2125, 0.425, 0])
     assert scores.table.loc["b", "t"]["regret"] == pytest.approx(40 / 6 + 1)
     lead = scores.differences.set_index("task").loc["t"]
-    reach = 1.96 * 0.075 * best.std() / best.mean() / 600**0.5  # By the delta method.
+    half_width = 1.96 * 0.075 * best.std() / best.mean() / 600**0.5  # By the delta method.
     assert (lead["better"], lead["lead"]) == ("a", pytest.approx(0.075))
-    assert (lead["high"] - lead["low"]) / 2 == pytest.approx(reach, rel=0.1)
+    assert (lead["high"] - lead["low"]) / 2 == pytest.approx(half_width, rel=0.1)
 
 
 @pytest.mark.slow
@@ -209,7 +209,7 @@ def test_a_half_finished_benchmark_has_no_scores(done):
 
 
 @pytest.mark.slow
-def test_agents_share_each_draw_and_leave_no_trace_in_it(monkeypatch):
+def test_each_episode_is_drawn_once_and_no_agent_changes_it_for_the_next(monkeypatch):
     def rows(agents, jobs=1):
         episodes = benchmark(agents, "private", 260, split="validation", jobs=jobs).episodes
         return episodes[episodes["agent"] == "fixed-sample"].reset_index(drop=True)
