@@ -22,18 +22,19 @@ MARKETS["correlated, −0.5"] = {"correlation": -0.5}
 
 
 def city_of(given: str) -> Population:
-    """From FILE[,OPTION=VALUE]..., with the options of `load_population`."""
+    """Load the users named by FILE[,OPTION=VALUE]..., whose options are `load_population`'s."""
     file, *options = given.split(",")
     return load_population(file, **dict(option.split("=", 1) for option in options))
 
 
 def markdown(header: list[str], rows: list[list[str]]) -> str:
+    """Return a Markdown table, with every column but the first aligned to the right."""
     rule = ["---", *["---:"] * (len(header) - 1)]
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
 
 
 def coverage(people: Population, seeds: int) -> str:
-    """How often the 90% interval holds the true count."""
+    """Return a table of how often `voi`'s 90% interval holds the true count."""
     rows = []
     for name, market in MARKETS.items():
         env, agent, counts, covered = GeoMarketEnv(data=people, **market), VOI(), [], []
@@ -48,7 +49,7 @@ def coverage(people: Population, seeds: int) -> str:
 
 
 def sweeps(people: Population, seeds: int) -> str:
-    """`voi` against the best of the paper's agents, at each market setting of the paper."""
+    """Return a table of `voi` against the paper's best agent, at each setting of the paper."""
     rows = []
     for name in ("threshold", "margin", "region_size", "privacy_scale"):
         vary = {name: published.EXPERIMENTS[name]}
@@ -65,7 +66,7 @@ def sweeps(people: Population, seeds: int) -> str:
 
 
 def cities(files: list[str], seeds: int) -> str:
-    """Regret in each city, at the default threshold and at one that is 400/5,827 of its users."""
+    """Return a table of regret in each city, at thresholds of 400 and of 400/5,827 of its users."""
     rows = []
     for people in map(load_population, files):
         for threshold in (400, round(400 * len(people) / 5827)):

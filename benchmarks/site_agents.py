@@ -1,6 +1,6 @@
 """How well and how fast `scout` chooses sites, outside the suite.
 
-    python benchmarks/site_agents.py grid|markets|speed --data FILE --area los-angeles
+    python benchmarks/site_agents.py grid|markets|ranges|speed --data FILE --area los-angeles
     python benchmarks/site_agents.py cities --data FILE[,OPTION=VALUE]...
     python benchmarks/site_agents.py large --data TRACTS --weight-column POP2000 --sites STORES
 
@@ -28,33 +28,39 @@ MARKETS: list[dict[str, Any]] = [
     *({}, {"trust": 30}, {"correlation": 0.5}, {"correlation": -0.5}, {"noise": "laplace"}),
     *({"budget": 20}, {"reaction": 1.25}, {"fee": 0.1}, {"reserve": 0.5, "private": True}),
 ]
-SEEDS = {"grid": 100, "cities": 60}  # The others play 20.
+CAPS = (None, 1, 0.3, 0.2, 0.1)
+RADII = (1000, 2000, 4000)
+SEEDS = {"grid": 100, "cities": 60}  # The other measures play 20 seeds.
 
 
 def candidates(people: Population, seed: int, sites: int = 50) -> Any:
-    """The places of as many random users: candidates are where people are."""
+    """Return (sites, 2) the locations of random users, as candidates tend to be near people."""
     return people.points[np.random.default_rng(seed).choice(len(people), sites, replace=False)]
 
 
 def regrets(agent: Any, env: SitesEnv, seeds: int) -> np.ndarray:
+    """Return (seeds,) the dollars by which the Oracle earns more than the agent."""
     best = play(SiteOracle(), env, 0).profit
     return np.array([best - play(agent, env, seed).profit for seed in range(seeds)])
 
 
 def mean(values: np.ndarray) -> str:
-    reach = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
-    return f"{values.mean():,.0f} ± {reach:,.0f}"
+    """Return the mean ± half of its 95% interval."""
+    half_width = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
+    return f"{values.mean():,.0f} ± {half_width:,.0f}"
 
 
 def ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
-    """Of the mean regrets, ± its paired 95% interval by the delta method."""
+    """Return the ratio of two mean regrets, ± half of its paired 95% interval (delta method)."""
     figure = ours.mean() / theirs.mean()
-    reach = stats.t.ppf(0.975, len(ours) - 1) * stats.sem(ours - figure * theirs) / theirs.mean()
-    return f"{figure:.2f} ± {reach:.2f}"
+    half_width = (
+        stats.t.ppf(0.975, len(ours) - 1) * stats.sem(ours - figure * theirs) / theirs.mean()
+    )
+    return f"{figure:.2f} ± {half_width:.2f}"
 
 
 def grid(people: Population, seeds: int) -> str:
-    """The paper's grid with no cap, beside `voi` playing each cell alone."""
+    """Return a table of regret on the paper's grid, beside `voi` playing each cell alone."""
     env, cells = SitesEnv(data=people, sites="grid"), compare("voi", seeds, data=people, jobs=1)
     scout = regrets(Scout(), env, seeds)
     voi = (cells["oracle_profit"] - cells["profit"]).groupby(cells["seed"]).sum().to_numpy()
@@ -64,7 +70,10 @@ def grid(people: Population, seeds: int) -> str:
 
 
 def markets(people: Population, seeds: int) -> str:
-    """5 of 50 circles, drawn anew for each seed. Intervals count at sites past the threshold."""
+    """Return a table of regret when choosing 5 of 50 circles, which each seed draws anew.
+
+    Intervals are checked at the sites that pass the threshold.
+    """
     rows, scout = [], Scout()
     for market in MARKETS:
         profits, held = [], []
@@ -80,22 +89,55 @@ def markets(people: Population, seeds: int) -> str:
     return markdown(["Market", "`scout`", "`one-shot`", "Ratio", "90% interval holds"], rows)
 
 
+def ranges(people: Population, seeds: int) -> str:
+    """Return a table of how often the report's 90% range holds, under caps on privacy loss.
+
+    Each seed draws a new layout of 20 circles, of which 4 may open. A cell counts the runs that
+    gave a range, and those of them in which it held the true number of users covered.
+    """
+    rows = []
+    for cap in CAPS:
+        row = [f"{cap:g}" if cap else "No cap"]
+        for radius in RADII:
+            market = {
+                "radius": radius,
+                "max_sites": 4,
+                "threshold": radius / 20,
+                "max_epsilon": cap,
+            }
+            held = []
+            for seed in range(seeds):
+                sites = candidates(people, seed, 20)
+                answer = choose_sites(
+                    "scout", [seed], data=people, sites=sites, jobs=1, **market
+                ).answer
+                if answer.believed:
+                    held.append(answer.believed[0] <= answer.covered <= answer.believed[1])
+            row.append(f"{sum(held)} of {len(held)}" if held else "No range")
+        rows.append(row)
+    return markdown(["`max_epsilon`", *(f"{radius:,} m" for radius in RADII)], rows)
+
+
 def cities(files: list[str], seeds: int) -> str:
-    """4 of the made-up candidates on dear data, with price tied to place in either direction."""
-    rows, ties = [], (0.8, -0.8)
+    """Return a table of regret with dear data, where price is correlated with density."""
+    rows, correlations = [], (0.8, -0.8)
     for people in map(city_of, files):
-        envs = [SitesEnv(data=people, max_sites=4, trust=100, correlation=tie) for tie in ties]
+        envs = [
+            SitesEnv(data=people, max_sites=4, trust=100, correlation=rho) for rho in correlations
+        ]
         row = [people.name, f"{len(people):,}", f"{play(SiteOracle(), envs[0], 0).profit:,.0f}"]
         for env in envs:
             ours, theirs = (regrets(agent, env, seeds) for agent in (Scout(), OneShot()))
             row += [f"{theirs.mean():,.0f}", ratio(ours, theirs)]
         rows.append(row)
-    columns = [f"{what} at {tie}" for tie in ties for what in ("`one-shot`'s regret", "Ratio")]
+    columns = [
+        f"{what} at {rho}" for rho in correlations for what in ("`one-shot`'s regret", "Ratio")
+    ]
     return markdown(["City", "Users", "Oracle's profit", *columns], rows)
 
 
 def speed(people: Population, seeds: int) -> str:
-    """The CPU time of `scout`'s episode of 5 of 50, and with ten times the users or the sites."""
+    """Return a table of `scout`'s CPU time for 5 of 50, and with ten times the users or sites."""
     jitter = np.random.default_rng(0).normal(0, 50, (10 * len(people), 2))
     crowd = Population(np.repeat(people.points, 10, axis=0) + jitter, people.area)
     cases = {
@@ -119,7 +161,7 @@ def speed(people: Population, seeds: int) -> str:
 
 
 def large(people: Population, seeds: int, sites: str) -> str:
-    """All three agents in one process, with its CPU time and peak memory."""
+    """Run all three agents in this process, and return a table of its CPU time and peak memory."""
     import resource
 
     found = choose_sites(seeds=seeds, data=people, sites=sites, radius=2000, max_sites=3, jobs=1)
@@ -132,7 +174,9 @@ def large(people: Population, seeds: int, sites: str) -> str:
 
 
 if __name__ == "__main__":
-    measures = {measure.__name__: measure for measure in (grid, markets, cities, speed, large)}
+    measures = {
+        measure.__name__: measure for measure in (grid, markets, ranges, cities, speed, large)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--data", nargs="+", default=[None])

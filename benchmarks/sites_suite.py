@@ -23,8 +23,8 @@ from geomarket_experiments import benchmark
 from geomarket_experiments.benchmarking.scores import OVERALL
 
 SAMPLES, SIGMAS = (70, 100, 150, 200, 300, 450, 650, 1000), (100, 150, 220, 330, 500, 750)
-HEAT, FINALISTS, FINAL = 25, 10, 300
-LESSONS = 400
+FIRST_ROUND_EPISODES, FINALISTS, FINAL_EPISODES = 25, 10, 300
+TRAINING_EPISODES = 400
 
 TUNED = {
     "pick": (450, 220, True),
@@ -36,7 +36,7 @@ TUNED = {
 
 
 class Tuned(OneShot):
-    """Follows the plan of whichever task the terms are of."""
+    """`one-shot` with the tuned plan of whichever task it recognises from the terms."""
 
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
         super().reset(info, seed)
@@ -52,7 +52,7 @@ ENTRIES = {"scout": "scout", "tuned one-shot": Tuned, "one-shot": "one-shot"}
 
 
 def leaderboard(jobs: int | None) -> str:
-    """Scores on the test split, and the leader's paired lead on each of the others."""
+    """Return a table of scores on the test split, and of the leader's paired lead on the rest."""
     scores, tasks = benchmark(ENTRIES, list(SITES_SUITE), jobs=jobs), [OVERALL, *SITES_SUITE]
     leader, *others = agents = scores.table.index.unique("agent")
     table = scores.table[["score", "low", "high"]]
@@ -64,12 +64,12 @@ def leaderboard(jobs: int | None) -> str:
 
 
 def plans(jobs: int | None) -> str:
-    """On validation episodes, every plan plays a few, and the best of them play more."""
+    """Return a table of the best plans. All play a few validation episodes, and the best more."""
     rows = []
     for task in SITES_SUITE:
         kinds = (False,) if SITES_SUITE[task].settings.get("private") else (False, True)
         left = {str(plan): plan for plan in itertools.product(SAMPLES, SIGMAS, kinds)}
-        for episodes in (HEAT, FINAL):
+        for episodes in (FIRST_ROUND_EPISODES, FINAL_EPISODES):
             agents = {name: functools.partial(OneShot, *plan) for name, plan in left.items()}
             table = benchmark(agents, task, episodes, split="validation", jobs=jobs).table
             ranked = table.xs(task, level="task")[["score", "low", "high"]]
@@ -79,7 +79,7 @@ def plans(jobs: int | None) -> str:
 
 
 def features(info: Mapping[str, Any]) -> np.ndarray:
-    """(sites, n) what varies in the public terms, and every product of two of those."""
+    """Return (sites, n) what varies in the public terms, and every product of two of those."""
     x, y, radius = np.array(info["sites"].catchments).T / 1e4
     overlaps = np.hypot(x[:, None] - x, y[:, None] - y) < radius[:, None] + radius
     terms = [1, info["threshold"] / 100, np.log(np.median(info["valuations"]))]
@@ -89,10 +89,10 @@ def features(info: Mapping[str, Any]) -> np.ndarray:
 
 
 class Fitted(SiteAgent):
-    """Buys nothing, and opens the sites that a regression on training episodes rates highest.
+    """A buyer that buys nothing, and opens the sites that a regression rates highest.
 
     Args:
-        least: The predicted surplus, in users, that a site needs.
+        least: By how many users a site must be predicted to pass its threshold.
     """
 
     def __init__(self, weights: np.ndarray, least: float) -> None:
@@ -100,20 +100,24 @@ class Fitted(SiteAgent):
 
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
         super().reset(info, seed)
-        self._surpluses = features(info) @ self.weights
+        self._net_users = features(info) @ self.weights
 
     def strategy(self) -> Any:
-        best = np.argsort(-self._surpluses, kind="stable")[: self.max_sites]
-        return open_sites(best[self._surpluses[best] > self.least].tolist())
+        best = np.argsort(-self._net_users, kind="stable")[: self.max_sites]
+        return open_sites(best[self._net_users[best] > self.least].tolist())
 
 
 def idle(jobs: int | None) -> str:
+    """Return a table of what `Fitted` scores, which shows that the terms alone earn nothing."""
     rows = [["Fitted, opening where it expects a profit"], ["Fitted, opening all that it may"]]
     for task in SITES_SUITE:
         env = SitesEnv(task=task)
-        infos = [env.reset(seed=seed, options={"reveal_truth": True})[1] for seed in range(LESSONS)]
-        surpluses = [info["oracle_patches"].counts() - info["threshold"] for info in infos]
-        weights = np.linalg.lstsq(np.vstack(list(map(features, infos))), np.hstack(surpluses))[0]
+        infos = [
+            env.reset(seed=seed, options={"reveal_truth": True})[1]
+            for seed in range(TRAINING_EPISODES)
+        ]
+        net_users = [info["oracle_patches"].counts() - info["threshold"] for info in infos]
+        weights = np.linalg.lstsq(np.vstack(list(map(features, infos))), np.hstack(net_users))[0]
         agents = {
             row[0]: functools.partial(Fitted, weights, least)
             for row, least in zip(rows, (0, -1e9), strict=True)

@@ -4,21 +4,28 @@ From the command line: geomarket sites --max-sites 3 --agents examples/choose_si
 """
 
 from geomarket_agents import SiteAgent
-from geomarket_env import buy_many, open_sites, site_chances
+from geomarket_env import Status, buy_many, open_sites, site_chances
 from geomarket_experiments import choose_sites
 
 
 class Fullest(SiteAgent):
-    """Buys a rough point of everyone, and opens the site that adds most until none pays."""
+    """A buyer that takes a noisy point of everyone, then adds the best site while one pays."""
 
     def strategy(self):
         valuations = self.terms.valuations
         sales = yield buy_many(range(len(valuations)), valuations / 20)
+        sales = sales[sales["status"] == Status.SOLD]  # An offer that was refused has no point.
+        # (users, sites) the chance that each user is in each site's catchment.
         chances = site_chances(self.sites, sales["point"], sales["sigma"])
+        users_per_seller = len(valuations) / max(len(sales), 1)
         chosen = []
-        while len(chosen) < self.max_sites and any(chances.sum(0) > self.thresholds):
-            chosen.append((chances.sum(0) - self.thresholds).argmax())
-            chances = (chances - chances[:, chosen[-1:]]).clip(0)  # A user counts once.
+        while len(chosen) < self.max_sites:
+            gains = users_per_seller * chances.sum(axis=0) - self.thresholds
+            if gains.max() <= 0:
+                break
+            best = gains.argmax()
+            chosen.append(best)
+            chances = (chances - chances[:, [best]]).clip(0)  # A user counts once.
         return open_sites(chosen)
 
 

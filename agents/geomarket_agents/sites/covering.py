@@ -24,15 +24,20 @@ class Solution(NamedTuple):
 
     Attributes:
         sites: The numbers of the sites to open.
-        surplus: The users that they cover, less each one's threshold.
-        bound: A surplus that no choice can pass.
+        net_users: The users that they cover, less each one's threshold.
+        bound: A number of net users that no choice can pass.
         optimal: False if the solve hit its time limit, and this is only the best choice found.
     """
 
     sites: tuple[int, ...]
-    surplus: float
+    net_users: float
     bound: float
     optimal: bool
+
+    @property
+    def surplus(self) -> float:
+        """This is the name under which `net_users` was released."""
+        return self.net_users
 
 
 def check_time_limit(seconds: float) -> float:
@@ -44,12 +49,12 @@ def check_time_limit(seconds: float) -> float:
 def solve(
     patches: Patches, threshold: float | Floats, max_sites: int, time_limit: float = TIME_LIMIT
 ) -> Solution:
-    """Return the choice with the greatest surplus, or the best found within `time_limit` seconds.
+    """Return the choice with the most net users, or the best found within `time_limit` seconds.
 
     The `threshold`, in users, is one number for all the sites or one for each.
     """
 
-    def surplus_of(sites: tuple[int, ...]) -> float:
+    def net_users_of(sites: tuple[int, ...]) -> float:
         return patches.covered(sites) - math.fsum(thresholds[list(sites)])
 
     deadline = time.time() + time_limit
@@ -64,7 +69,7 @@ def solve(
         raise GeoMarketError(f"the covering problem could not be solved: {result.message}")
     found = () if result.x is None else tuple(useful[result.x[: len(useful)] > 0.5].tolist())
     if result.status == SOLVED:
-        return Solution(found, surplus_of(found), surplus_of(found), optimal=True)
+        return Solution(found, net_users_of(found), net_users_of(found), optimal=True)
 
     # The solver may have found little or nothing in the time, and a quick search does no worse.
     search = SwapSearch(patches.cover, thresholds, max_sites)
@@ -77,7 +82,7 @@ def solve(
     bound = float(np.sort((counts - thresholds)[useful])[-max_sites:].sum())
     if result.mip_dual_bound is not None:
         bound = min(bound, -result.mip_dual_bound)
-    return Solution(found, surplus_of(found), max(bound, surplus_of(found)), optimal=False)
+    return Solution(found, net_users_of(found), max(bound, net_users_of(found)), optimal=False)
 
 
 def _integer_program(patches: Patches, thresholds: Floats, max_sites: int) -> dict[str, Any]:

@@ -28,7 +28,7 @@ class Rivals:
     """The rivals of one choice of sites, found by simulating cities from a posterior.
 
     Attributes:
-        regret: The surplus, in users, that the current choice loses on average over those cities.
+        regret: The net users that the current choice loses on average over those cities.
     """
 
     def __init__(
@@ -41,12 +41,12 @@ class Rivals:
     ) -> None:
         self._sites, self._posterior = sites, posterior
         cities, current = posterior.simulate_cities(rng), search.mask(chosen)
-        best_choices, best_surpluses = search.improved(cities, current)
+        best_choices, best_net_users = search.improved(cities, current)
         rivals = best_choices[(best_choices != current).any(axis=1)]
         self._choices = np.vstack([current, rivals]).T  # (sites, 1 + rivals)
         covered = (posterior.cover @ self._choices > 0).astype(np.float64)
-        surpluses = cities @ covered - search.thresholds @ self._choices
-        self.regret = float(np.mean(best_surpluses - surpluses[:, 0]))
+        net_users = cities @ covered - search.thresholds @ self._choices
+        self.regret = float(np.mean(best_net_users - net_users[:, 0]))
 
     def typical_lead(self, sample: AdaptiveSample) -> Posterior:
         """Return the posterior of a typical rival's lead, in users.

@@ -28,7 +28,7 @@ class Coverage(NamedTuple):
     Attributes:
         users: (patches,) the users in each patch.
         open_sites: (patches,) how many open sites cover each patch.
-        gains: (sites,) the surplus that opening each site would add.
+        gains: (sites,) the net users that opening each site would add.
         sites_of: For each patch, the sites that cover it.
         patches_of: For each site, the patches that it covers.
     """
@@ -58,7 +58,7 @@ class SwapSearch:
         return np.isin(np.arange(self._site_count), chosen)
 
     def improved(self, users: Floats, opened: Bools) -> tuple[Bools, Floats]:
-        """Run n searches, and return (n, sites) the choices reached and (n,) their surpluses.
+        """Run n searches, and return (n, sites) the choices reached and (n,) their net users.
 
         Args:
             users: (n, patches) the users in each patch, for each search.
@@ -67,8 +67,8 @@ class SwapSearch:
         opened = np.array(np.broadcast_to(opened, (len(users), self._site_count)), order="C")
         users = np.ascontiguousarray(users)
         alone = np.ascontiguousarray(users @ self._cover - self.thresholds)
-        surpluses = _search(users, alone, opened, self._sites_of, self._patches_of, self._max_sites)
-        return opened, surpluses
+        net_users = _search(users, alone, opened, self._sites_of, self._patches_of, self._max_sites)
+        return opened, net_users
 
     def best(self, users: Floats, start: tuple[int, ...] = ()) -> tuple[int, ...]:
         """Return the numbers of the best sites found for (patches,) users.
@@ -79,8 +79,8 @@ class SwapSearch:
         starts = np.zeros((1 + len(best_alone), self._site_count), bool)
         starts[0, list(start)] = True
         starts[1 + np.arange(len(best_alone)), best_alone] = True
-        opened, surpluses = self.improved(np.tile(users, (len(starts), 1)), starts)
-        return tuple(np.flatnonzero(opened[surpluses.argmax()]).tolist())
+        opened, net_users = self.improved(np.tile(users, (len(starts), 1)), starts)
+        return tuple(np.flatnonzero(opened[net_users.argmax()]).tolist())
 
 
 def _lists_of(compressed: Any) -> Lists:
@@ -97,40 +97,40 @@ def _search(
     patches_of: Lists,
     max_sites: int,
 ) -> Floats:
-    """Improve each row of `opened` in place, and return (n,) the surplus that each reaches.
+    """Improve each row of `opened` in place, and return (n,) the net users that each reaches.
 
-    `alone` is (n, sites) the surplus of each site if it were the only one open. It is overwritten.
+    `alone` is (n, sites) the net users of each site if no other were open. It is overwritten.
     """
-    surpluses = np.zeros(len(users))
+    net_users = np.zeros(len(users))
     for row in range(len(users)):
         gains, is_open = alone[row], opened[row]
         open_sites = np.zeros(users.shape[1], np.int64)
         coverage = Coverage(users[row], open_sites, gains, sites_of, patches_of)
         for site in np.flatnonzero(is_open):
-            surpluses[row] += gains[site]
+            net_users[row] += gains[site]
             _toggle(site, OPENING, coverage)
-        free_slots, surplus_before = max_sites - is_open.sum(), -np.inf
-        while surpluses[row] > surplus_before + LEAST_GAIN:
-            surplus_before = surpluses[row]
+        free_slots, before = max_sites - is_open.sum(), -np.inf
+        while net_users[row] > before + LEAST_GAIN:
+            before = net_users[row]
             while free_slots and gains.max() > LEAST_GAIN:
                 site = gains.argmax()
-                surpluses[row] += gains[site]
+                net_users[row] += gains[site]
                 is_open[site] = True
                 free_slots -= 1
                 _toggle(site, OPENING, coverage)
             # Close each site in turn, and open the best in its place, which may be itself or none.
             for site in np.flatnonzero(is_open):
                 _toggle(site, CLOSING, coverage)
-                surpluses[row] -= gains[site]
+                net_users[row] -= gains[site]
                 is_open[site] = False
                 free_slots += 1
                 replacement = gains.argmax()
                 if gains[replacement] > LEAST_GAIN:
-                    surpluses[row] += gains[replacement]
+                    net_users[row] += gains[replacement]
                     is_open[replacement] = True
                     free_slots -= 1
                     _toggle(replacement, OPENING, coverage)
-    return surpluses
+    return net_users
 
 
 @compiled

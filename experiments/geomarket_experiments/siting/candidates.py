@@ -11,35 +11,52 @@ from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_agents.sites.scout import SiteEstimate
 from geomarket_experiments.engine.agent_specs import blaming
 from geomarket_experiments.reports.geojson import DECIMALS
-from geomarket_experiments.siting.answer import Answer, answer_of, numbers_in
+from geomarket_experiments.siting.answer import Answer, answer_of, points_too_noisy, site_numbers
 from geomarket_experiments.siting.experiment import SiteChoice
 
-EXPLAINED = ("estimate", "low", "high", "chance")
+ESTIMATE_FIELDS = ("estimate", "low", "high", "chance")
+Columns = dict[str, Any]
+"""Columns of the table by name, each with one value per site."""
 
 
 def candidates_of(
     experiment: SiteChoice, episodes: pd.DataFrame, stored: Path | None
 ) -> tuple[pd.DataFrame, Answer, list[str]]:
-    """The table, the answer, and warnings. Another release's beliefs are read where `stored`."""
+    """Return the table of candidates, the answer, and any warnings about agents' estimates.
+
+    An agent's beliefs are found by playing its first episode again. If another release played the
+    episodes, `stored` is their folder, and the beliefs are read from there instead.
+    """
     by_agent = {label: episodes[episodes["agent"] == label] for label in experiment.agents}
-    columns, warnings, players = _facts(experiment), [], {}
-    for label, own in by_agent.items():
-        columns |= _decisions(experiment, label, own)
+    columns = _site_facts(experiment)
+    warnings, replayed = [], {}
+    for label, own_episodes in by_agent.items():
+        columns |= _decisions(experiment, label, own_episodes)
         if not hasattr(experiment.agent(label), "explain"):
             continue
+        estimate_columns = [f"{name}:{label}" for name in ESTIMATE_FIELDS]
         if stored:
-            columns |= _stored(stored, [f"{name}:{label}" for name in EXPLAINED])
-        elif agent := _replayed(experiment, label, own):
-            players[label] = agent
+            columns |= _stored_columns(stored, estimate_columns)
+        elif agent := _replayed(experiment, label, own_episodes):
+            replayed[label] = agent
             columns |= _estimates(experiment, label, agent)
+            if points_too_noisy(agent):
+                columns[f"low:{label}"] = columns[f"high:{label}"] = np.nan
+                warnings.append(
+                    f"The locations that {label} could buy are too blurred, for catchments of this "
+                    "size, to give a 90% range. Its estimates of busy sites are probably too low, "
+                    "and its chances too confident."
+                )
         else:
             warnings.append(f"{label} did not repeat its first episode, so it has no estimates.")
-            columns |= {f"{name}:{label}": np.nan for name in EXPLAINED}
-    lead = min(by_agent, key=lambda label: isinstance(experiment.agent(label), SiteOracle))
-    answer, gains = answer_of(experiment, by_agent[lead], players.get(lead))
+            columns |= dict.fromkeys(estimate_columns, np.nan)
+
+    buyers = [label for label in by_agent if not isinstance(experiment.agent(label), SiteOracle)]
+    answering = buyers[0] if buyers else next(iter(by_agent))
+    answer, gains = answer_of(experiment, by_agent[answering], replayed.get(answering))
     columns |= gains
     if stored:
-        columns |= _stored(stored, ["adds_low", "adds_high"])
+        columns |= _stored_columns(stored, ["adds_low", "adds_high"])
     for header, cells in experiment.sites.columns.items():
         while header in columns:
             header = f"input:{header}"
@@ -47,12 +64,14 @@ def candidates_of(
     return pd.DataFrame(columns), answer, warnings
 
 
-def _facts(experiment: SiteChoice) -> dict[str, Any]:
+def _site_facts(experiment: SiteChoice) -> Columns:
+    """Return the columns that no agent affects: each site's name, place, true count and cost."""
     sites, projection = experiment.sites, experiment.population.projection
     shapes = np.sort(sites.records, order="number", kind="stable")
     x, y = (shapes["x0"] + shapes["x1"]) / 2, (shapes["y0"] + shapes["y1"]) / 2
-    middles = np.column_stack([x, y])
-    degrees = projection.to_degrees(middles).round(DECIMALS) if projection else middles * np.nan
+    degrees = np.full((len(sites), 2), np.nan)
+    if projection:
+        degrees = projection.to_degrees(np.column_stack([x, y])).round(DECIMALS)
     return {
         "site": range(len(sites)),
         "name": sites.names,
@@ -66,33 +85,38 @@ def _facts(experiment: SiteChoice) -> dict[str, Any]:
     }
 
 
-def _decisions(experiment: SiteChoice, label: str, episodes: pd.DataFrame) -> dict[str, Any]:
-    choices, sites = episodes["chosen"].map(numbers_in), len(experiment.sites)
-    times = np.bincount([site for choice in choices for site in choice], minlength=sites)
+def _decisions(experiment: SiteChoice, label: str, episodes: pd.DataFrame) -> Columns:
+    """Return whether one agent opened each site with the first seed, and in what share of seeds."""
+    choices, site_count = episodes["chosen"].map(site_numbers), len(experiment.sites)
+    times_opened = np.bincount([site for sites in choices for site in sites], minlength=site_count)
     return {
-        f"chosen:{label}": np.isin(np.arange(sites), choices.iloc[0]),
-        f"opened:{label}": times / len(choices),
+        f"chosen:{label}": np.isin(np.arange(site_count), choices.iloc[0]),
+        f"opened:{label}": times_opened / len(choices),
     }
 
 
 def _replayed(experiment: SiteChoice, label: str, episodes: pd.DataFrame) -> Any:
-    """The agent after its first episode, as beliefs are not stored. None if it went otherwise."""
+    """Return the agent after playing its first episode again, or None if that went differently."""
     agent, outcome = experiment.episode(label, experiment.seeds[0], experiment.env(0))
     return agent if np.isclose(outcome.profit, episodes["profit"].iloc[0], 1e-9) else None
 
 
-def _estimates(experiment: SiteChoice, label: str, agent: Any) -> dict[str, Any]:
+def _estimates(experiment: SiteChoice, label: str, agent: Any) -> Columns:
+    """Return the columns of an agent's `explain()`, or none if that is not a list of estimates."""
     with blaming(label, "explain()"):
         estimates = agent.explain()
     if not isinstance(estimates, list) or not all(isinstance(e, SiteEstimate) for e in estimates):
         return {}
     table = pd.DataFrame(estimates, columns=SiteEstimate._fields).set_index("site")
     table = table.reindex(range(len(experiment.sites)))
-    return {f"{name}:{label}": table[name] for name in EXPLAINED}
+    return {f"{name}:{label}": table[name] for name in ESTIMATE_FIELDS}
 
 
-def _stored(folder: Path, beliefs: list[str]) -> dict[str, Any]:
-    """Those that another release wrote down. Today's agent might not buy as that one did."""
+def _stored_columns(folder: Path, names: list[str]) -> Columns:
+    """Return these columns of the `sites.csv` that another release wrote, or none if it lacks one.
+
+    They cannot be worked out again, since today's agent might not buy as that release's did.
+    """
     with suppress(OSError, ValueError, KeyError):
-        return dict(pd.read_csv(folder / "sites.csv")[beliefs])
+        return dict(pd.read_csv(folder / "sites.csv")[names])
     return {}

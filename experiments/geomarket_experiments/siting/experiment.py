@@ -29,11 +29,12 @@ MARKET_NAMES = SITE_NAMES + SETTING_NAMES + DATA_NAMES
 
 @dataclass(frozen=True)
 class SiteChoice(Experiment):
-    """One episode for each agent and seed.
+    """The experiment that plays one episode among sites for each agent and seed.
 
     Attributes:
         agent_settings: The keywords that are not the market's, for the agents that take them.
-        patches: The truth, which only the report and the Oracle see.
+        patches: The true users in each patch, which only the report and the Oracle see.
+        time_limit: The seconds that each exact solve may take.
     """
 
     population: Population
@@ -55,23 +56,23 @@ class SiteChoice(Experiment):
         time_limit: float,
         keywords: Mapping[str, Any],
     ) -> Self:
-        """Check all that a user asked for, before any work is done."""
-        chosen = factories(list(SITE_AGENTS) if agents is None else agents, site_agent_factory)
+        """Check the arguments of `choose_sites` before any work, and return the experiment."""
+        by_label = factories(list(SITE_AGENTS) if agents is None else agents, site_agent_factory)
         seeds = seed_list(DEFAULT_SEEDS if seeds is None else seeds)
-        check_request(chosen, len(seeds), "fewer seeds or agents", keywords, MARKET_NAMES)
-        others = {name: value for name, value in keywords.items() if name not in MARKET_NAMES}
-        market = site_market(**{name: keywords[name] for name in keywords.keys() - others})
-        others["time_limit"] = check_time_limit(time_limit)
-        for label, factory in chosen.items():
-            try_agent(label, factory, settings_of(factory, others), market.users)
+        check_request(by_label, len(seeds), "fewer seeds or agents", keywords, MARKET_NAMES)
+        market = site_market(**{name: keywords[name] for name in keywords if name in MARKET_NAMES})
+        agent_settings = {name: keywords[name] for name in keywords if name not in MARKET_NAMES}
+        agent_settings["time_limit"] = check_time_limit(time_limit)
+        for label, factory in by_label.items():
+            try_agent(label, factory, settings_of(factory, agent_settings), market.users)
         return cls(
             population=market.population,
             sites=market.sites,
             max_sites=market.max_sites,
             scenario=keywords.get("scenario", "paper"),
             settings=market.settings,
-            agents=chosen,
-            agent_settings=others,
+            agents=by_label,
+            agent_settings=agent_settings,
             seeds=seeds,
             patches=market.patches,
             time_limit=time_limit,
@@ -79,7 +80,7 @@ class SiteChoice(Experiment):
 
     @cached_property
     def thresholds(self) -> Floats:
-        """(sites,) the users at which each breaks even."""
+        """(sites,) how many users each site must cover to pay its fixed cost."""
         return self.sites.thresholds(self.settings.margin, self.settings.threshold)
 
     @cached_property
@@ -89,10 +90,11 @@ class SiteChoice(Experiment):
 
     @property
     def notes(self) -> list[str]:
+        """What was assumed or left out while reading the files of users and sites."""
         return [*self.population.notes, *self.sites.notes]
 
     def prepare(self) -> None:
-        _ = self.best  # Here, so that no worker has to.
+        _ = self.best  # Solving here means that no worker has to.
 
     def units(self) -> list[Unit]:
         agents = range(len(self.agents))
@@ -119,14 +121,14 @@ class SiteChoice(Experiment):
         return [partial(factory, **settings_of(factory, self.agent_settings))]
 
     def agent(self, label: str) -> Any:
-        """A new one, which carries nothing over from another episode."""
+        """Return a new agent, which carries nothing over from another episode."""
         agent = self.makers(label)[0]()
         if isinstance(agent, SiteOracle) and agent.time_limit == self.time_limit:
             agent.known = self.best
         return agent
 
     def episode(self, label: str, seed: int, env: SitesEnv) -> tuple[Any, Outcome]:
-        """A new agent once it has played, and how it did."""
+        """Play one episode with a new agent, and return that agent and the outcome."""
         with blaming(label, f"the episode with seed {seed}"):
             agent = self.agent(label)
             return agent, play(agent, env, seed)
@@ -134,16 +136,21 @@ class SiteChoice(Experiment):
     def play(self, unit: Unit, env: SitesEnv) -> Records:
         agent, outcome = self.episode(list(self.agents)[unit.agent], unit.seed, env)
         market, best = env.market, self.best
-        fields = [
-            *((name, "<i8") for name in ("variant", "agent", "seed")),
-            *ENDING,
-            *(("oracle_optimal", "?"), ("timed_out", "?"), ("fees", "<f8")),
-            ("sites_opened", "<i8"),
-            ("chosen", f"<U{self.max_sites * len(f'{len(self.sites)} ')}"),
+        ending = outcome._asdict() | {
+            "oracle_profit": self.settings.margin * best.net_users,
+            "truncated": market.steps_left == 0,
+        }
+        longest_choice = self.max_sites * len(f"{len(self.sites)} ")
+        columns = [  # The name, type and value of each.
+            ("variant", "<i8", unit.variant),
+            ("agent", "<i8", unit.agent),
+            ("seed", "<i8", unit.seed),
+            *((name, kind, ending[name]) for name, kind in ENDING),
+            ("oracle_optimal", "?", best.optimal),
+            ("timed_out", "?", getattr(agent, "timed_out", False)),
+            ("fees", "<f8", market.fees),
+            ("sites_opened", "<i8", len(market.chosen)),
+            ("chosen", f"<U{longest_choice}", " ".join(map(str, market.chosen))),
         ]
-        row = (
-            *(*unit[:3], *outcome, self.settings.margin * best.surplus, market.steps_left == 0),
-            *(best.optimal, getattr(agent, "timed_out", False), market.fees),
-            *(len(market.chosen), " ".join(map(str, market.chosen))),
-        )
-        return np.array([row], fields)
+        row = tuple(value for _, _, value in columns)
+        return np.array([row], [(name, kind) for name, kind, _ in columns])

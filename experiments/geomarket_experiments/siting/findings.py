@@ -17,7 +17,7 @@ from geomarket_experiments.siting.experiment import SiteChoice
 
 @dataclass(frozen=True)
 class Findings:
-    """What `choose_sites` returns.
+    """The result of `choose_sites`: the sites to open, and how each agent did.
 
     Attributes:
         answer: The choice of the first agent that is not the Oracle, with the first seed.
@@ -28,14 +28,17 @@ class Findings:
 
             - Its `name`, `fixed_cost` and `true_count`, and the `radius` of a circle. Its middle is
               at `x` and `y`, and at `latitude` and `longitude` if the data has a place on Earth.
-            - For each agent, `opened:AGENT` is the share of seeds that opened it. `chosen:AGENT` is
-              of the first seed, as are the `estimate`, `low`, `high` and `chance`, if it has any.
+            - For each agent, `opened:AGENT` is the share of seeds that opened it. `chosen:AGENT`
+              says whether it did with the first seed. An agent that explains itself adds its
+              `estimate` of the count, a 90% interval from `low` to `high`, and its `chance` that
+              the site is among the best. Intervals are empty if its points were too noisy.
             - `adds` and `adds_profit` are what it adds to the answer's sites, or if it is one of
               them, to those before it. `adds_low` and `adds_high` are the agent's 90% interval.
             - `swap_for` is the answer's site that it would best replace, for `swap_profit` more.
             - Last come the other columns of the sites' file, as text. One whose name is taken
               starts with `input:`.
         warnings: What limits the figures, one sentence each.
+        manifest: The experiment's settings, data, agents and seeds, as stored with its results.
         notes: What was assumed or left out while reading the files.
         existing: How many stores are open already.
         served: The users whom they cover. No other count includes these.
@@ -53,7 +56,9 @@ class Findings:
 
     @classmethod
     def of(cls, experiment: SiteChoice, results: Results, folder: Path | None) -> Self:
-        episodes, stored = results.episodes, folder if results.stored_by else None
+        """Analyse an experiment's results. `folder` is where they are stored, if anywhere."""
+        episodes = results.episodes
+        stored = folder if results.stored_by else None
         candidates, answer, warnings = candidates_of(experiment, episodes, stored)
         stores, points = experiment.sites.existing, experiment.population.points
         return cls(
@@ -75,11 +80,12 @@ class Findings:
 
     @property
     def explaining(self) -> list[str]:
-        """The agents that gave estimates."""
+        """The labels of the agents that gave estimates of the sites."""
         return [agent for agent in self.summary.index if f"estimate:{agent}" in self.candidates]
 
 
 def _summary(episodes: pd.DataFrame) -> pd.DataFrame:
+    """Return a row of means over the seeds for each agent, with the most profitable first."""
     grouped = episodes.groupby("agent", sort=False)
     mean = grouped.mean(numeric_only=True)
     summary = {
@@ -96,6 +102,7 @@ def _summary(episodes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _warnings(experiment: SiteChoice, episodes: pd.DataFrame) -> list[str]:
+    """Return a warning for each limit that was hit, and one if no site could ever pay."""
     settings, warnings = experiment.settings, []
     if not episodes["oracle_optimal"].all():
         warnings.append(
@@ -107,7 +114,9 @@ def _warnings(experiment: SiteChoice, episodes: pd.DataFrame) -> list[str]:
         if count:
             warnings.append(f"{label} hit its time limit in {counted(count, 'episode')}.")
     if truncated := episodes["truncated"].sum():
-        warnings.append(f"{counted(truncated, 'episode')} hit the step cap, and opened nothing.")
+        warnings.append(
+            f"{counted(truncated, 'episode')} hit the limit on steps, and opened nothing."
+        )
     counts, thresholds = experiment.patches.counts(), experiment.thresholds
     if (counts <= thresholds).all():
         nearest = (counts - thresholds).argmax()

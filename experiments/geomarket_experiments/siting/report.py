@@ -9,19 +9,20 @@ from geomarket_experiments.reports.geojson import catchment_geometry, write_feat
 from geomarket_experiments.reports.page import Page
 from geomarket_experiments.reports.style import style
 from geomarket_experiments.siting import tables, wording
-from geomarket_experiments.siting.curve import coverage
+from geomarket_experiments.siting.coverage_chart import coverage_chart
 from geomarket_experiments.siting.experiment import SiteChoice
 from geomarket_experiments.siting.findings import Findings
 from geomarket_experiments.siting.site_map import site_map
 
-NOWHERE = Projection(0, 0, "stereographic")
+# GeoJSON needs degrees, so data with no place on the Earth is put around 0° N, 0° E.
+NULL_ISLAND = Projection(0, 0, "stereographic")
 EVERY_SITE = " sites.csv has every candidate."
-MAP = (
+MAP_CAPTION = (
     "People are drawn at their true locations, and a larger dot holds more of them. A crowded map "
     "leaves out some names and outlying candidates. sites.geojson has them all, for a GIS."
 )
 NO_PLACE = " This data has no place on the Earth, so there it lies around 0° N, 0° E, to scale."
-CURVE = (
+CURVE_CAPTION = (
     "On the true locations, before the cost of data. The chosen sites come first, as in the table, "
     "and then whichever adds most profit. None is swapped out, so another set of the same size "
     "may do better."
@@ -35,35 +36,40 @@ METHOD = (
 
 @style
 def write_report(experiment: SiteChoice, findings: Findings, folder: Path) -> None:
+    """Write the three CSV files, `sites.geojson` and `report.html` into the folder."""
     write_csv(folder / "episodes.csv", findings.episodes)
     write_csv(folder / "summary.csv", findings.summary.reset_index())
     write_csv(folder / "sites.csv", findings.candidates)
-    projection = experiment.population.projection or NOWHERE
+    projection = experiment.population.projection or NULL_ISLAND
     geometries = (catchment_geometry(one, projection) for one in experiment.sites.catchments)
     write_features(folder / "sites.geojson", geometries, records(findings.candidates))
     _page(experiment, findings, folder).write()
 
 
 def _page(experiment: SiteChoice, findings: Findings, folder: Path) -> Page:
+    """Return the report, which gives the answer first and the comparison of agents last."""
     page = Page(folder, "Which sites to open", wording.verdict(findings))
     page.paragraph(wording.assumptions(findings))
     for warning in findings.warnings + wording.cautions(findings):
         page.paragraph(warning, warning=True)
 
     page.section("Chosen sites and runners-up")
-    header, *rows = table = tables.sites(findings)
+    table = tables.sites(findings)
+    header, labels = table[0], len(tables.LABELS)
     believed = sum(name in tables.BELIEVED for name in header)
-    groups = [("", 2), ("On the true locations", len(header) - 2 - believed)]
-    groups += [("What the buyer believed", believed)] * bool(believed)
-    total = 1 + [row[:2] for row in rows].index(["Total", ""])
-    page.table(table, 2, caption=tables.key_to(header) + EVERY_SITE, groups=groups, total=total)
+    groups = [("", labels), ("On the true locations", len(header) - labels - believed)]
+    if believed:
+        groups.append(("What the buyer believed", believed))
+    total_row = [row[:labels] for row in table].index(["Total", ""])
+    caption = tables.key_to(header) + EVERY_SITE
+    page.table(table, labels, caption=caption, groups=groups, total=total_row)
 
     page.section("Map")
     people = experiment.population
     figure = site_map(findings, experiment.sites, people)
-    page.figure("sites", figure, MAP + NO_PLACE * (not people.projection))
+    page.figure("sites", figure, MAP_CAPTION if people.projection else MAP_CAPTION + NO_PLACE)
     page.section("How many sites pay", wording.where_it_stops(findings))
-    page.figure("coverage", coverage(findings.answer), CURVE)
+    page.figure("coverage", coverage_chart(findings.answer), CURVE_CAPTION)
     page.section("How sure this is")
     page.bullets(wording.certainty(findings))
 

@@ -61,7 +61,7 @@ def test_a_solver_that_overruns_is_killed_and_a_search_stands_in(
     solution = solve(crowded(500, 20), 10, 3, time_limit=0.1)
     assert started[0].returncode != 0
     assert (len(solution.sites), solution.optimal) == (3, False)
-    assert 0 < solution.surplus <= solution.bound
+    assert 0 < solution.net_users <= solution.bound
 
 
 @pytest.mark.slow

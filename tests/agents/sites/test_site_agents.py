@@ -78,7 +78,8 @@ def test_a_solve_cut_short_says_so_and_bounds_the_best():
     assert oracle.timed_out
     assert not oracle.solution.optimal
     assert "time limit" in oracle.reason()
-    assert 0 < outcome.profit == 100 * oracle.solution.surplus < 100 * oracle.solution.bound
+    assert 0 < outcome.profit == 100 * oracle.solution.net_users < 100 * oracle.solution.bound
+    assert oracle.solution.surplus == oracle.solution.net_users
 
 
 def test_one_shot_with_everyone_exact_is_the_oracle(make):
@@ -164,6 +165,13 @@ def test_scouts_intervals_and_chances_are_honest():
         assert sum(site.chance for site in why) <= 3
         assert why == scout.explain()
     assert 0.78 < np.mean(held) < 0.99
+
+
+def test_scouts_intervals_say_nothing_when_its_points_are_too_noisy(make):
+    scout = Scout()
+    play(scout, make(threshold=15, max_epsilon=0.1), 0)
+    assert scout.sampled and scout.points_too_noisy
+    assert {(site.low, site.high) for site in scout.explain()} == {(0, 400)}
 
 
 def test_an_agent_in_the_wrong_environment_is_told(make, town):

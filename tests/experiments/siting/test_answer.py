@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from geomarket_agents import Scout, SiteAgent
-from geomarket_env import Population, Sites, buy_many, open_sites
+from geomarket_env import Population, Sites, buy_many, open_sites, synthetic_city
 from geomarket_env.populations.projection import Projection
 from geomarket_env.rules.catchments import Circle
 from geomarket_experiments import choose_sites
@@ -23,15 +23,21 @@ SHOPS = {"Mill": 500, "Quay": 1500, "Park": 5000, "Hill": 8000}
 
 
 def street(projection=None, **more):
-    """Mill reaches 80 people and Quay 50, of whom they share 30. Park has 25, and Hill 40."""
+    """Return the keywords of `choose_sites` for four shops along a street.
+
+    Mill reaches 80 people and Quay 50, of whom they share 30. Park has 25, and Hill 40.
+    """
+    costs = more.pop("costs", [100, 250, None, 50])
     homes = np.repeat([(x, 0) for x in HOMES], list(HOMES.values()), axis=0)
     people = Population(homes, (-1000, -1000, 9000, 1000), "street", projection=projection)
     shops = [Circle(x, 0, 600) for x in SHOPS.values()]
-    sites = Sites(shops, more.pop("names", SHOPS), ["A note."], [100, 250, None, 50], **more)
+    sites = Sites(shops, more.pop("names", SHOPS), ["A note."], costs, **more)
     return {"data": people, "sites": sites, "margin": 10, "threshold": 15, "jobs": 1}
 
 
 def opening(*sites):
+    """Return a class of agent that spends $4 on data, and then opens these sites."""
+
     class Fixed(SiteAgent):
         def strategy(self):
             yield buy_many([0, 1], [2.0, 2.0])
@@ -59,6 +65,37 @@ def test_the_oracle_heeds_costs_and_stores_and_the_answer_adds_up():
     assert found.answer.curve == [80, 105, 125, 125]
     assert found.answer.curve_profit == [700, 800, 750, 700]
     assert "peaks at 2 sites" in wording.where_it_stops(found)
+
+
+@pytest.mark.parametrize("agent", ["oracle", "one-shot", "scout"])
+def test_a_site_that_costs_nothing_is_not_given_the_markets_cost(agent):
+    # At the market's fixed cost of $900 no site pays, so only a free one can be worth opening.
+    market = street(costs=[None, None, 0, None]) | {"threshold": 90, "trust": 0.01}
+    found = choose_sites(agent, 1, **market)
+    assert found.answer.sites == [2]
+    assert found.answer.profit + found.answer.spend == pytest.approx(250)
+    assert found.candidates["fixed_cost"].tolist() == [900, 900, 0, 900]
+    assert tables.sites(found)[1][:6] == ["Park", "Open", "25", "25", "0", "250"]
+    assert "a fixed cost of $0 to $900 by site" in wording.assumptions(found)
+
+
+def test_a_cost_of_zero_makes_a_different_experiment_from_no_cost():
+    free, unpriced = (street(costs=[None, None, cost, None])["sites"] for cost in (0, None))
+    assert free.digest() != unpriced.digest()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("max_epsilon", "has_range"), [(0.1, False), (1, True)])
+def test_no_range_is_given_where_the_points_are_too_noisy_for_one(max_epsilon, has_range):
+    city = synthetic_city(401, users=1500)
+    market = {"data": city, "sites": city.points[:10], "radius": 2000, "threshold": 25}
+    found = choose_sites("scout", 1, max_sites=3, max_epsilon=max_epsilon, jobs=1, **market)
+    assert found.answer.sites
+    assert (found.answer.believed is not None) == has_range
+    intervals = found.candidates[["low:scout", "high:scout", "adds_low", "adds_high"]]
+    assert (intervals.notna() == has_range).all(axis=None)
+    assert (tables.RANGE in tables.sites(found)[0]) == has_range
+    assert any("too blurred" in warning for warning in found.warnings) != has_range
 
 
 def test_the_answer_is_the_first_buyers_and_a_better_choice_is_owned_up_to():

@@ -39,6 +39,7 @@ class First:
 
 
 def as_an_earlier_releases(folder):
+    """Change a results folder so that it seems to have been stored by an earlier release."""
     manifest = json.loads((folder / "experiment.json").read_text())
     (folder / "experiment.json").write_text(json.dumps(manifest | {"package_version": "0.1.0"}))
 
@@ -88,6 +89,21 @@ def test_the_folder_holds_a_report_and_geojson_and_resumes(tmp_path):
 def test_workers_change_nothing(town):
     alone, shared = (choose_sites("scout", 2, jobs=jobs, **town).episodes for jobs in (1, 2))
     pd.testing.assert_frame_equal(alone, shared)
+
+
+@pytest.mark.slow
+def test_a_strategy_and_a_procurement_rule_reach_the_market(town, tmp_path):
+    def double(true_valuations, rng):
+        return 2 * true_valuations
+
+    def run(**settings):
+        return choose_sites("one-shot", 1, jobs=1, sample=400, sigma=200, **town, **settings)
+
+    honest, doubled = run(), run(sellers=double)
+    assert doubled.answer.spend == pytest.approx(2 * honest.answer.spend)
+    posted = run(sellers=double, procurement="posted-price", out=tmp_path)
+    assert 100 < posted.answer.contacted < 300
+    assert "offered a posted price" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_solve_cut_short_is_never_called_optimal(geomarket):
