@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from geomarket_train.named import PointsEpisodes
 from leaderboard import lead, plus_minus
 from quality import markdown
 from stable_baselines3.common.logger import Logger
@@ -22,7 +23,6 @@ from geomarket_env.tasks.tiers import TIERS
 from geomarket_experiments import Scores, benchmark
 from geomarket_experiments.benchmarking.scores import OVERALL
 from geomarket_train import algorithms, train, tuning
-from geomarket_train.named import PointsEpisodes
 from geomarket_train.plan import Plan
 
 BRIEF = {"task": "suite", "checkpoints": 6, "validation_episodes": 700}

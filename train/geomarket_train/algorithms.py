@@ -1,183 +1,166 @@
-"""The Stable-Baselines3 models, and their state as plain arrays."""
+"""The table of algorithms: all that training needs to know about each one, by its name.
 
-import inspect
+To add an algorithm, give it a row in `ALGORITHMS`, and one in `geomarket_agents.learned.policy`'s
+`ARCHITECTURES` so that its folders can be played. This module imports no torch, so that
+`geomarket train --help` is quick.
+"""
+
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-import torch
-from sb3_contrib import MaskablePPO, RecurrentPPO
-from stable_baselines3 import DQN, PPO, SAC
-from stable_baselines3.common.logger import Logger
+Hyperparameters = dict[str, Any]
+"""Values under Stable-Baselines3's own names, and those that `train` adds, such as `n_envs`."""
 
-from geomarket_env.belief.views.view import FIRST_PURCHASE
-from geomarket_env.support.errors import GeoMarketError, unknown
-from geomarket_train import limits, tuning
-from geomarket_train.markets import Markets
-from geomarket_train.plan import Plan
-from geomarket_train.recurrent import QuickRecurrentPPO
-from geomarket_train.summing.algorithm import SumPPO
 
-MODELS: dict[str, Any] = {
-    "ppo": PPO,
-    "maskable-ppo": MaskablePPO,
-    "dqn": DQN,
-    "recurrent-ppo": RecurrentPPO,
-    "sac": SAC,
-    "sum-ppo": SumPPO,
+@dataclass(frozen=True)
+class Algorithm:
+    """One row of the table.
+
+    Attributes:
+        model: The Stable-Baselines3 class, as "module:Class".
+        defaults: Its default hyperparameters.
+        on_tasks: Changes to those for a task in the compact view.
+        on_points: Changes to those for the two views of raw points.
+        points_model: The class for the views of points, where that is another one.
+        points_steps: The default length of a run in those views, in steps.
+        policy: The name of its kind of policy in Stable-Baselines3.
+        takes_numbered, takes_continuous: Which kinds of action it can learn.
+        needs_points: Whether it can learn only in a view of raw points.
+        has_logits: Whether its policy has an `action_net`, with a logit for each numbered move.
+        anneal: Given the hyperparameters and the share of the run that is left, it returns those
+            that follow a schedule of the algorithm's own.
+        log_interval: How often to log, in rollouts if it is on-policy, and otherwise in episodes.
+        delays: The hyperparameters that put something off by a number of steps, each with what
+            happens if the run ends first.
+    """
+
+    model: str
+    defaults: Mapping[str, Any]
+    on_tasks: Mapping[str, Any] = field(default_factory=dict)
+    on_points: Mapping[str, Any] = field(default_factory=dict)
+    points_model: str | None = None
+    points_steps: int = 1_000_000
+    policy: str = "MlpPolicy"
+    takes_numbered: bool = True
+    takes_continuous: bool = True
+    needs_points: bool = False
+    has_logits: bool = False
+    anneal: Callable[[Hyperparameters, float], Hyperparameters] = lambda chosen, left: {}
+    log_interval: int = 1
+    delays: Mapping[str, str] = field(default_factory=dict)
+
+
+FINAL_LAMBDA_SHARE = 0.9  # Over a run of sum-ppo, gae_lambda goes this share of the way to 1.
+DQN_FIRST_EPSILON, DQN_LAST_EPSILON = 0.5, 0.03
+
+
+def _anneal_sum_ppo(chosen: Hyperparameters, left: float) -> Hyperparameters:
+    """Return the entropy bonus and λ of `sum-ppo`, with the share `left` of the run to go.
+
+    Ways of buying are found by exploring with a short horizon, and refined with a long one.
+    """
+    first_lambda = chosen["gae_lambda"]
+    return {
+        "ent_coef": chosen["ent_coef"] * left,
+        "gae_lambda": first_lambda + FINAL_LAMBDA_SHARE * (1 - left**2) * (1 - first_lambda),
+    }
+
+
+def _anneal_dqn(chosen: Hyperparameters, left: float) -> Hyperparameters:
+    """Return DQN's rate of exploration, with the share `left` of the run to go.
+
+    A new model is made at each checkpoint, so the rate falls there, and is constant in between.
+    """
+    first = chosen.get("exploration_initial_eps", DQN_FIRST_EPSILON)
+    epsilon = max(first * left**3, chosen.get("exploration_final_eps", DQN_LAST_EPSILON))
+    return {"exploration_initial_eps": epsilon, "exploration_final_eps": epsilon}
+
+
+# The task is undiscounted: any gamma below 1 would train for another objective.
+_COMMON = {"gamma": 1.0, "learning_rate": 5e-4, "n_envs": 16, "decay": True, "regret": True}
+
+_PPO = Algorithm(
+    model="stable_baselines3:PPO",
+    defaults=_COMMON | {"n_steps": 128, "ent_coef": 0.02, "gae_lambda": 0.8},
+    # On a task, buying at random loses money, so a learner must find the use of evidence quickly.
+    on_tasks={"n_envs": 32, "n_steps": 32, "batch_size": 256, "n_epochs": 6, "learning_rate": 2e-3},
+    # Steps on points cost next to nothing, so it pays to take many and to learn from each briefly.
+    on_points={
+        "n_envs": 256,
+        "n_steps": 32,
+        "batch_size": 2048,
+        "n_epochs": 4,
+        "learning_rate": 3e-3,
+        "ent_coef": 0.01,
+    },
+    has_logits=True,
+)
+
+_REPLAY = _COMMON | {
+    "buffer_size": 100_000,
+    "learning_starts": 1024,
+    "train_freq": 1,
+    "gradient_steps": 2,
 }
-NETWORK = (
-    *("net_arch", "activation_fn", "ortho_init", "log_std_init", "n_critics", "optimizer_kwargs"),
-    *("lstm_hidden_size", "n_lstm_layers", "shared_lstm", "enable_critic_lstm", "memory"),
-)
-"""The hyperparameters that go to the policy. With any of them, NumPy can still run it."""
-_NOT_HYPERPARAMETERS = (
-    *("policy", "env", "policy_kwargs", "seed", "device", "verbose", "tensorboard_log"),
-    *("_init_setup_model", "action_noise", "optimize_memory_usage"),
-    *(f"{use}_buffer_{part}" for use in ("rollout", "replay") for part in ("class", "kwargs")),
-)
-_REPLAY = ("observations", "next_observations", "actions", "rewards", "dones")
+_REPLAY_ON_POINTS = {
+    "n_envs": 64,
+    "batch_size": 256,
+    "learning_rate": 2e-3,
+    "net_arch": [64, 64],
+    # With the Oracle's profit subtracted, every ending looks worse to a new Q-function than delay.
+    "regret": False,
+}
+_REPLAY_DELAYS = {"learning_starts": "nothing is learned"}
 
-Arrays = dict[str, Any]
-
-
-def build(plan: Plan, markets: Markets, seed: int | None, done: float) -> Any:
-    """A new model, with the rates that suit a run of which the share `done` lies behind."""
-    chosen = tuning.decayed(plan, done)
-    usual = math.log(len(markets.population) / 10) if plan.on_points else 1
-    patience = chosen.pop("patience", usual)
-    if isinstance(chosen.get("train_freq"), list):
-        chosen["train_freq"] = tuple(chosen["train_freq"])
-    network = {name: chosen.pop(name) for name in NETWORK if name in chosen}
-    if "activation_fn" in network:
-        network["activation_fn"] = getattr(torch.nn, network["activation_fn"])
-    if isinstance(network.get("net_arch"), int):
-        network["net_arch"] = [network["net_arch"]]
-    if network.get("shared_lstm"):
-        network.setdefault("enable_critic_lstm", False)
-    quick = plan.algo == "recurrent-ppo" and plan.on_points
-    envs = markets.envs(chosen.pop("n_envs"), chosen.pop("regret", None), seed or 0)
-    model: Any = (QuickRecurrentPPO if quick else MODELS[plan.algo])(
-        _policy_name(plan), envs, policy_kwargs=network, seed=seed, device="cpu", **chosen
-    )
-    # The wish to buy is split over many moves and the wish to cancel is not, so a greedy policy
-    # cancels at once even when it gives that a chance of one in ten. Deciding starts out rarer,
-    # and on points, rarer the more users there are to see.
-    if _has_logits(plan):
-        model.policy.action_net.bias.data[:FIRST_PURCHASE] -= patience
-    return model
-
-
-def known_names(plan: Plan) -> list[str]:
-    """The hyperparameters that a plan's algorithm takes."""
-    model = MODELS[plan.algo]
-    policy = inspect.signature(model.policy_aliases[_policy_name(plan)]).parameters
-    known = [n for n in inspect.signature(model).parameters if n not in _NOT_HYPERPARAMETERS]
-    known += [*(name for name in NETWORK if name in policy), "n_envs", "decay"]
-    return known + ["regret"] * (plan.algo != "sum-ppo") + ["patience"] * _has_logits(plan)
-
-
-def check(plan: Plan, rules: Mapping[str, limits.Rule]) -> None:
-    """Refuse unknown hyperparameters, and values that break the rules."""
-    given, known = plan.hyperparameters or {}, known_names(plan)
-    for name in given:
-        if name not in known:
-            raise unknown(f"hyperparameter of {plan.algo}", name, known)
-    limits.check_values(given, rules)
-
-
-def try_out(plan: Plan, markets: Markets) -> None:
-    """Refuse a plan now, if a model would refuse it later or its files could not be read."""
-    check(plan, limits.TO_LEARN)
-    limits.check_scale(tuning.hyperparameters(plan))
-    given = dict(plan.hyperparameters or {})
-    with _refusing(plan):
-        state = state_of(build(plan, markets, seed=0, done=0))
-    limits.check_bytes(_bytes(state["weights"]), _bytes(state["replay"]))
-    if given:  # Some values are first used in an update, so a tiny copy of the run makes one.
-        small = {"n_envs": 2, "n_steps": 2, "batch_size": 4, "n_epochs": 1, "learning_starts": 0}
-        tiny = given | {name: value for name, value in small.items() if name in known_names(plan)}
-        with _refusing(plan):
-            model = build(replace(plan, hyperparameters=tiny), markets, seed=0, done=0)
-            model.set_logger(Logger(None, []))
-            model.learn(4)
-
-
-@contextmanager
-def _refusing(plan: Plan) -> Iterator[None]:
-    try:
-        yield
-    except (AssertionError, KeyError, MemoryError, RuntimeError, TypeError, ValueError) as error:
-        cause = " ".join(f"{type(error).__name__}: {error}".split())
-        given = plan.hyperparameters or "that it has by default"
-        raise GeoMarketError(f"{plan.algo} refuses the hyperparameters {given}: {cause}") from None
-
-
-def _bytes(arrays: Arrays) -> int:
-    return sum(array.nbytes for array in arrays.values())
-
-
-def set_clock(model: Any, steps: int) -> None:
-    """Tell a new model how many steps of its run lie behind it."""
-    model.num_timesteps = steps
-    if isinstance(model, DQN):  # It times its target network by a count of its own.
-        model._n_calls = steps // model.n_envs
-
-
-def _has_logits(plan: Plan) -> bool:
-    return "ppo" in plan.algo and plan.algo != "sum-ppo" and not plan.continuous
-
-
-def _policy_name(plan: Plan) -> str:
-    return "MlpLstmPolicy" if plan.algo == "recurrent-ppo" else "MlpPolicy"
-
-
-def weights_of(model: Any) -> Arrays:
-    return {name: value.numpy().copy() for name, value in model.policy.state_dict().items()}
-
-
-def set_weights(model: Any, weights: Arrays) -> None:
-    model.policy.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
-
-
-def _optimizers(model: Any) -> dict[str, Any]:
-    if not isinstance(model, SAC):
-        return {"adam": model.policy.optimizer}
-    entropy = {"entropy_adam": model.ent_coef_optimizer} if model.ent_coef_optimizer else {}
-    return {"adam": model.actor.optimizer, "critic_adam": model.critic.optimizer, **entropy}
-
-
-def state_of(model: Any) -> dict[str, Arrays]:
-    """All that learning needs in order to go on: weights, Adam's moments and any replay."""
-    state = {"weights": weights_of(model), "replay": {}}
-    for group, optimizer in _optimizers(model).items():
-        state[group] = {
-            f"{index}.{name}": value.numpy().copy()
-            for index, entry in optimizer.state_dict()["state"].items()
-            for name, value in entry.items()
-        }
-    if (buffer := getattr(model, "replay_buffer", None)) is not None:
-        state["replay"] = {name: getattr(buffer, name) for name in _REPLAY}
-        state["replay"]["cursor"] = np.array([buffer.pos, buffer.full])
-    if "entropy_adam" in state:
-        state["entropy"] = {"log": model.log_ent_coef.detach().numpy().copy()}
-    return state
-
-
-def set_state(model: Any, state: dict[str, Arrays]) -> None:
-    set_weights(model, state["weights"])
-    for group, optimizer in _optimizers(model).items():
-        moments = optimizer.state_dict()
-        for key, value in state.get(group, {}).items():
-            index, name = key.split(".")
-            moments["state"].setdefault(int(index), {})[name] = torch.tensor(value)
-        optimizer.load_state_dict(moments)
-    if replay := state.get("replay"):
-        for name in _REPLAY:
-            getattr(model.replay_buffer, name)[:] = replay[name]
-        model.replay_buffer.pos, model.replay_buffer.full = replay["cursor"].tolist()
-    if entropy := state.get("entropy"):
-        model.log_ent_coef.data = torch.tensor(entropy["log"])
+ALGORITHMS = {
+    "ppo": _PPO,
+    "maskable-ppo": replace(_PPO, model="sb3_contrib:MaskablePPO", takes_continuous=False),
+    "dqn": Algorithm(
+        model="stable_baselines3:DQN",
+        defaults=_REPLAY | {"batch_size": 128, "target_update_interval": 1024},
+        # Undiscounted, DQN goes on losing money on points.
+        on_points=_REPLAY_ON_POINTS | {"gamma": 0.9, "learning_rate": 5e-4},
+        points_steps=150_000,
+        takes_continuous=False,
+        anneal=_anneal_dqn,
+        log_interval=500,
+        delays=_REPLAY_DELAYS | {"target_update_interval": "the target network never moves"},
+    ),
+    "recurrent-ppo": replace(
+        _PPO,
+        model="sb3_contrib:RecurrentPPO",
+        points_model="geomarket_train.recurrent:QuickRecurrentPPO",
+        policy="MlpLstmPolicy",
+        defaults={**_PPO.defaults, "batch_size": 256, "n_epochs": 5, "lstm_hidden_size": 32},
+        # Memory is learned on short episodes first, so every task starts with village-easy's.
+        on_points={**_PPO.on_points, "shared_lstm": True, "patience": math.log(4)},
+    ),
+    "sac": Algorithm(
+        model="stable_baselines3:SAC",
+        defaults=_REPLAY,
+        on_points=_REPLAY_ON_POINTS | {"ent_coef": 0.002, "tau": 0.02},
+        points_steps=200_000,
+        takes_numbered=False,
+        log_interval=500,
+        delays=_REPLAY_DELAYS,
+    ),
+    "sum-ppo": Algorithm(
+        model="geomarket_train.summing.algorithm:SumPPO",
+        # It has no `regret`, since it shapes its rewards itself. The rest are `SumPPO`'s defaults.
+        defaults={
+            "n_envs": 1024,
+            "n_steps": 128,
+            "decay": True,
+            "learning_rate": 2e-3,
+            "ent_coef": 0.04,
+            "whims": 1.0,
+            "gae_lambda": 0.7,
+        },
+        points_steps=40_000_000,
+        takes_continuous=False,
+        needs_points=True,
+        anneal=_anneal_sum_ppo,
+    ),
+}

@@ -14,9 +14,13 @@ CHECKPOINT = "checkpoint.npz"
 
 
 class Point(NamedTuple):
-    """A checkpoint's mean profit in validation, and the time that learning took since the last.
+    """One point of the learning curve, which is the result of one checkpoint.
 
-    On the whole suite, the overall score stands in for the profit.
+    Attributes:
+        step: The number of environment steps so far.
+        profit: The mean profit in validation, in dollars. On several tasks it is the overall score.
+        seconds: The time that learning took since the checkpoint before.
+        env_seconds: The part of that time which was spent in the environment.
     """
 
     step: int
@@ -27,11 +31,12 @@ class Point(NamedTuple):
 
 @dataclass
 class Run:
-    """How training went.
+    """The record of a training run, which `train` returns.
 
     Attributes:
-        references: The mean profit of the Oracle and of two other agents in the same validation.
-        state: Groups of arrays: the model's, and the `best` weights so far.
+        references: The results of the Oracle and of two other agents in the same validation.
+        curve: A point for each checkpoint so far.
+        state: Groups of arrays, by name: the model's state, and the `best` weights so far.
     """
 
     references: dict[str, float]
@@ -40,19 +45,21 @@ class Run:
 
     @property
     def best(self) -> Point:
+        """The checkpoint that did best in validation, whose weights the folder's agent has."""
         return max(self.curve, key=lambda point: point.profit)
 
     @property
     def seconds(self) -> float:
-        """The time spent learning, without validation."""
+        """The seconds spent learning, without validation."""
         return sum(point.seconds for point in self.curve)
 
     @property
     def env_share(self) -> float:
-        """The share of that time spent in the environment."""
+        """The share of the learning time that was spent in the environment."""
         return sum(point.env_seconds for point in self.curve) / self.seconds
 
     def save(self, folder: Path) -> None:
+        """Write the run to the folder's checkpoint, with each array named "group:name"."""
         groups: dict[str, Any] = {"references": self.references, "curve": {"points": self.curve}}
         groups |= self.state
         arrays = {f"{group}:{k}": v for group, part in groups.items() for k, v in part.items()}
@@ -60,13 +67,15 @@ class Run:
 
     @classmethod
     def load(cls, folder: Path) -> "Run":
+        """Return the run in a folder's checkpoint, or say that the checkpoint is damaged."""
         try:
-            return cls._of(folders.read_arrays(folder / CHECKPOINT, MAX_CHECKPOINT_BYTES))
+            return cls._from_arrays(folders.read_arrays(folder / CHECKPOINT, MAX_CHECKPOINT_BYTES))
         except (KeyError, TypeError, ValueError) as error:
             raise damaged(folder, error) from None
 
     @classmethod
-    def _of(cls, arrays: dict[str, Any]) -> "Run":
+    def _from_arrays(cls, arrays: dict[str, Any]) -> "Run":
+        """Return the run whose arrays `save` wrote."""
         state: dict[str, dict[str, Any]] = {}
         for key, array in arrays.items():
             group, _, name = key.partition(":")
@@ -79,6 +88,7 @@ class Run:
 
 
 def damaged(folder: Path, error: Exception) -> GeoMarketError:
+    """Return the error for a checkpoint that cannot be used, which says what to do about it."""
     path = folder / CHECKPOINT
     cause = error if isinstance(error, GeoMarketError) else f"{path} is damaged: {error}"
     return GeoMarketError(

@@ -13,12 +13,16 @@ from geomarket_train.plan import Plan
 
 
 def write_curve(run: Run, plan: Plan, folder: Path) -> None:
+    """Write `curve.png` and `curve.csv`, with the validation result of each checkpoint so far."""
     figure = Figure(figsize=(7, 3.6), layout="constrained")
     axes = figure.subplots()
     steps, profits = [p.step for p in run.curve], [p.profit for p in run.curve]
     axes.plot(steps, profits, label=plan.algo, markersize=4, **STYLES["ppo"]._asdict())
-    axes.plot(*run.best[:2], "o", markersize=11, fillstyle="none", color="black", label="kept")
-    colors = {name: look.color for name, look in agent_styles(run.references).items()}
+    best = run.best
+    axes.plot(
+        best.step, best.profit, "o", markersize=11, fillstyle="none", color="black", label="kept"
+    )
+    colors = {name: style.color for name, style in agent_styles(run.references).items()}
     for (name, profit), dashes in zip(run.references.items(), ("-", "--", "-."), strict=True):
         axes.axhline(profit, linestyle=dashes, linewidth=1, color=colors[name], label=name)
     axes.set(xlabel="Training steps", ylabel=plan.measure, xlim=(0, None))

@@ -1,157 +1,125 @@
-"""The markets that a learner trains on, and the unseen ones that it is judged on."""
+"""The markets that a run trains on, and the environments that a model learns in."""
 
-from abc import ABC, abstractmethod
+import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.vector import AutoresetMode
 
-from geomarket_agents import play
-from geomarket_agents.learned.policy import Policy
-from geomarket_agents.learned.trained import PolicyAgent
+from geomarket_env.belief.views import view_named
 from geomarket_env.envs.compact import CompactEnv
-from geomarket_env.envs.keywords import DATA_NAMES, configure
-from geomarket_env.envs.learning import LearningEnv, refuse_replication
-from geomarket_env.envs.raw import GeoMarketEnv
+from geomarket_env.envs.keywords import DATA_NAMES, task_of
+from geomarket_env.envs.learning import refuse_replication
+from geomarket_env.envs.points.single import PointsEnv
+from geomarket_env.envs.points.vector import CityPointsVectorEnv, PointsVectorEnv
 from geomarket_env.envs.small import SmallEnv
-from geomarket_env.market.market import Market
-from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
-from geomarket_env.populations.synthetic import synthetic_city
-from geomarket_env.rules.regions import Region
-from geomarket_env.tasks.practice import practice_market, practice_regions
-from geomarket_env.tasks.task import Cells
-from geomarket_train.shaping import Regret
+from geomarket_env.tasks.mixture import Mixture
+from geomarket_env.tasks.named import NamedTask
+from geomarket_env.tasks.task import Task
+from geomarket_train.plan import Plan
+from geomarket_train.shaping import Regret, VectorRegret
+from geomarket_train.training_tasks import Practice, Revisited
 
-VALIDATION_SEEDS = range(1000, 1048)  # Below those of the cities that training draws.
-VALIDATION_VILLAGES = 600
-QUIET_CELLS = 10
-
-
-class Case(NamedTuple):
-    """A validation episode of `GeoMarket-v0`. The weights add up to 1."""
-
-    env: GeoMarketEnv
-    seed: int
-    region: Region | None
-    weight: float
-    split: str | None = None
+STEPS_PER_CITY = 1000
+"""Each segment of a run on city-points has a new pool of cities, with one for this many steps."""
+LEAST_POOL, MOST_POOL = 700, 14_000
+MARGINS_PER_REWARD = {"compact": 20, "small": 2}
+"""Without a named task, a reward of 1 for the learner is this many times the market's margin."""
 
 
-def mean_profit(agent: Any, cases: list[Case]) -> float:
-    """The environment's own reward, averaged over validation episodes."""
-    return float(
-        sum(c.weight * play(agent, c.env, c.seed, c.region, c.split).profit for c in cases)
-    )
-
-
-class Markets(ABC):
-    """Where one run trains and is validated.
+class Markets:
+    """A plan's task, with the user's market settings and data.
 
     Attributes:
-        given: The user's keywords, but for those that read data.
-        population: The user's own if `own_data`, and otherwise one like those to be met.
-        unit: The dollars that make a reward of 1 for the learner.
+        task: What `task_of` makes of those. In the small view it is that view's own villages.
+        settings: The market settings that the user gave.
+        data: The user's own population, if they gave one.
     """
 
-    given: dict[str, Any]
-    population: Population
-    settings: Settings
-    own_data: bool
-    unit: float
+    def __init__(self, plan: Plan, keywords: Mapping[str, Any]) -> None:
+        self.plan, self.view = plan, str(plan.view)
+        view_named(self.view, **plan.options)  # It refuses options that the view does not have.
+        self.settings = {name: value for name, value in keywords.items() if name not in DATA_NAMES}
+        if plan.task is None:
+            refuse_replication(keywords)
+        if self.view == "small":
+            self.task: Task = SmallEnv(**keywords).task
+        elif self.view == "points":  # That environment says why it takes no cities and no data.
+            self.task = PointsEnv(task=plan.task, **keywords).task
+        else:
+            self.task = task_of(plan.task, **keywords)
+        self.data: Population | None = None
+        if keywords.get("data") is not None:
+            self.data = getattr(self.tasks[0], "places", self.task.market.population)
+        if plan.on_points:
+            self.native_vector(1, pool=0)  # It refuses the rules that compiled code cannot play.
 
-    @abstractmethod
-    def env(self) -> gymnasium.Env[Any, Any]:
-        """One environment, with its own rewards."""
+    @property
+    def tasks(self) -> tuple[Task, ...]:
+        """The tasks that take turns. Only the city-points view may have more than one."""
+        return self.task.tasks if isinstance(self.task, Mixture) else (self.task,)
 
-    def envs(self, count: int, regret: bool | None, seed: int = 0) -> Any:
-        """A Stable-Baselines3 `VecEnv`, with the learner's rewards. See `shaping` for `regret`."""
+    @property
+    def pool(self) -> int:
+        """The number of cities that one segment of the run trains on, in the city-points view."""
+        wanted = self.plan.total_steps // self.plan.checkpoints // STEPS_PER_CITY
+        return int(np.clip(wanted, LEAST_POOL, MOST_POOL))
+
+    @property
+    def reward_unit(self) -> float | None:
+        """The dollars that make a reward of 1 for the learner; None if each episode has its own."""
+        if self.view == "city-points":
+            return None
+        margin = self.task.market.settings.margin
+        if not isinstance(self.task, NamedTask):
+            return MARGINS_PER_REWARD[self.view] * margin
+        # This is the Oracle's mean profit, if the count is normal around the middle threshold.
+        recipe = self.task.recipe
+        spread = recipe.prior(recipe.users * sum(recipe.shares) / 2).spread
+        return margin * spread / math.sqrt(math.tau)
+
+    def training_task(self) -> Task:
+        """Return the task that one environment draws its training episodes from."""
+        if self.view != "compact":
+            return self.task
+        if self.plan.task is not None:
+            return Revisited(self.task)
+        return Practice(self.task.market, self.settings if self.data is None else None)
+
+    def native_vector(
+        self, count: int, pool: int, pool_seed: int = 0, **keywords: Any
+    ) -> PointsVectorEnv:
+        """Return a native vector of `count` points environments. Only cities use the pool."""
+        keywords |= {"task": self.task, **self.plan.options}
+        if self.view == "points":
+            return PointsVectorEnv(count, **keywords)
+        return CityPointsVectorEnv(count, pool=pool, pool_seed=pool_seed, **keywords)
+
+    def sb3_envs(self, count: int, regret: bool | None, seed: int = 0) -> Any:
+        """Return a Stable-Baselines3 `VecEnv` of `count` environments, with the learner's rewards.
+
+        Args:
+            regret: Whether to subtract the Oracle's profit, besides scaling the rewards. With None
+                they stay the market's own, in dollars, for an algorithm that shapes them itself.
+            seed: On city-points, each seed has a pool of cities of its own.
+        """
         from stable_baselines3.common.vec_env import DummyVecEnv
 
-        return DummyVecEnv([lambda: Regret(self.env(), self.unit, bool(regret))] * count)
+        from geomarket_train.vector import Adapter
 
-    @abstractmethod
-    def validation(self) -> list[Case]: ...
+        if not self.plan.on_points:
+            return DummyVecEnv([lambda: self._shaped_env(bool(regret))] * count)
+        native = self.native_vector(count, self.pool, seed, autoreset_mode=AutoresetMode.SAME_STEP)
+        return Adapter(native if regret is None else VectorRegret(native, self.reward_unit, regret))
 
-    def profit(self, policy: Policy, cases: list[Case]) -> float:
-        return mean_profit(PolicyAgent(policy), cases)
-
-
-class Cities(Markets):
-    """Fresh synthetic cities over a range of settings, or the user's own data as it is.
-
-    Settings that the user gives stay fixed.
-    """
-
-    def __init__(self, keywords: Mapping[str, Any]) -> None:
-        refuse_replication(keywords)
-        self.population, self.settings = configure(**keywords)
-        self.own_data = keywords.get("data") is not None
-        self.given = {name: value for name, value in keywords.items() if name not in DATA_NAMES}
-        self.unit = 20 * self.settings.margin
-
-    def draw(self, rng: np.random.Generator) -> Market:
-        if self.own_data:
-            return Market(self.population, self.settings)
-        return practice_market(self.given, rng)
-
-    def env(self) -> gymnasium.Env[Any, Any]:
-        return FreshMarkets(CompactEnv(data=self.population, **self.given), self)
-
-    def validation(self) -> list[Case]:
-        """Whole grids: every busy cell, and a few quiet ones that stand for the rest."""
-        cases = []
-        for seed in VALIDATION_SEEDS:
-            people: Population = self.population if self.own_data else synthetic_city(seed)
-            env = GeoMarketEnv(data=people, **self.given)
-            grid, rng = env.market.grid, np.random.default_rng(seed)
-            busy = grid.counts(people.points) > self.settings.threshold / 3
-            for kind, most in ((busy, 5 * QUIET_CELLS), (~busy, QUIET_CELLS)):
-                cells = rng.permutation(np.flatnonzero(kind))[:most]
-                weight = kind.mean() / max(len(cells), 1) / len(VALIDATION_SEEDS)
-                cases += [Case(env, seed, grid[cell], weight) for cell in cells]
-        return cases
-
-
-class FreshMarkets(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Moves to a new market now and then, and plays the regions that `lessons` picks there."""
-
-    def __init__(self, env: LearningEnv, cities: Cities) -> None:
-        super().__init__(env)
-        self._bare, self._cities = env, cities
-        self._rng = np.random.default_rng()
-        self._regions: list[Region] = []
-
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        if seed is not None:
-            self._rng, self._regions = np.random.default_rng([seed, 1]), []
-        if not self._regions:
-            self._bare.task = Cells(self._cities.draw(self._rng))
-            self._regions = practice_regions(self._bare.task.market, self._rng)
-        return self.env.reset(seed=seed, options={"region": self._regions.pop()})
-
-
-class Villages(Markets):
-    """`GeoMarketSmall-v0`, which makes a new village at every reset."""
-
-    def __init__(self, keywords: Mapping[str, Any]) -> None:
-        self.given = dict(keywords)
-        market = self.env().market
-        self.population, self.settings, self.own_data = market.population, market.settings, False
-        self.unit = 2 * self.settings.margin
-
-    def env(self) -> SmallEnv:
-        return SmallEnv(**self.given)
-
-    def validation(self) -> list[Case]:
-        return self.cases(range(VALIDATION_VILLAGES))
-
-    def cases(self, seeds: range) -> list[Case]:
-        """Villages that no training run meets, as episodes of `GeoMarket-v0`."""
-        small, cases = self.env(), []
-        for seed in seeds:
-            region = small.reset(seed=2**40 + seed)[1]["region"]
-            env = GeoMarketEnv(data=small.market.population, **vars(self.settings))
-            cases.append(Case(env, seed, region, 1 / len(seeds)))
-        return cases
+    def _shaped_env(self, regret: bool) -> gymnasium.Env[Any, Any]:
+        """Return one environment of the compact or the small view, with the learner's rewards."""
+        env: gymnasium.Env[Any, Any]
+        if self.view == "small":
+            env = SmallEnv(**self.settings)
+        else:
+            env = CompactEnv(task=self.training_task())
+        return Regret(env, self.reward_unit or 1.0, regret)

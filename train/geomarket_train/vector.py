@@ -1,4 +1,4 @@
-"""The native vector of the points environments, as Stable-Baselines3 wants one."""
+"""The native vector of the points environments, adapted to Stable-Baselines3's `VecEnv`."""
 
 import inspect
 import time
@@ -18,7 +18,7 @@ _BY_ROW = ("action_masks", "state", "render")
 
 
 def make_sb3_vec(name: str, num_envs: int = 64, seed: int | None = None, **keywords: Any) -> VecEnv:
-    """A `VecEnv` of a points environment, which one compiled call steps.
+    """Return a Stable-Baselines3 `VecEnv` of a points environment, stepped by one compiled call.
 
     `name` and `keywords` are those of `gym.make`. The rewards are the market's, in dollars.
 
@@ -37,15 +37,27 @@ def make_sb3_vec(name: str, num_envs: int = 64, seed: int | None = None, **keywo
 
 
 class Adapter(VecEnv):
-    """Only an episode's last step has an info: the usual one, and what a `Monitor` would add."""
+    """A Gymnasium vector that resets in the same step, behind Stable-Baselines3's interface.
+
+    Only an episode's last step has an info: the usual one, and what a `Monitor` would add.
+
+    Attributes:
+        envs: The Gymnasium vector, with any wrappers.
+        native: The points vector inside those wrappers.
+        last_rewards: A copy of the last step's rewards, to tell whether a wrapper changed them.
+        seconds: The time that steps have spent inside the vector so far.
+    """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
-        self.envs, self._bare = envs, envs.unwrapped
-        self._added: list[dict[str, Any]] = [{} for _ in range(envs.num_envs)]
+        self.envs = envs
+        self.native: Any = envs.unwrapped
+        self._added_attributes: list[dict[str, Any]] = [{} for _ in range(envs.num_envs)]
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self._lengths, self._began = np.zeros(envs.num_envs, int), time.time()
+        self.last_rewards, self.seconds = np.zeros(envs.num_envs, np.float32), 0.0
 
     def reset(self) -> Any:
+        """Begin a new episode in every environment, and return the first observations."""
         if any(options != self._options[0] for options in self._options):
             raise GeoMarketError("the environments of a native vector share their reset options")
         obs, _ = self.envs.reset(seed=self._seeds, options=self._options[0])  # type: ignore[arg-type]
@@ -58,7 +70,11 @@ class Adapter(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> Any:
+        """Step every environment, and return the observations, rewards, dones and infos."""
+        began = time.perf_counter()
         obs, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        self.seconds += time.perf_counter() - began
+        self.last_rewards = rewards.astype(np.float32)
         ended = terminated | truncated
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         self._lengths += 1
@@ -69,13 +85,13 @@ class Adapter(VecEnv):
             length, seconds = self._lengths.item(row), time.time() - self._began
             last["episode"] = {"r": last["profit"], "l": length, "t": seconds}
         self._lengths[ended] = 0
-        return obs, rewards.astype(np.float32), ended, infos
+        return obs, self.last_rewards.copy(), ended, infos
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
         """Call `action_masks`, `state`, `render`, `reset` or `close`, as on each environment."""
         rows = list(self._get_indices(indices))
         if method_name in _BY_ROW:
-            answers = getattr(self._bare, method_name)(*args, **kwargs)
+            answers = getattr(self.native, method_name)(*args, **kwargs)
             return [None if answers is None else answers[row] for row in rows]
         if method_name == "reset":
             return self._reset_rows(rows, *args, **kwargs)
@@ -91,6 +107,7 @@ class Adapter(VecEnv):
         )
 
     def _reset_rows(self, rows: list[int], seed: int | None = None, options: Any = None) -> Any:
+        """Reset some of the environments, and return an observation and an info for each."""
         chosen = np.zeros(self.num_envs, bool)
         chosen[rows] = True
         options = {**(options or {}), "reset_mask": chosen}
@@ -99,26 +116,29 @@ class Adapter(VecEnv):
         return [(obs[row], _row_of(info, row)) for row in rows]
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        """Return an attribute's value in each of the chosen environments."""
         return [self._attribute(attr_name, row) for row in self._get_indices(indices)]
 
     def _attribute(self, name: str, row: int) -> Any:
-        if name in self._added[row]:
-            return self._added[row][name]
+        """Return what an attribute would be if this row were an environment of its own."""
+        if name in self._added_attributes[row]:
+            return self._added_attributes[row][name]
         if name in ("observation_space", "action_space"):
             return getattr(self, name)
-        value = getattr(self.envs if hasattr(self.envs, name) else self._bare, name)
+        value = getattr(self.envs if hasattr(self.envs, name) else self.native, name)
         if inspect.ismethod(value):
             return lambda *args, **kwargs: self.env_method(name, *args, indices=row, **kwargs)[0]
         return value.item(row) if isinstance(value, np.ndarray) and value.ndim == 1 else value
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        """Only a new attribute can be set: the environments' own are fixed when they are made."""
-        if hasattr(self.envs, attr_name) or hasattr(self._bare, attr_name):
+        """Add an attribute to some environments. Their own attributes are fixed, and refuse."""
+        if hasattr(self.envs, attr_name) or hasattr(self.native, attr_name):
             raise GeoMarketError(f"{attr_name} cannot be set on a native vector: make another")
         for row in self._get_indices(indices):
-            self._added[row][attr_name] = value
+            self._added_attributes[row][attr_name] = value
 
     def env_is_wrapped(self, wrapper_class: type[Any], indices: Any = None) -> list[bool]:
+        """Return True for `Monitor` alone, whose episode statistics this adapter adds itself."""
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
     def get_images(self) -> Any:
@@ -129,5 +149,5 @@ class Adapter(VecEnv):
 
 
 def _row_of(info: dict[str, Any], row: int) -> dict[str, Any]:
-    """One environment's part of a vector's info."""
+    """Return one environment's entries of a vector's info, without Gymnasium's `_key` masks."""
     return {key: values[row] for key, values in info.items() if key[0] != "_"}

@@ -1,90 +1,151 @@
-"""The memory of `sum-ppo`: sums over the users, since evidence about them adds up."""
+"""The memory of `sum-ppo`: running sums over the points bought so far, in compiled code.
+
+Evidence from independent users adds up, so the memory is a sum. The encoder network reads each
+point, and its outputs give the point's *terms*:
+
+- 1, which counts the users.
+- *Information*: 1 if the point makes it certain whether the user is inside the region, and 0 if it
+  says no more than the prior does.
+- *Evidence*: the user's probability of being inside less the threshold's share of the users, in
+  standard deviations. Its sum is positive when opening seems to pay.
+- A few *learned* terms, with no fixed meaning.
+
+Information and evidence are also summed within overlapping *bands* of users by valuation, since the
+cheap users may not live where the dear ones do. `geomarket_train.summing.memory` computes the same
+sums in torch, for training. The numbers here are part of every stored policy, and cannot change.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
 
-from geomarket_env.belief.views.valuation_bins import FEATURES
+from geomarket_env.belief.views.observation_state import threshold_share_of
+from geomarket_env.belief.views.valuation_bins import FEATURES, RANK_LIMIT
 from geomarket_env.support.compiled import compiled
 
+Float32s = NDArray[np.float32]
+
+# Columns of an observation. `whose` is 1 for a new user's point, -1 for another point of the last
+# user, and 0 where nothing was sold.
 WHOSE, THRESHOLD, RANK = map(FEATURES.index, ("whose", "threshold", "rank"))
-FREE, STRATA = 3, 4
-CODE = 1 + FREE
-"""The encoder's outputs: the log odds of being inside, and the free terms."""
-USERS, TOLD, LEAD, FIRST_FREE = 0, 1, 2 + STRATA, 3 + 2 * STRATA
-TERMS = FIRST_FREE + FREE
-"""A point's terms. `USERS` is 1. `TOLD` is 1 if it leaves no doubt, and 0 if it tells nothing.
-`LEAD` is its chance of being inside less the threshold's share, in standard deviations. After each
-of those two come its parts in the strata, which are overlapping bands of users by valuation."""
-STEADYING = 4  # Added to a sum where it divides.
-LAST_TOLD, LAST_LEAD, SURENESS, DOUBT = range(TERMS, TERMS + 4)
-RECALLED = DOUBT + 1
-"""What is read before the observation: a number for each sum, two of the last point's terms, and
-the seer's verdict."""
+
+# The encoder's outputs: the logit of the user's being inside, and then the learned terms.
+LEARNED_TERMS = 3
+INSIDE_LOGIT, ENCODER_OUTPUTS = 0, 1 + LEARNED_TERMS
+
+# Columns of a point's terms. Information and evidence are each followed by their part in each band.
+BANDS = 4
+USERS, INFORMATION = 0, 1
+EVIDENCE = INFORMATION + 1 + BANDS
+LEARNED = EVIDENCE + 1 + BANDS
+TERMS = LEARNED + LEARNED_TERMS
+
+# Rows of a memory.
+SUMS, LAST_POINT = 0, 1
+
+# Columns of the inputs of the other three networks. One for each sum comes first, then two terms of
+# the last point, then two figures of the payoff head's prediction, and then the observation.
+LAST_INFORMATION, LAST_EVIDENCE, CONFIDENCE, LOG_VARIANCE, OBSERVATION = range(TERMS, TERMS + 5)
+
+PSEUDO_COUNT = 4  # It is added to a sum that divides, so the first few points are not overrated.
+LEARNED_SCALE = 3  # The mean of a learned term lies within ±1, and is multiplied by this.
 
 
-def new_memory(*shape: int) -> Any:
-    """(..., 2, TERMS) the sums, and the last point's terms."""
+def new_memory(*shape: int) -> Float32s:
+    """Return empty memories of shape (*shape, 2, TERMS): the sums, and the last point's terms."""
     return np.zeros((*shape, 2, TERMS), np.float32)
 
 
-@compiled
-def logistic(score: float) -> float:
-    return 1 / (1 + math.exp(-score))
+# These three bring an input to within a few units of 0. They take numbers or tensors.
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def mean_information_input(information: Any, users: Any) -> Any:
+    """Return the networks' input for the mean information in a user's point."""
+    return 3 * information / (users + PSEUDO_COUNT) - 2
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def total_information_input(log_information: Any) -> Any:
+    """Return the networks' input for the logarithm of the summed information."""
+    return log_information / 2 - 1.5
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def band_information_input(standard_error: Any) -> Any:
+    """Return the networks' input for a band's standard error, which is 1/√information."""
+    return 4 * standard_error - 1
 
 
 @compiled
-def chance_and_lead(obs: Any, code: Any) -> tuple[float, float, float]:
-    """A point's chance of being inside, its lead, and the lead's slope in that chance."""
-    chance, share = logistic(code[0]), obs[THRESHOLD] / 5 + 0.5
-    slope = 1 / math.sqrt(share * (1 - share))
-    return chance, (chance - share) * slope, slope
+def sigmoid(logit: float) -> float:
+    """Return the probability that has these log odds."""
+    return 1 / (1 + math.exp(-logit))
 
 
 @compiled
-def part_in(stratum: int, obs: Any) -> float:
-    """Of the last user. The parts add up to 1. A view that tells no rank has one stratum."""
-    rank = min(obs[RANK] + 2, STRATA - 1) if len(obs) > RANK else 0.0
-    return max(1 - abs(rank - stratum), 0.0)
+def _share_in_band(band: int, obs: Float32s) -> float:
+    """Return the share of the last user that counts in a band. The shares add up to 1.
+
+    The village view gives no rank of valuation, so all of its users are in the first band.
+    """
+    position = min(obs[RANK] + RANK_LIMIT, BANDS - 1) if len(obs) > RANK else 0.0
+    return max(1 - abs(position - band), 0.0)
 
 
 @compiled
-def _add(memory: Any, whose: float, k: int, term: float) -> None:
-    """A second point of the same user is the sharper, so it takes the place of the first."""
-    memory[0, k] += abs(whose) * term - (whose < 0) * memory[1, k]
-    memory[1, k] = abs(whose) * term
+def _add_term(memory: Float32s, whose: float, column: int, term: float) -> None:
+    """Add one term of a point to its sum, unless nothing was sold.
+
+    A second point of the same user is the sharper, so it takes the place of the first.
+    """
+    sold, replaces = abs(whose), whose < 0
+    memory[SUMS, column] += sold * term - replaces * memory[LAST_POINT, column]
+    memory[LAST_POINT, column] = sold * term
 
 
 @compiled
-def weight_of(sums: Any, k: int) -> float:
-    """What the sum of a lead is multiplied by to give a z-score, or of a free term for a mean."""
-    if k < FIRST_FREE:
-        return 1 / math.sqrt(max(sums[k - LEAD + TOLD], 0) + STEADYING)
-    return 3 / float(sums[USERS] + STEADYING)
+def add_point(obs: Float32s, encoded: Float32s, memory: Float32s) -> None:
+    """Add the point of one observation to a (2, TERMS) memory, given the encoder's outputs."""
+    whose, share = obs[WHOSE], threshold_share_of(obs[THRESHOLD])
+    inside = sigmoid(encoded[INSIDE_LOGIT])
+    inverse_std = 1 / math.sqrt(share * (1 - share))
+    evidence = (inside - share) * inverse_std
+    information = 1 - inside * (1 - inside) * inverse_std * inverse_std
+    _add_term(memory, whose, USERS, 1.0)
+    _add_term(memory, whose, INFORMATION, information)
+    _add_term(memory, whose, EVIDENCE, evidence)
+    for band in range(BANDS):
+        part = _share_in_band(band, obs)
+        _add_term(memory, whose, INFORMATION + 1 + band, part * information)
+        _add_term(memory, whose, EVIDENCE + 1 + band, part * evidence)
+    for k in range(LEARNED_TERMS):
+        output = encoded[INSIDE_LOGIT + 1 + k]
+        _add_term(memory, whose, LEARNED + k, output / (1 + abs(output)))  # Softsign.
 
 
 @compiled
-def remember(obs: Any, code: Any, memory: Any, read: Any) -> None:
-    """Add a point to the memory, and fill in all that is `read` but the seer's verdict."""
-    whose, (chance, lead, slope) = obs[WHOSE], chance_and_lead(obs, code)
-    told = 1 - chance * (1 - chance) * slope * slope
-    _add(memory, whose, USERS, 1.0)
-    for k in range(STRATA + 1):
-        part = part_in(k - 1, obs) if k else 1.0
-        _add(memory, whose, TOLD + k, part * told)
-        _add(memory, whose, LEAD + k, part * lead)
-    for k in range(FREE):
-        _add(memory, whose, FIRST_FREE + k, code[1 + k] / (1 + abs(code[1 + k])))
-    sums = memory[0]
-    for k in range(LEAD, TERMS):
-        weight = weight_of(sums, k)
-        read[k] = sums[k] * weight
-        if k < FIRST_FREE:
-            read[k - LEAD + TOLD] = 4 * weight - 1
-    told = max(sums[TOLD], 0) + STEADYING
-    read[USERS], read[TOLD] = 3 * told / (sums[USERS] + STEADYING) - 2, math.log(told) / 2 - 1.5
-    read[LAST_TOLD], read[LAST_LEAD] = memory[1, TOLD], memory[1, LEAD]
-    read[SURENESS] = read[DOUBT] = 0
+def write_inputs(obs: Float32s, memory: Float32s, inputs: Float32s) -> None:
+    """Fill `inputs` from a memory and an observation. The payoff head's two columns are left at 0.
+
+    Each sum of evidence becomes a z-score, and each sum of a learned term becomes a mean.
+    """
+    sums = memory[SUMS]
+    for k in range(1 + BANDS):
+        standard_error = 1 / math.sqrt(max(sums[INFORMATION + k], 0) + PSEUDO_COUNT)
+        inputs[EVIDENCE + k] = sums[EVIDENCE + k] * standard_error
+        if k > 0:
+            inputs[INFORMATION + k] = band_information_input(standard_error)
+    for column in range(LEARNED, TERMS):
+        inputs[column] = sums[column] * (LEARNED_SCALE / float(sums[USERS] + PSEUDO_COUNT))
+    information = max(sums[INFORMATION], 0) + PSEUDO_COUNT
+    inputs[USERS] = mean_information_input(information, sums[USERS])
+    inputs[INFORMATION] = total_information_input(math.log(information))
+    inputs[LAST_INFORMATION] = memory[LAST_POINT, INFORMATION]
+    inputs[LAST_EVIDENCE] = memory[LAST_POINT, EVIDENCE]
+    inputs[CONFIDENCE] = inputs[LOG_VARIANCE] = 0
     for k in range(len(obs)):
-        read[RECALLED + k] = obs[k]
+        inputs[OBSERVATION + k] = obs[k]

@@ -1,52 +1,66 @@
 """`SumPPO`: PPO with a summed memory, on the native vector of a points environment."""
 
-import math
-from typing import Any, ClassVar
+import inspect
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from geomarket_agents.learned.sum_memory import RECALLED, new_memory
-from geomarket_agents.learned.sum_networks import Networks
+from geomarket_agents.learned.sum_memory import new_memory
+from geomarket_agents.learned.training_range import TrainingRange
 from geomarket_env.belief.views.view import FIRST_PURCHASE
-from geomarket_env.envs.points.kernel import STATE
+from geomarket_env.support.arrays import Bools, Ints
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_train import limits
-from geomarket_train.summing import loss
-from geomarket_train.summing.loss import Teaching
-from geomarket_train.summing.returns import JUDGED_AT_FIRST, look_back
-from geomarket_train.summing.rollout import Rollout, draw_moves
 from geomarket_train.vector import Adapter  # It says how to install what the rest needs.
 
 # isort: split
+import torch
 from gymnasium import spaces
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
 
-from geomarket_train.summing.policy import SumPolicy
+from geomarket_train.summing.loss import LossSettings, ppo_loss
+from geomarket_train.summing.policy import SumPolicy, value_slope
+from geomarket_train.summing.returns import compute_returns_and_advantages
+from geomarket_train.summing.rollout import Rollout, sample_moves
 
-SEEING = 1 / 4  # The share of a batch that teaches the seer, since an episode has only one count.
-LOGGED = ("entropy", "value_loss", "payoff_loss")
-FICKLE = 0.01  # The chance, at each step, of new whims.
-_SURPLUS, _INSIDE = STATE.index("surplus"), STATE.index("last_inside")
+NOISE_RESAMPLING = 0.01
+"""The probability, at each step, that an environment's exploration noise is drawn again."""
+_REWARDS_CHANGED = (
+    "a wrapper changes the rewards, which SumPPO cannot honour: it computes what each ending pays "
+    "from the hidden state, so only the costs would change. It scales the rewards itself, so "
+    "remove the wrapper. For other economics, set the market's margin or fee; for shaped rewards, "
+    "use another algorithm"
+)
 
 
 class SumPPO(OnPolicyAlgorithm):
     """The Stable-Baselines3 algorithm behind `geomarket train --algo sum-ppo`.
 
-    It learns on `make_sb3_vec` of a points id, and scales the rewards itself. It never discounts.
-    `predict` carries a `state`, as `RecurrentPPO` does, and takes `action_masks`, as `MaskablePPO`
-    does. The arguments that are not listed are PPO's, and only `learning_rate` may be a schedule.
+    It learns on `make_sb3_vec` of a points environment, and never discounts. Its training reads the
+    hidden state, and its policy acts on observations alone. It scales the rewards itself, and
+    refuses a wrapper that changes them or the observations. `predict` carries a `state`, as in
+    `RecurrentPPO`, and takes `action_masks`, as in `MaskablePPO`.
+
+    The arguments that are not listed are PPO's, and only `learning_rate` may be a schedule.
 
     Args:
-        policy: "MlpPolicy". Its `policy_kwargs` are `net_arch`, and `memory=False` for none.
-        gae_lambda: For the advantages of offers.
-        value_lambda: For the value, and for learning when to stop.
-        whims: The spread of random numbers that are added to the offers' scores in training, and
-            kept for about a hundred steps. Offers that are drawn one by one average out, so
-            without whims no episode would show what another way of buying earns.
-        count_coef: The weight of predicting the true count. 0 leaves out this use of the truth.
-        inside_coef: The weight of predicting whether the last user is inside. Likewise.
-        both_endings: Compare every step with what stopping there would have earned. Likewise.
+        policy: "MlpPolicy". Its `policy_kwargs` are `net_arch`, and `memory=False` for no memory.
+        gae_lambda: The λ of the offers' advantages.
+        value_lambda: The λ of the returns from which the value and the stopping head learn.
+        whims: The standard deviation of the exploration noise. This noise is added to the offers'
+            logits in training, and is kept for about a hundred steps. Offers that are sampled one
+            by one average out, so without it no episode would try a different way of buying.
+        count_coef: The weight of the loss for predicting the payoff from the true count. With 0,
+            the policy learns only which of the two decisions pays.
+        inside_coef: The weight of the loss for predicting whether the last user is inside the
+            region. With 0, that part of the hidden state is not used.
+        both_endings: Whether to compare every step with what stopping there would have earned.
+            With False, stopping is learned by the policy gradient.
+
+    Attributes:
+        training_range: The markets that it has learned on, as JSON. It is saved with the model, so
+            that `as_agent` can warn of a market unlike those.
     """
 
     policy_aliases: ClassVar[dict[str, Any]] = {"MlpPolicy": SumPolicy}
@@ -81,11 +95,16 @@ class SumPPO(OnPolicyAlgorithm):
         _init_setup_model: bool = True,
     ) -> None:
         if str(device) not in ("cpu", "auto"):
-            raise GeoMarketError(f"SumPPO is compiled for the CPU, and cannot use {device}")
-        numbers = {name: value for name, value in locals().items() if name != "learning_rate"}
-        limits.check_values(numbers, limits.TO_LEARN)
+            raise GeoMarketError(f"SumPPO runs on the CPU, and cannot use {device}")
         super().__init__(
-            *(policy, env, learning_rate, n_steps, 1.0, gae_lambda, ent_coef, vf_coef),
+            policy,
+            env,
+            learning_rate=learning_rate,
+            n_steps=n_steps,
+            gamma=1.0,
+            gae_lambda=gae_lambda,
+            ent_coef=ent_coef,
+            vf_coef=vf_coef,
             max_grad_norm=max_grad_norm,
             use_sde=False,
             sde_sample_freq=-1,
@@ -101,22 +120,44 @@ class SumPPO(OnPolicyAlgorithm):
         self.batch_size, self.n_epochs, self.clip_range = batch_size, n_epochs, clip_range
         self.count_coef, self.inside_coef, self.both_endings = count_coef, inside_coef, both_endings
         self.value_lambda, self.whims = value_lambda, whims
+        self.training_range: list[Any] | None = None
+        self._check_hyperparameters()
         if _init_setup_model:
             self._setup_model()
 
+    def _check_hyperparameters(self) -> None:
+        """Refuse a value with which nothing can be learned. A user may change any between runs."""
+        arguments = inspect.signature(SumPPO).parameters
+        values = {name: value for name, value in vars(self).items() if name in arguments}
+        values["stats_window_size"] = self._stats_window_size
+        del values["learning_rate"]  # It may be a schedule.
+        limits.check_values(values, limits.TO_LEARN)
+
     def _setup_model(self) -> None:
+        """Make the networks and the generator. `load` calls this too."""
         if self.env is not None:
-            self._native(self.env)
+            _adapter_in(self.env)
         self._setup_lr_schedule()
+        self._rng = np.random.default_rng()
         self.set_random_seed(self.seed)
         self.policy = self.policy_class(
             self.observation_space, self.action_space, self.lr_schedule, **self.policy_kwargs
         )
-        self._luck, self._memory = np.random.default_rng(self.seed), new_memory(0)
-        self.rollout_buffer = None  # type: ignore[assignment]  # `learn` passes it on.
+        self.rollout_buffer = None  # type: ignore[assignment]  # `_rollout` takes its place.
+        self._rollout = self._empty_rollout(envs=0, steps=1)
+        self._memory = new_memory(0)
+        self._measured_task: object = None
 
     def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "_rollout", "_luck", "_memory", "_whims"]
+        """Return the names of the attributes that `save` leaves out."""
+        own = ["_rollout", "_rng", "_memory", "_logit_noise", "_measured_task"]
+        return [*super()._excluded_save_params(), *own]
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        """Seed the environments, torch, and the generator of the moves and the minibatches."""
+        super().set_random_seed(seed)
+        if seed is not None:
+            self._rng = np.random.default_rng(seed)
 
     def predict(
         self,
@@ -126,30 +167,65 @@ class SumPPO(OnPolicyAlgorithm):
         deterministic: bool = False,
         action_masks: Any = None,
     ) -> Any:
-        """The actions, and the state to give with the next observations."""
+        """Return the actions, and the state to pass in with the next observations.
+
+        Raises:
+            GeoMarketError: `state` is None, although `episode_start` says that an episode is under
+                way. sb3-contrib's `evaluate_policy` makes this mistake.
+        """
         return self.policy.predict(observation, state, episode_start, deterministic, action_masks)
+
+    def learn(
+        self,
+        total_timesteps: int,
+        callback: Any = None,
+        log_interval: int = 1,
+        tb_log_name: str = "SumPPO",
+        reset_num_timesteps: bool = True,
+        progress_bar: bool = False,
+    ) -> Self:
+        """Collect rollouts and learn from them, as PPO does, and return this model."""
+        self._check_hyperparameters()
+        if self.env is not None:
+            self._widen_training_range(_adapter_in(self.env).native.task)
+        return super().learn(
+            total_timesteps, callback, log_interval, tb_log_name, reset_num_timesteps, progress_bar
+        )
+
+    def _widen_training_range(self, task: object) -> None:
+        """Add the markets of a task to `training_range`, unless it was the last to be added."""
+        if task is not self._measured_task:
+            new = TrainingRange.of_tasks(task).as_json()
+            self.training_range = TrainingRange.from_json(
+                (self.training_range or []) + new
+            ).as_json()
+            self._measured_task = task
 
     def collect_rollouts(
         self, env: VecEnv, callback: Any, rollout_buffer: Any, n_rollout_steps: int
     ) -> bool:
-        """Play the next steps into the rollout. False if a callback stops the run."""
-        native = self._native(env)
-        if len(self._memory) != env.num_envs:
-            features, moves = native.view_class.sizes(0)
-            sizes = features, len(JUDGED_AT_FIRST), moves
-            self._rollout = Rollout.empty(env.num_envs, n_rollout_steps, *sizes)
-            self._memory, self._whims = new_memory(env.num_envs), self._rollout.whims[:, 0].copy()
-        rollout = self._rollout
+        """Play the next steps into the rollout. Return False if a callback stops the run."""
+        adapter = _adapter_in(env)
+        native = adapter.native
+        surplus, last_inside = map(native.state_names.index, ("surplus", "last_inside"))
+        self._fit_buffers(env.num_envs, n_rollout_steps)
         callback.on_rollout_start()
-        for step in range(n_rollout_steps):
-            stakes, state = native.stakes, native.state()
-            rollout.payoffs[:, step] = state[:, _SURPLUS] * native.users * native.margin / stakes
-            rollout.inside[:, step] = state[:, _INSIDE]
-            actions = self._act(native.action_masks(), step)
-            self._last_obs, rewards, dones, infos = env.step(actions)
-            self._last_episode_starts = rollout.ended[:, step] = dones
-            rollout.costs[:, step] = -rewards * (actions >= FIRST_PURCHASE) / stakes
+        for n_steps in range(n_rollout_steps):  # Callbacks find PPO's own names in `locals`.
+            stakes, hidden = native.stakes, native.state()
+            true_payoffs = hidden[:, surplus] * native.users * native.margin / stakes
+            actions = self._act(native.action_masks(), n_steps)
+            new_obs, rewards, dones, infos = env.step(actions)
+            if not np.array_equal(rewards, adapter.last_rewards):
+                raise GeoMarketError(_REWARDS_CHANGED)
+            self._rollout.record(
+                n_steps,
+                costs=-rewards * (actions >= FIRST_PURCHASE) / stakes,
+                dones=dones,
+                true_payoffs=true_payoffs,
+                true_inside=hidden[:, last_inside],
+            )
             self._update_info_buffer([infos[row] for row in np.flatnonzero(dones)])
+            self._last_obs, self._last_episode_starts = new_obs, dones
             self.num_timesteps += env.num_envs
             callback.update_locals(locals())
             if not callback.on_step():
@@ -157,64 +233,102 @@ class SumPPO(OnPolicyAlgorithm):
         callback.on_rollout_end()
         return True
 
-    def _native(self, env: VecEnv) -> Any:
-        bare = env.unwrapped
-        changed = self.get_vec_normalize_env() or env.observation_space != bare.observation_space
-        if changed or not isinstance(bare, Adapter):
-            raise GeoMarketError(
-                "SumPPO learns on make_sb3_vec of a points id, such as GeoMarketPoints-v0, and "
-                "with no wrapper that changes its observations"
-            )
-        return bare.envs.unwrapped
+    def _empty_rollout(self, envs: int, steps: int) -> Rollout:
+        """Return a buffer for this many environments and steps."""
+        (features,), moves = self.policy.observation_space.shape, int(self.policy.action_space.n)
+        return Rollout.empty(envs, steps, features, moves)
 
-    def _act(self, masks: Any, step: int) -> Any:
-        """Draw every environment's move, and record what it rested on."""
-        rollout, luck, begun = self._rollout, self._luck, self._last_episode_starts
-        self._memory[begun] = 0
-        if step % rollout.stretch == 0:
-            rollout.memory[:, step // rollout.stretch] = self._memory
-        read, foreseen, judged, offered = self.policy(self._last_obs, self._memory)
-        new = np.flatnonzero(np.logical_or(begun, luck.random(len(masks)) < FICKLE))
-        self._whims[new] = luck.normal(0, self.whims, self._whims[new].shape)
-        offered += self._whims
-        moves, chances = draw_moves(
-            judged, foreseen, offered, masks, luck.random((len(masks), 2)), bool(self.both_endings)
+    def _fit_buffers(self, envs: int, steps: int) -> None:
+        """Make the buffers again where the number of environments or `n_steps` has changed."""
+        if self._rollout.moves.shape != (envs, steps):
+            self._rollout = self._empty_rollout(envs, steps)
+        if len(self._memory) != envs:
+            self._memory = new_memory(envs)
+            self._logit_noise = np.zeros_like(self._rollout.logit_noise[:, 0])
+
+    def _act(self, masks: Bools, step: int) -> Ints:
+        """Return a sampled move for every environment, and record what the networks gave."""
+        rollout, rng, episode_starts = self._rollout, self._rng, self._last_episode_starts
+        self._memory[episode_starts] = 0
+        sequence, step_in_sequence = divmod(step, rollout.sequence_length)
+        if step_in_sequence == 0:
+            rollout.memory[:, sequence] = self._memory
+        obs = torch.as_tensor(self._last_obs, dtype=torch.float32)
+        prediction, evaluation = self.policy(obs, torch.from_numpy(self._memory))
+        self._memory = prediction.memory.numpy()
+
+        resampled = np.flatnonzero(episode_starts | (rng.random(len(masks)) < NOISE_RESAMPLING))
+        self._logit_noise[resampled] = rng.normal(0, self.whims, self._logit_noise[resampled].shape)
+        continue_logits = evaluation.continue_logit.contiguous().numpy()
+        moves, offer_probabilities = sample_moves(
+            continue_logits,
+            prediction.mean.numpy(),
+            evaluation.offer_logits.numpy() + self._logit_noise,
+            masks,
+            rng.random((len(masks), 2)),
+            bool(self.both_endings),
         )
-        seen = {"read": read, "masks": masks, "judged": judged, "foreseen": foreseen}
-        rollout.note(step, **seen, whims=self._whims, moves=moves, chances=chances)
+        rollout.record(
+            step,
+            inputs=prediction.inputs.numpy(),
+            masks=masks,
+            payoff_means=prediction.mean.numpy(),
+            payoff_stds=prediction.std.numpy(),
+            continue_logits=continue_logits,
+            values=evaluation.value.numpy(),
+            value_slopes=value_slope(evaluation.value, prediction.mean, prediction.std).numpy(),
+            logit_noise=self._logit_noise,
+            moves=moves,
+            offer_probabilities=offer_probabilities,
+            episode_starts=episode_starts,
+        )
         return moves
 
     def train(self) -> None:
-        """Learn from the rollout."""
-        self._update_learning_rate(self.policy.optimizer)
-        rollout = self._rollout
-        teaching = Teaching(*(float(getattr(self, name)) for name in Teaching._fields))
-        look_back(rollout, teaching)
-        stretches = rollout.moves.size // rollout.stretch
-        batches = min(max(rollout.moves.size // self.batch_size, 1), stretches)
-        figures = [
-            self._learn_from(rollout.take(batch), rollout.stretch, teaching)
-            for _ in range(self.n_epochs)
-            for batch in np.array_split(self._luck.permutation(stretches), batches)
-        ]
+        """Learn from the last rollout, with one step of Adam for each minibatch of sequences."""
+        rollout, optimizer = self._rollout, self.policy.optimizer
+        self._update_learning_rate(optimizer)
+        compute_returns_and_advantages(
+            rollout,
+            gae_lambda=float(self.gae_lambda),
+            value_lambda=float(self.value_lambda),
+            both_endings=bool(self.both_endings),
+            expected_regret=bool(self.count_coef > 0),
+        )
+        settings = LossSettings(*(getattr(self, name) for name in LossSettings._fields))
+        parameters = list(self.policy.parameters())
+        sequences = rollout.moves.size // rollout.sequence_length
+        minibatches = min(max(rollout.moves.size // self.batch_size, 1), sequences)
+        logged = []
+        for _ in range(self.n_epochs):
+            for chosen in np.array_split(self._rng.permutation(sequences), minibatches):
+                loss, figures = ppo_loss(self.policy, rollout.minibatch(chosen), settings)
+                optimizer.zero_grad()
+                loss.backward()  # type: ignore[no-untyped-call]
+                torch.nn.utils.clip_grad_norm_(parameters, self.max_grad_norm, foreach=True)
+                optimizer.step()
+                logged.append(figures)
         self._n_updates += self.n_epochs
-        for name, mean in zip(LOGGED, np.mean(figures, axis=0), strict=True):
-            self.logger.record(f"train/{name}", mean)
+        for name in logged[0]:
+            self.logger.record(f"train/{name}", np.mean([figures[name] for figures in logged]))
         self.logger.record("train/n_updates", self._n_updates, exclude="tensorboard")
 
-    def _learn_from(self, part: Rollout, stretch: int, teaching: Teaching) -> list[float]:
-        """One step of the optimizer. Returns what is `LOGGED`."""
-        judged, offered = self.policy.act(part.read)
-        on_judged, on_offered, *figures = loss.of_acting(
-            part, judged.detach().numpy(), offered.detach().numpy() + part.whims, teaching
+
+def _adapter_in(env: VecEnv) -> Adapter:
+    """Return the `make_sb3_vec` inside any wrappers, or say why `SumPPO` cannot learn on it."""
+    adapter = env.unwrapped
+    normalises = getattr(unwrap_vec_normalize(env), "norm_obs", False)
+    changes_observations = normalises or env.observation_space != adapter.observation_space
+    if changes_observations or not isinstance(adapter, Adapter):
+        raise GeoMarketError(
+            "SumPPO learns on make_sb3_vec of a points id, such as GeoMarketPoints-v0, and "
+            "with no wrapper that changes its observations"
         )
-        few = math.ceil(len(part.memory) * SEEING)
-        obs = part.read[: few * stretch, RECALLED:].copy()
-        ended = part.ended.reshape(-1, stretch)[:few]
-        code, seen, read = self.policy.see(obs, part.memory[:few], ended)
-        on_code, on_seen, error = loss.of_seeing(
-            part, code.detach().numpy(), seen.detach().numpy(), read, teaching
+    if getattr(unwrap_vec_normalize(env), "norm_reward", False):
+        raise GeoMarketError(_REWARDS_CHANGED)
+    if adapter.native.reward_only:
+        raise GeoMarketError(
+            "SumPPO's training reads the hidden state, which reward_only=True withholds; "
+            "geomarket_train.memory_ppo learns from the rewards alone"
         )
-        pulls = Networks(on_code, on_seen, on_judged, on_offered)
-        self.policy.descend(Networks(code, seen, judged, offered), pulls, self.max_grad_norm)
-        return [*figures, error]
+    return adapter

@@ -1,112 +1,204 @@
-"""What a rollout teaches: the gradient of the loss in each output of the networks."""
+"""The loss of `sum-ppo`: PPO's own three terms, and those of the heads that this task adds."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits, huber_loss
 
-from geomarket_agents.learned.sum_memory import LEAD, RECALLED, WHOSE, logistic
-from geomarket_agents.learned.sum_networks import (
-    GAINS,
-    GO_ON,
-    OFFSET,
-    SPREAD,
-    foresee,
-    offer_chances,
-)
+from geomarket_agents.learned.sum_memory import OBSERVATION, WHOSE
+from geomarket_agents.learned.sum_networks import PAYOFF_SCALE
 from geomarket_env.belief.views.view import FIRST_PURCHASE
-from geomarket_env.support.compiled import compiled
-from geomarket_train.summing.returns import SIZE, VALUE, size_of, value_of
-from geomarket_train.summing.rollout import DECISIVE, Rollout, may_buy
+from geomarket_train.summing.policy import Evaluation, Prediction, SumPolicy
+from geomarket_train.summing.rollout import OPEN_LOGIT_PER_STAKE, Rollout
 
-MOST = 20.0  # Of an error, in units of its usual size.
-SHUNNING = 0.01  # It lowers the scores of masked offers, for callers who give no masks.
-SETTLING = 0.3  # It draws the seer's offset toward 0, since the leads should tell nearly all.
+OUTLIER = 20.0
+"""Normalised advantages and errors count for no more than this many times their usual size."""
+SUPERVISED_SHARE = 1 / 4
+"""The share of a minibatch that trains the encoder and the payoff head. More would add little,
+since all the steps of an episode have the same true count."""
+
+# The weights of the terms that are not hyperparameters of `SumPPO`.
+STOPPING_COEF = 0.5
+SCALE_COEF = 0.05
+MASKED_COEF = 0.01
+STD_COEF = 0.5
+INTERCEPT_COEF = 0.3  # It keeps the intercept near 0, since the evidence should explain the payoff.
+
+# These many stakes are added to the advantage's scale before it divides another error.
+VALUE_SCALE_FLOOR, STOPPING_SCALE_FLOOR = 0.02, 0.01
+MASKED_LOGIT = -1e8
+MASKED_MARGIN = 4.0  # Masked offers are pushed this many nats below the allowed ones together.
+TINY = 1e-20
 
 
-class Teaching(NamedTuple):
-    """The hyperparameters of `SumPPO` that compiled code depends on."""
+class LossSettings(NamedTuple):
+    """The hyperparameters of `SumPPO` that its loss depends on. That class describes them."""
 
-    gae_lambda: float
-    value_lambda: float
     clip_range: float
     ent_coef: float
     vf_coef: float
     count_coef: float
     inside_coef: float
-    both_endings: float
+    both_endings: bool
 
 
-@compiled
-def _limited(value: float, most: float = MOST) -> float:
-    return min(max(value, -most), most)
+def ppo_loss(
+    policy: SumPolicy, batch: Rollout, settings: LossSettings
+) -> tuple[Tensor, dict[str, float]]:
+    """Return the loss of a minibatch, and some figures to log, by name.
+
+    PPO's objective covers the choice among offers, so it counts only on steps that bought. Whether
+    to stop is learned by `_stopping_loss`, and whether to open by `_payoff_loss`.
+    """
+    evaluation = policy.evaluate(batch.inputs, batch.payoff_means, batch.payoff_stds)
+    bought = batch.moves >= FIRST_PURCHASE
+    allowed = batch.masks[:, FIRST_PURCHASE:]
+
+    # A close call has far larger advantages than a clear one, so each is divided by the size that
+    # the critic expects of it, in place of the minibatch's standard deviation.
+    scale = evaluation.advantage_scale.detach()
+    advantages = (batch.advantages / scale).clamp(-OUTLIER, OUTLIER)
+
+    logits = evaluation.offer_logits + batch.logit_noise
+    allowed_logits = logits.where(allowed, MASKED_LOGIT)
+    log_probs = allowed_logits.log_softmax(dim=1)
+    offers = (batch.moves - FIRST_PURCHASE).clamp(min=0)
+    ratio = log_probs.gather(1, offers[:, None]).squeeze(1).exp() / batch.offer_probabilities
+    clipped_ratio = ratio.clamp(1 - settings.clip_range, 1 + settings.clip_range)
+    policy_loss = -(bought * torch.min(ratio * advantages, clipped_ratio * advantages)).mean()
+
+    entropy = (bought * -(allowed_logits.softmax(dim=1) * log_probs).sum(dim=1)).mean()
+
+    # With both endings known, the value is that of going on, which a step that stopped never saw.
+    has_return = bought if settings.both_endings else torch.ones_like(bought)
+    value_loss = (has_return * _value_losses(evaluation.value, batch.returns, scale)).mean()
+    scale_loss = (has_return * _scale_losses(evaluation.advantage_scale, advantages)).mean()
+
+    prediction, supervised = _predict_first_sequences(policy, batch)
+
+    loss = (
+        policy_loss
+        - settings.ent_coef * entropy
+        + settings.vf_coef * value_loss
+        + SCALE_COEF * scale_loss
+        + MASKED_COEF * _masked_offer_loss(logits, log_probs, allowed, bought)
+        + _stopping_loss(evaluation, batch, advantages, settings.both_endings)
+        + _payoff_loss(prediction, supervised, settings, policy.has_memory)
+        + settings.inside_coef * _inside_loss(prediction, supervised)
+    )
+    with torch.no_grad():
+        figures = {
+            "entropy": entropy.item(),
+            "value_loss": (has_return * (evaluation.value - batch.returns) ** 2).mean().item(),
+            "payoff_loss": ((prediction.mean - supervised.true_payoffs) ** 2).mean().item(),
+        }
+    return loss, figures
 
 
-@compiled
-def _choose(score: float, gain: float) -> float:
-    """A logistic loss, weighed by the gain. The best score has the sign of the mean gain."""
-    return abs(_limited(gain)) * (logistic(score) - (gain > 0))
+def _value_losses(values: Tensor, returns: Tensor, scale: Tensor) -> Tensor:
+    """Return each step's Huber loss between the value and the return, in units of `scale`.
+
+    The critic gives the value's logarithm, so its gradient is proportional to the value. The weight
+    cancels that, and lets a small value be learned as fast as a large one.
+    """
+    unit = scale + VALUE_SCALE_FLOOR
+    weight = unit / (values.detach().abs() + TINY)
+    return weight * huber_loss(values / unit, returns / unit, reduction="none", delta=OUTLIER)
 
 
-@compiled
-def _offer(offered: Any, pull: Any, mask: Any, made: Any, teaching: Teaching) -> float:
-    """PPO's clipped objective and its entropy bonus. Returns the entropy."""
-    offer, old_chance, advantage = made
-    total, entropy = offer_chances(offered, mask, pull), 0.0
-    ratio = pull[offer] / old_chance
-    clipped = (ratio - 1) * math.copysign(1, advantage) > teaching.clip_range
-    push = 0.0 if clipped else ratio * advantage
-    for k in range(len(pull)):
-        entropy += pull[k] * (total - offered[k])
-    for k in range(len(pull)):
-        pull[k] *= push - teaching.ent_coef * (total - offered[k] - entropy)
-        if not mask[FIRST_PURCHASE + k] and offered[k] > total - 4:
-            pull[k] = SHUNNING
-    pull[offer] -= push
-    return entropy
+def _scale_losses(scale: Tensor, normalised_advantages: Tensor) -> Tensor:
+    """Return each step's negative log-likelihood of its advantage, under a Laplace distribution.
+
+    It is least where `scale` is the mean absolute advantage.
+    """
+    absolute_advantages = normalised_advantages.abs() * scale.detach()
+    return scale.log() + absolute_advantages / scale
 
 
-@compiled
-def of_acting(part: Rollout, judged: Any, offered: Any, teaching: Teaching) -> Any:
-    """In the judge's and the buyer's outputs. Also the mean entropy, and the value's loss."""
-    on_judged, on_offered = np.zeros_like(judged), np.zeros_like(offered)
-    entropy, loss = 0.0, 0.0
-    for row, move in enumerate(part.moves):
-        own, pull, buys = judged[row], on_judged[row], move >= FIRST_PURCHASE
-        size, mask = size_of(own), part.masks[row]
-        advantage = _limited(part.advantages[row] / size)
-        if not teaching.both_endings:
-            pull[GO_ON] = (logistic(own[GO_ON]) - buys) * advantage
-        elif buys:
-            gain = part.going[row] - part.stopping[row]
-            pull[GO_ON] = _choose(own[GO_ON], gain / (size + 0.01)) / 2
-        elif not may_buy(mask):
-            pull[GO_ON] = logistic(own[GO_ON])
-        if buys or not teaching.both_endings:
-            error = part.going[row] - value_of(own, part.foreseen[row])
-            pull[VALUE] = teaching.vf_coef * _limited(error / (size + 0.02))
-            pull[SIZE], loss = 0.05 * (1 - abs(advantage)), loss + error * error
-        if buys:
-            made = move - FIRST_PURCHASE, part.chances[row], advantage
-            entropy += _offer(offered[row], on_offered[row], mask, made, teaching)
-    return on_judged, on_offered, entropy / len(judged), loss / len(judged)
+def _masked_offer_loss(
+    logits: Tensor, log_probs: Tensor, allowed: Tensor, bought: Tensor
+) -> Tensor:
+    """Return a hinge loss that makes masked offers unlikely, for callers who give no masks."""
+    with torch.no_grad():
+        likeliest = log_probs.argmax(dim=1, keepdim=True)
+        log_normaliser = logits.gather(1, likeliest) - log_probs.gather(1, likeliest)
+    excess = (logits - (log_normaliser - MASKED_MARGIN)).relu()
+    return (excess * (~allowed & bought[:, None])).sum(dim=1).mean()
 
 
-@compiled
-def of_seeing(part: Rollout, code: Any, seen: Any, read: Any, teaching: Teaching) -> Any:
-    """In the encoder's and the seer's outputs, for the first steps. Also the payoff's loss."""
-    on_code, on_seen, loss = np.zeros_like(code), np.zeros_like(seen), 0.0
-    for row, pull in enumerate(on_seen):
-        (mean, spread), payoff, on_mean = foresee(seen[row], read[row]), part.payoffs[row], 0.0
-        if teaching.count_coef:  # The normal likelihood of the payoff, times its spread.
-            z = _limited((mean - payoff) / spread)
-            on_mean, pull[SPREAD] = teaching.count_coef * z, teaching.count_coef * (1 - z * z) / 2
-        elif teaching.both_endings or part.moves[row] < FIRST_PURCHASE:
-            on_mean = _choose(DECISIVE * mean, payoff)
-        pull[OFFSET] = on_mean + (len(pull) > GAINS) * SETTLING * seen[row, OFFSET]
-        for k in range(len(pull) - GAINS):
-            pull[GAINS + k] = on_mean * read[row, LEAD + k]
-        if read[row, RECALLED + WHOSE]:
-            on_code[row, 0] = teaching.inside_coef * (logistic(code[row, 0]) - part.inside[row])
-        loss += (mean - payoff) ** 2
-    return on_code, on_seen, loss / len(seen)
+def _stopping_loss(
+    evaluation: Evaluation, batch: Rollout, advantages: Tensor, both_endings: bool
+) -> Tensor:
+    """Return the loss of the stopping head, which chooses between buying again and deciding."""
+    logit, bought = evaluation.continue_logit, batch.moves >= FIRST_PURCHASE
+    if (
+        not both_endings
+    ):  # The plain policy gradient: minus the advantage times the log probability.
+        return (advantages * _cross_entropy(logit, bought)).mean()
+    unit = evaluation.advantage_scale.detach() + STOPPING_SCALE_FLOOR
+    gain_of_going_on = (batch.returns - batch.stop_returns) / unit
+    had_to_stop = ~batch.masks[:, FIRST_PURCHASE:].any(dim=1)
+    return (
+        STOPPING_COEF * bought * _cost_sensitive_losses(logit, gain_of_going_on)
+        + had_to_stop * _cross_entropy(logit, torch.zeros_like(bought))
+    ).mean()
+
+
+def _predict_first_sequences(policy: SumPolicy, batch: Rollout) -> tuple[Prediction, Rollout]:
+    """Return the payoff head's prediction on the first `SUPERVISED_SHARE` of a minibatch, with the
+    gradient through the memory, and that part of the minibatch."""
+    sequences = math.ceil(len(batch.memory) * SUPERVISED_SHARE)
+    length = len(batch.moves) // len(batch.memory)
+    part = Rollout(*(field[: sequences * length] for field in batch))
+    part = part._replace(memory=batch.memory[:sequences])
+    obs = part.inputs[:, OBSERVATION:].reshape(sequences, length, -1)
+    episode_starts = part.episode_starts.reshape(sequences, length)
+    return policy.predict_payoff(obs, part.memory, episode_starts), part
+
+
+def _payoff_loss(
+    prediction: Prediction, batch: Rollout, settings: LossSettings, has_memory: bool
+) -> Tensor:
+    """Return the loss of the payoff head, whose mean decides between opening and cancelling.
+
+    With `count_coef`, it is the normal negative log-likelihood of the true payoff, with the mean
+    and the standard deviation each fitted while the other is held fixed. Without, the head learns
+    only which decision pays.
+    """
+    mean, std, payoffs = prediction.mean, prediction.std, batch.true_payoffs
+    if settings.count_coef:
+        fixed_std = std.detach()
+        errors = huber_loss(mean / fixed_std, payoffs / fixed_std, reduction="none", delta=OUTLIER)
+        # Unweighted, the likelihood would neglect the steps whose prediction is still uncertain.
+        mean_losses = errors * fixed_std / PAYOFF_SCALE
+        residuals = (mean.detach() - payoffs).clamp(-OUTLIER * fixed_std, OUTLIER * fixed_std)
+        std_losses = std.log() + (residuals / std) ** 2 / 2
+        losses = settings.count_coef * (mean_losses + STD_COEF * std_losses)
+    else:
+        losses = _cost_sensitive_losses(OPEN_LOGIT_PER_STAKE * mean, payoffs)
+        if not settings.both_endings:
+            losses = losses * (batch.moves < FIRST_PURCHASE)
+    if has_memory:
+        losses = losses + INTERCEPT_COEF * prediction.intercept**2 / 2
+    return losses.mean()
+
+
+def _inside_loss(prediction: Prediction, batch: Rollout) -> Tensor:
+    """Return the encoder's cross-entropy on whether the user of each sold point is inside."""
+    sold = batch.inputs[:, OBSERVATION + WHOSE] != 0
+    return (sold * _cross_entropy(prediction.inside_logit, batch.true_inside)).mean()
+
+
+def _cost_sensitive_losses(logits: Tensor, gains: Tensor) -> Tensor:
+    """Return each step's cross-entropy on the sign of its gain, weighted by the gain's size.
+
+    The logit that makes its mean least is positive exactly where the mean gain is.
+    """
+    return gains.abs().clamp(max=OUTLIER) * _cross_entropy(logits, gains > 0)
+
+
+def _cross_entropy(logits: Tensor, labels: Tensor) -> Tensor:
+    """Return each step's binary cross-entropy, for labels that are booleans, or 0 and 1."""
+    return binary_cross_entropy_with_logits(logits, labels.float(), reduction="none")

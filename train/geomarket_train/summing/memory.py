@@ -1,78 +1,111 @@
-"""The summed memory over the steps of a rollout, as a function that torch can differentiate."""
+"""The summed memory in torch, over sequences of steps, for autograd to differentiate.
 
-from typing import Any
+`geomarket_agents.learned.sum_memory` explains the terms that are summed, and computes the same
+numbers one step at a time for a trained policy.
+"""
 
-import numpy as np
 import torch
+from torch import Tensor
+from torch.nn.functional import softsign
 
 from geomarket_agents.learned.sum_memory import (
-    FIRST_FREE,
-    LAST_LEAD,
-    LEAD,
-    RECALLED,
-    STRATA,
-    TERMS,
+    BANDS,
+    EVIDENCE,
+    INFORMATION,
+    INSIDE_LOGIT,
+    LAST_POINT,
+    LEARNED,
+    LEARNED_SCALE,
+    PSEUDO_COUNT,
+    RANK,
+    SUMS,
+    THRESHOLD,
+    USERS,
     WHOSE,
-    chance_and_lead,
-    part_in,
-    remember,
-    weight_of,
+    band_information_input,
+    mean_information_input,
+    total_information_input,
 )
-from geomarket_env.support.compiled import compiled
+from geomarket_env.belief.views.observation_state import threshold_share_of
+from geomarket_env.belief.views.valuation_bins import RANK_LIMIT
 
 
-class Remember(torch.autograd.Function):
-    """The encoder's codes to what the other networks read. `memory` is changed in place.
+def summed_memory(
+    obs: Tensor, encoded: Tensor, memory: Tensor, episode_starts: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Add up the points of B sequences of T steps each.
 
-    The rows of `code` and `obs` hold each stretch's steps in turn. `ended` is
-    (stretches, steps), and says after which steps an episode began.
+    Args:
+        obs: (B, T, features) observations.
+        encoded: (B, T, ENCODER_OUTPUTS), the encoder's outputs for those observations.
+        memory: (B, 2, TERMS), the sums and the last point's terms before the first step.
+        episode_starts: (B, T), true where an episode begins, which empties the memory.
+
+    Returns:
+        The networks' inputs that come from the memory, as (B, T, TERMS + 2), and the (B, 2, TERMS)
+        memory after the last step.
     """
+    terms = point_terms(obs, encoded)
 
-    @staticmethod
-    def forward(ctx: Any, code: torch.Tensor, obs: Any, ended: Any, memory: Any) -> Any:
-        read = np.empty((len(obs), RECALLED + obs.shape[1]), np.float32)
-        sums = np.empty((len(obs), LEAD), np.float32)
-        ctx.kept = kept = obs, code.detach().numpy(), ended, sums
-        _forward(*kept, read, memory)
-        return torch.from_numpy(read)
+    # A second point of the same user is the sharper, so it takes the place of the first.
+    previous_terms = torch.cat([memory[:, LAST_POINT, None], terms[:, :-1]], dim=1)
+    replaces = (obs[..., WHOSE] < 0) & ~episode_starts
+    increments = terms - replaces[..., None] * previous_terms
 
-    @staticmethod
-    def backward(ctx: Any, *pulls: torch.Tensor) -> Any:
-        kept: tuple[Any, Any, Any, Any] = ctx.kept
-        return torch.from_numpy(_backward(*kept, pulls[0].numpy())), None, None, None
+    # This is a cumulative sum that starts again with each episode.
+    episode = episode_starts.cumsum(dim=1)
+    earlier_in_episode = (episode[:, :, None] == episode[:, None, :]).float().tril()
+    carried_over = (episode == 0)[..., None] * memory[:, SUMS, None]
+    sums = carried_over + earlier_in_episode @ increments
 
-
-@compiled
-def _forward(obs: Any, code: Any, ended: Any, sums: Any, read: Any, memory: Any) -> None:
-    for row in range(len(obs)):
-        stretch, step = divmod(row, ended.shape[1])
-        if step and ended[stretch, step - 1]:
-            memory[stretch] = 0
-        remember(obs[row], code[row], memory[stretch], read[row])
-        for k in range(LEAD):
-            sums[row, k] = memory[stretch, 0, k]
+    return memory_inputs(sums, terms), torch.stack([sums[:, -1], terms[:, -1]], dim=1)
 
 
-@compiled
-def _backward(obs: Any, code: Any, ended: Any, sums: Any, pull: Any) -> Any:
-    """A term counts in every later sum of its episode, unless the next point replaces it.
+def point_terms(obs: Tensor, encoded: Tensor) -> Tensor:
+    """Return the (..., TERMS) terms of each observation's point, or zeros if nothing was sold."""
+    share = threshold_share_of(obs[..., THRESHOLD, None])
+    prior_variance = share * (1 - share)
+    inside = encoded[..., INSIDE_LOGIT, None].sigmoid()
+    evidence = (inside - share) / prior_variance.sqrt()
+    # Information only weighs the evidence, so the encoder is not trained through it.
+    information = (1 - inside * (1 - inside) / prior_variance).detach()
+    learned = softsign(encoded[..., INSIDE_LOGIT + 1 :])
 
-    What was told counts as given, since it only weighs the leads.
+    user = torch.ones_like(share)
+    overall_and_bands = torch.cat([user, band_shares(obs)], dim=-1)
+    terms = [user, information * overall_and_bands, evidence * overall_and_bands, learned]
+    sold = obs[..., WHOSE, None].abs()
+    return sold * torch.cat(terms, dim=-1)
+
+
+def band_shares(obs: Tensor) -> Tensor:
+    """Return the (..., BANDS) shares of the last user that count in each band of valuation.
+
+    The village view gives no rank of valuation, so all of its users are in the first band.
     """
-    out, later, terms = np.zeros_like(code), np.zeros(TERMS), np.zeros(TERMS)
-    for row in range(len(obs) - 1, -1, -1):
-        stretch, step = divmod(row, ended.shape[1])
-        final = step == ended.shape[1] - 1 or ended[stretch, step]
-        kept = not final and obs[row + 1, WHOSE] >= 0
-        for k in range(LEAD, TERMS):
-            own = pull[row, k] * weight_of(sums[row], k)
-            terms[k], later[k] = own + kept * later[k], own + (not final) * later[k]
-        if obs[row, WHOSE]:
-            chance, _, slope = chance_and_lead(obs[row], code[row])
-            on_lead = terms[LEAD] + pull[row, LAST_LEAD]
-            for k in range(STRATA):
-                on_lead += terms[LEAD + 1 + k] * part_in(k, obs[row])
-            out[row, 0] = on_lead * slope * chance * (1 - chance)
-            for k in range(1, code.shape[1]):
-                out[row, k] = terms[FIRST_FREE + k - 1] / (1 + abs(code[row, k])) ** 2
-    return out
+    if obs.shape[-1] > RANK:
+        position = (obs[..., RANK, None] + RANK_LIMIT).clamp(max=BANDS - 1)
+    else:
+        position = torch.zeros_like(obs[..., :1])
+    return (1 - (position - torch.arange(BANDS)).abs()).clamp(min=0)
+
+
+def memory_inputs(sums: Tensor, terms: Tensor) -> Tensor:
+    """Return (..., TERMS + 2) inputs for the networks: the sums, normalised, and the last point.
+
+    Each sum of evidence becomes a z-score, and each sum of a learned term becomes a mean.
+    """
+    users = sums[..., USERS, None].detach()
+    information = sums[..., INFORMATION:EVIDENCE].detach().clamp(min=0) + PSEUDO_COUNT
+    overall_information = information[..., :1]
+    standard_errors = information.rsqrt()
+    columns = [
+        mean_information_input(overall_information, users),
+        total_information_input(overall_information.log()),
+        band_information_input(standard_errors[..., 1:]),
+        sums[..., EVIDENCE:LEARNED] * standard_errors,
+        sums[..., LEARNED:] * (LEARNED_SCALE / (users + PSEUDO_COUNT)),
+        terms[..., INFORMATION, None],
+        terms[..., EVIDENCE, None],
+    ]
+    return torch.cat(columns, dim=-1)

@@ -1,72 +1,194 @@
-"""The four networks of `sum-ppo` in torch, to be trained. They act as compiled copies."""
+"""The four networks of `sum-ppo` in torch, for training.
+
+    observation → encoder → summed memory → payoff head → critic and actor
+
+`geomarket_agents.learned.sum_networks` says what each network gives, and runs a compiled copy of
+them when a trained policy acts. Money is in units of the episode's stakes.
+"""
 
 import itertools
+import math
+import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from stable_baselines3.common.policies import BasePolicy
-from torch import nn
+from torch import Tensor, nn
 
-from geomarket_agents.learned.sum_memory import CODE, DOUBT, LEAD, RECALLED, SURENESS, TERMS
-from geomarket_agents.learned.sum_networks import (
-    GAINS,
-    SEEN,
-    Networks,
-    choose,
-    foresee,
-    networks_of,
+from geomarket_agents.learned import sum_networks
+from geomarket_agents.learned.sum_memory import (
+    CONFIDENCE,
+    ENCODER_OUTPUTS,
+    EVIDENCE,
+    INSIDE_LOGIT,
+    LOG_VARIANCE,
+    OBSERVATION,
+    TERMS,
 )
-from geomarket_env.belief.views import observation_state as sight
-from geomarket_env.belief.views import valuation_bins as lots
+from geomarket_agents.learned.sum_networks import (
+    CONTINUE_LOGIT,
+    EXP_LIMIT,
+    FIRST_SLOPE,
+    INTERCEPT,
+    LEAST_STD,
+    LOG_STD,
+    PAYOFF_OUTPUTS,
+    PAYOFF_SCALE,
+    STORED_NAMES,
+    Networks,
+)
+from geomarket_env.belief.views import observation_state, valuation_bins
 from geomarket_env.belief.views.view import FIRST_PURCHASE
-from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import GeoMarketError
-from geomarket_train.summing.memory import Remember
-from geomarket_train.summing.returns import JUDGED_AT_FIRST
+from geomarket_train.summing.memory import summed_memory
 
-ENCODER, JUDGE = (32,), (32, 32)  # Their hidden widths.
-FLEETING = (
-    *("east", "north", "depth", "noise", "whose", "last_dearness", *lots.POINT),
+ENCODER_WIDTHS, CRITIC_WIDTHS = (32,), (32, 32)
+OUTPUT_GAIN = 0.1  # Each network's last layer starts this small, as is usual for PPO.
+
+# The critic's outputs after `CONTINUE_LOGIT`, and the values at which all three start.
+LOG_REGRET, LOG_ADVANTAGE_SCALE = CONTINUE_LOGIT + 1, CONTINUE_LOGIT + 2
+CRITIC_BIASES = (1.0, -1.2, -4.0)
+LEAST_ADVANTAGE_SCALE = 3e-4
+LEAST_BELL = 0.02  # Far from a close call there is still some regret, since buying costs money.
+BELL_STEEPENING = 1.45  # The value falls off this much faster than the bell, as its multiple falls.
+
+FOR_THE_ACTOR_ALONE = (
+    *("east", "north", "depth", "noise", "whose", "last_dearness"),
+    *valuation_bins.LAST_POINT_FEATURES,
     *("next_dearness", "lot_1_dearness", "lot_2_dearness"),
 )
-"""Features that the seer and the judge do without. The last point is in the sums, and would only
-add noise. The cheap lots' prices would serve as a clock, which the buyer would learn to stop."""
+"""The features that the payoff head and the critic do not read. The last point is already in the
+sums, and would only add noise. The prices of the cheap valuation bins rise as users are bought, so
+they would serve as a clock, which the actor would learn to stop."""
+_USERS_MET = observation_state.FEATURES.index("met")
+_KEEP_THE_STATE = (
+    "Pass the state that predict returned into the next call. sb3-contrib's evaluate_policy and "
+    "MaskableEvalCallback drop it, so use benchmark({'mine': as_agent(model)}), which keeps the "
+    "state and the masks, or stable_baselines3's own evaluate_policy, which keeps the state"
+)
 
 
-def _network(*widths: int) -> Any:
-    pairs = [(nn.Linear(*pair), nn.ReLU(inplace=True)) for pair in itertools.pairwise(widths)]
-    network: Any = nn.Sequential(*list(itertools.chain(*pairs))[:-1])
-    network[-1].weight.data *= 0.1
-    network[-1].bias.data.zero_()
-    return network
+class Prediction(NamedTuple):
+    """What the encoder, the memory and the payoff head give for B sequences of T steps.
+
+    Attributes:
+        inside_logit: (B·T,) the log odds that the last user is inside the region.
+        mean, std: (B·T,) the predicted payoff of opening, and its standard deviation.
+        intercept: (B·T,) the part of that mean which does not come from the evidence, unscaled.
+        inputs: (B·T, OBSERVATION + features), what the payoff head read.
+        memory: (B, 2, TERMS), the memory after the last step.
+    """
+
+    inside_logit: Tensor
+    mean: Tensor
+    std: Tensor
+    intercept: Tensor
+    inputs: Tensor
+    memory: Tensor
 
 
-def _unread(names: Sequence[str], memory: bool) -> Networks:
-    """The inputs whose weights stay 0. The judge has the leads through the seer alone."""
-    if not memory:
-        return Networks([], [*range(TERMS), SURENESS, DOUBT], [*range(TERMS)], [*range(TERMS)])
-    fleeting = [RECALLED + k for k, name in enumerate(names) if name in FLEETING]
-    return Networks(
-        [], [*range(TERMS, RECALLED), *fleeting], [*range(LEAD, SURENESS), *fleeting], []
-    )
+class Evaluation(NamedTuple):
+    """What the actor and the critic give for N steps.
+
+    Attributes:
+        offer_logits: (N, offers), before any mask.
+        continue_logit: (N,) the log odds of buying again, against stopping.
+        value: (N,) the expected return of buying again. It is minus a regret, so it is negative.
+        advantage_scale: (N,) the expected absolute advantage, by which advantages are normalised.
+    """
+
+    offer_logits: Tensor
+    continue_logit: Tensor
+    value: Tensor
+    advantage_scale: Tensor
 
 
-@compiled
-def _foresee(seen: Any, read: Any) -> Any:
-    foreseen = np.empty((len(seen), 2), np.float32)
-    for row in range(len(seen)):
-        foreseen[row, 0], foreseen[row, 1] = foresee(seen[row], read[row])
-    return foreseen
+def bounded_exp(output: Tensor, least: float = 0.0) -> Tensor:
+    """Return `least` plus a number that is near exp(output) while small, and stays below 2.
+
+    The gradient is that of an unbounded exponential (a straight-through estimate), so that an
+    output which has run into either bound can still come back.
+    """
+    bounded = least + EXP_LIMIT * torch.sigmoid(output.detach() - math.log(EXP_LIMIT))
+    return bounded * torch.exp(output - output.detach())
+
+
+def regret_bell(mean: Tensor, std: Tensor) -> Tensor:
+    """Return the shape that regret has, given the predicted payoff: a bell around a close call.
+
+    The critic then needs to learn only a multiple of it.
+    """
+    return std * torch.exp(-((mean / std) ** 2) / 2) + LEAST_BELL
+
+
+def value_slope(value: Tensor, mean: Tensor, std: Tensor) -> Tensor:
+    """Return roughly the derivative of the value with respect to the predicted payoff's mean.
+
+    It serves a control variate, where an error leaves more variance and adds no bias.
+    """
+    z = mean / std
+    multiple = -value / regret_bell(mean, std)
+    return BELL_STEEPENING * z * torch.exp(-z * z / 2) * multiple
+
+
+class Network(nn.Sequential):
+    """A ReLU network with these layer widths, from inputs to outputs, that ignores some inputs.
+
+    The weights of the `ignored` inputs start at 0 and get no gradient, so the compiled copy can
+    read every input.
+    """
+
+    is_read: Tensor
+
+    def __init__(self, widths: Sequence[int], ignored: Sequence[int] = ()) -> None:
+        layers: list[Any] = []
+        for inputs, outputs in itertools.pairwise(widths):
+            layers += [nn.Linear(inputs, outputs), nn.ReLU(inplace=True)]
+        del layers[-1]
+        super().__init__(*layers)
+        self.register_buffer("is_read", torch.ones(widths[0]), persistent=False)
+        self.is_read[list(ignored)] = 0
+        with torch.no_grad():
+            layers[0].weight[:, list(ignored)] = 0
+            layers[-1].weight *= OUTPUT_GAIN
+            layers[-1].bias.zero_()
+
+    @property
+    def output_bias(self) -> Any:
+        """The bias of the last layer, as a tensor that can be set in place."""
+        return self[-1].bias.data
+
+    def forward(self, input: Tensor) -> Tensor:
+        """Return the (N, outputs) outputs for (N, inputs) inputs."""
+        first, *others = self
+        signal: Tensor = nn.functional.linear(input, first.weight * self.is_read, first.bias)
+        for layer in others:
+            signal = layer(signal)
+        return signal
+
+
+def _ignored_inputs(features: Sequence[str], has_memory: bool) -> dict[str, list[int]]:
+    """Return the columns of the inputs that the payoff head, the critic and the actor ignore."""
+    sums = list(range(TERMS))
+    if not has_memory:
+        return {"payoff_head": [*sums, CONFIDENCE, LOG_VARIANCE], "critic": sums, "actor": sums}
+    actors = [OBSERVATION + k for k, name in enumerate(features) if name in FOR_THE_ACTOR_ALONE]
+    return {
+        "payoff_head": [*range(TERMS, OBSERVATION), *actors],
+        # The critic knows of the evidence only through the payoff head's prediction.
+        "critic": [*range(EVIDENCE, CONFIDENCE), *actors],
+        "actor": [],
+    }
 
 
 class SumPolicy(BasePolicy):
-    """See `geomarket_agents.learned.networks`.
+    """The policy of `SumPPO`: an encoder, a payoff head, a critic and an actor.
 
     Args:
-        net_arch: The hidden widths of the seer and of the buyer.
-        memory: If not, they read no sum.
+        net_arch: The hidden widths of the payoff head and of the actor.
+        memory: With False, no network reads the sums, so the policy sees the last point alone.
     """
 
     def __init__(
@@ -81,59 +203,101 @@ class SumPolicy(BasePolicy):
         super().__init__(observation_space, action_space)
         if not isinstance(net_arch, list | tuple):
             raise GeoMarketError(f"net_arch of sum-ppo must be a list of widths, not {net_arch!r}")
-        self._shape = {"net_arch": list(net_arch), "memory": memory}
+        self.net_arch, self.has_memory = list(net_arch), memory
         features, moves = observation_space.shape[0], int(action_space.n)
-        widths, by_lots = (RECALLED + features, *net_arch), moves == lots.MOVES
-        self.encoder = _network(features, *ENCODER, CODE)
-        self.seer = _network(*widths, SEEN if memory else GAINS)
-        self.judge = _network(widths[0], *JUDGE, len(JUDGED_AT_FIRST))
-        self.buyer = _network(*widths, moves - FIRST_PURCHASE)
-        self.seer[-1].bias.data[GAINS : GAINS + 1] = 1
-        self.judge[-1].bias.data += torch.tensor(JUDGED_AT_FIRST)
-        if by_lots:  # Most moves are dear, so those start out rarer.
-            self.buyer[-1].bias.data[len(lots.LOOKS) : -len(lots.RAISES)] = -1
-        self._unread = _unread(lots.FEATURES if by_lots else sight.FEATURES, memory)
-        for network, unread in zip(self.children(), self._unread, strict=True):
-            network[0].weight.data[:, unread] = 0  # type: ignore[index]
+        in_city = moves == valuation_bins.MOVES
+        ignored = _ignored_inputs(
+            (valuation_bins if in_city else observation_state).FEATURES, memory
+        )
+        inputs = OBSERVATION + features
+        widths = {
+            "encoder": [features, *ENCODER_WIDTHS, ENCODER_OUTPUTS],
+            "payoff_head": [inputs, *net_arch, PAYOFF_OUTPUTS if memory else FIRST_SLOPE],
+            "critic": [inputs, *CRITIC_WIDTHS, len(CRITIC_BIASES)],
+            "actor": [inputs, *net_arch, moves - FIRST_PURCHASE],
+        }
+        for name, stored_name in STORED_NAMES.items():
+            self.add_module(stored_name, Network(widths[name], ignored.get(name, ())))
+
+        if memory:  # The first prediction follows the overall evidence.
+            self.payoff_head.output_bias[FIRST_SLOPE] = 1
+        self.critic.output_bias[:] = torch.tensor(CRITIC_BIASES)
+        if in_city:  # First offers beyond the cheapest valuation bin start out rarer.
+            dearer_bins = slice(len(valuation_bins.NOISE_LEVELS), -len(valuation_bins.RAISES))
+            self.actor.output_bias[dearer_bins] = -1
         options: dict[str, Any] = {"eps": 1e-6, "fused": True} | (optimizer_kwargs or {})
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **options)
 
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        spaces = {"observation_space": self.observation_space, "action_space": self.action_space}
-        return {**spaces, "lr_schedule": self._dummy_schedule, **self._shape}
+    encoder: Network
 
-    def see(self, obs: Any, memory: Any, ended: Any) -> tuple[Any, Any, Any]:
-        """The encoder's and the seer's outputs, and what is read. See `Remember` for the rest."""
-        code = self.encoder(torch.from_numpy(obs))
-        read = Remember.apply(code, obs, ended, memory)  # type: ignore[no-untyped-call]
-        return code, self.seer(read), read.detach().numpy()
+    @property
+    def payoff_head(self) -> Any:
+        """The network that predicts what opening would pay."""
+        return getattr(self, STORED_NAMES["payoff_head"])
 
-    def act(self, read: Any) -> tuple[Any, Any]:
-        """The judge's and the buyer's. Their gradients, mostly noise, never reach the encoder."""
-        return self.judge(torch.from_numpy(read)), self.buyer(torch.from_numpy(read))
+    @property
+    def critic(self) -> Any:
+        """The network that gives the stopping head, the value and the scale of the advantage."""
+        return getattr(self, STORED_NAMES["critic"])
+
+    @property
+    def actor(self) -> Any:
+        """The network that gives a logit for each offer."""
+        return getattr(self, STORED_NAMES["actor"])
+
+    def predict_payoff(self, obs: Tensor, memory: Tensor, episode_starts: Tensor) -> Prediction:
+        """Run the encoder, the memory and the payoff head over B sequences of T steps.
+
+        `obs` is (B, T, features), `memory` is (B, 2, TERMS) before the first step, and
+        `episode_starts` is (B, T).
+        """
+        rows = obs.flatten(0, 1)
+        encoded = self.encoder(rows)
+        remembered, memory = summed_memory(
+            obs, encoded.unflatten(0, obs.shape[:2]), memory, episode_starts
+        )
+        not_predicted_yet = rows.new_zeros(len(rows), OBSERVATION - CONFIDENCE)
+        inputs = torch.cat([remembered.flatten(0, 1), not_predicted_yet, rows], dim=1)
+
+        outputs = self.payoff_head(inputs)
+        intercept, slopes = outputs[:, INTERCEPT], outputs[:, FIRST_SLOPE:]
+        # The z-scores count as given here. The loss reaches the encoder through the head's inputs.
+        z_scores = inputs[:, EVIDENCE : EVIDENCE + slopes.shape[1]].detach()
+        mean = PAYOFF_SCALE * (intercept + (slopes * z_scores).sum(dim=1))
+        std = bounded_exp(outputs[:, LOG_STD], LEAST_STD)
+        return Prediction(encoded[:, INSIDE_LOGIT], mean, std, intercept, inputs, memory)
+
+    def evaluate(self, inputs: Tensor, payoff_mean: Tensor, payoff_std: Tensor) -> Evaluation:
+        """Run the actor and the critic on (N, OBSERVATION + features) inputs.
+
+        The inputs and the predicted payoff are those recorded while acting. So the policy gradient,
+        which is mostly noise, never reaches the encoder.
+        """
+        outputs = self.critic(inputs)
+        return Evaluation(
+            offer_logits=self.actor(inputs),
+            continue_logit=outputs[:, CONTINUE_LOGIT],
+            value=-regret_bell(payoff_mean, payoff_std) * bounded_exp(outputs[:, LOG_REGRET]),
+            advantage_scale=bounded_exp(outputs[:, LOG_ADVANTAGE_SCALE], LEAST_ADVANTAGE_SCALE),
+        )
 
     @torch.no_grad()
-    def forward(self, obs: Any, memory: Any) -> tuple[Any, ...]:
-        """Of one step: what is read, the seer's mean and spread, and the outputs of `act`."""
-        _, seen, read = self.see(obs, memory, np.zeros((len(obs), 1), bool))
-        foreseen = _foresee(seen.numpy(), read)
-        return read, foreseen, *(output.numpy() for output in self.act(read))
+    def forward(self, obs: Tensor, memory: Tensor) -> tuple[Prediction, Evaluation]:
+        """Run all four networks on one step of B episodes, with no gradient.
 
-    def descend(self, outputs: Networks, pulls: Networks, max_grad_norm: float) -> None:
-        """A step of the optimizer, given the loss's gradient in each row of the outputs."""
-        self.optimizer.zero_grad()
-        torch.autograd.backward(outputs, [torch.from_numpy(p).div_(len(p)) for p in pulls])
-        for network, unread in zip(self.children(), self._unread, strict=True):
-            network[0].weight.grad.numpy()[:, unread] = 0  # type: ignore[index]
-        nn.utils.clip_grad_norm_(
-            self.optimizer.param_groups[0]["params"], max_grad_norm, foreach=True
-        )
-        self.optimizer.step()
+        `obs` is (B, features), and `memory` is (B, 2, TERMS), with zeros where an episode begins.
+        The prediction's `inputs` are returned complete, as the actor and the critic read them.
+        """
+        no_starts = torch.zeros(len(obs), 1, dtype=torch.bool)
+        prediction = self.predict_payoff(obs[:, None], memory, no_starts)
+        mean, std, inputs = prediction.mean, prediction.std, prediction.inputs
+        sum_networks.write_predictions(mean.numpy(), std.numpy(), inputs.numpy())
+        return prediction, self.evaluate(inputs, mean, std)
 
     @property
     def networks(self) -> Networks:
-        """The weights as they are now, for the compiled networks."""
-        return networks_of({name: w.numpy() for name, w in self.state_dict().items()})
+        """A copy of the weights as they are now, for the compiled networks."""
+        return sum_networks.networks_of({name: w.numpy() for name, w in self.state_dict().items()})
 
     def predict(
         self,
@@ -143,13 +307,44 @@ class SumPolicy(BasePolicy):
         deterministic: bool = False,
         action_masks: Any = None,
     ) -> Any:
-        """Unless it is `deterministic`, the offers are drawn by their chances."""
+        """Return the actions, and the state to pass in with the next observations.
+
+        Unless it is `deterministic`, the offers are sampled. The decisions never are.
+        """
         if state is not None and episode_start is not None:
             state = np.where(np.reshape(episode_start, (*state.shape[:-1], 1)), 0, state)
-        shape = *np.shape(observation)[:-1], self.buyer[-1].out_features
+        shape = *np.shape(observation)[:-1], self.actor[-1].out_features
         gumbel = None if deterministic else -torch.empty(shape).exponential_().log().numpy()
-        return choose(self.networks, observation, action_masks, state, gumbel)
+        chosen = sum_networks.choose(self.networks, observation, action_masks, state, gumbel)
+        if state is None and self.has_memory:
+            _check_episodes_begin(observation, episode_start)
+        return chosen
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Any:
-        """As at the start of an episode, since this has no state to go on."""
+        """Return the actions as at the start of an episode, since this method is given no state."""
         return torch.as_tensor(self.predict(observation.numpy(), None, None, deterministic)[0])
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        """Return the arguments that Stable-Baselines3 saves, to make this policy again."""
+        return {
+            "observation_space": self.observation_space,
+            "action_space": self.action_space,
+            "lr_schedule": self._dummy_schedule,
+            "net_arch": self.net_arch,
+            "memory": self.has_memory,
+        }
+
+
+def _check_episodes_begin(observation: Any, episode_start: Any) -> None:
+    """Object to a missing state in mid-episode, where the policy would forget all that it bought.
+
+    It is an error where `episode_start` confirms what the observation shows. Otherwise it is a
+    warning, since the observation may be a made-up one.
+    """
+    under_way = np.asarray(observation)[..., _USERS_MET] > 0
+    problem = "predict was given no state in mid-episode, so the policy forgets every earlier point"
+    if episode_start is None:
+        if under_way.any():
+            warnings.warn(f"{problem}. {_KEEP_THE_STATE}", stacklevel=4)
+    elif (under_way & np.logical_not(episode_start)).any():
+        raise GeoMarketError(f"{problem}. {_KEEP_THE_STATE}")

@@ -1,83 +1,112 @@
-"""A rollout of `sum-ppo`: what it records, and how its moves are drawn."""
+"""The rollout buffer of `sum-ppo`, and how moves are sampled while it is filled."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 
-from geomarket_agents.learned.sum_memory import RECALLED, logistic, new_memory
-from geomarket_agents.learned.sum_networks import GO_ON, offer_chances
-from geomarket_env.belief.views.view import FIRST_PURCHASE
-from geomarket_env.support.arrays import Floats, Ints
+from geomarket_agents.learned.sum_memory import OBSERVATION, Float32s, new_memory, sigmoid
+from geomarket_agents.learned.sum_networks import write_offer_probabilities
+from geomarket_env.belief.views.view import CANCEL_MOVE, FIRST_PURCHASE, OPEN_MOVE
+from geomarket_env.support.arrays import Bools, Floats, Ints
 from geomarket_env.support.compiled import compiled
 
-STRETCH = 16  # A batch is made of stretches of so many steps, from anywhere in the rollout.
-DECISIVE = 4.0  # The log odds of opening, for each stake that it is foreseen to pay.
-LINGERING = 1 / 24
-"""With both endings known, an episode that the judge would end does so with this chance at each
-step. So it goes on a little, and shows whether that was too soon."""
+SEQUENCE_LENGTH = 16
+"""A minibatch is made of sequences of this many steps, and the memory's gradient is truncated at
+their starts. Where it does not divide `n_steps`, their greatest common divisor is used."""
+OPEN_LOGIT_PER_STAKE = 4.0
+"""In training, the log odds of opening against cancelling are this times the predicted payoff."""
+STOP_PROBABILITY = 1 / 24
+"""With `both_endings`, an episode that the stopping head would end does end with this probability
+at each step. So it goes on a little, and shows whether stopping would have been too soon."""
 
 
 class Rollout(NamedTuple):
-    """Each array is (environments, steps, ...). Money is in units of the episode's stakes.
+    """The steps between two updates. Money is in units of the episode's stakes.
+
+    In the buffer each field is a NumPy array of shape (environments, steps, ...). In a minibatch
+    each is a tensor of shape (steps, ...), with the sequences laid end to end.
 
     Attributes:
-        memory: At the start of each stretch alone.
-        read: What the judge and the buyer read, which ends with the observation.
-        payoffs, inside: The truth: what opening pays, and whether the last user is inside.
-            Learning reads them, and acting never does.
-        judged, foreseen: The judge's outputs, and the seer's mean and spread of the payoff.
-        whims: What was added to the buyer's scores.
-        chances: Of the offer that was drawn, given that one was.
-        costs: 0 for a decision.
-        stopping, going: The return of ending at once, and of going on as the episode did.
+        memory: The memory at the start of each sequence, so it has a row a sequence, not a step.
+        inputs: What the actor and the critic read, which ends with the observation.
+        masks: Which moves were allowed.
+        payoff_means, payoff_stds: The payoff head's prediction.
+        continue_logits, values: The critic's log odds of buying again, and its value of doing so.
+        value_slopes: The derivative of that value with respect to the predicted payoff.
+        logit_noise: The exploration noise that was added to the offers' logits.
+        moves: The moves that were made.
+        offer_probabilities: The probability of the offer that was made, given that one was.
+        costs: What the move cost, which is 0 for a decision.
+        episode_starts, dones: Whether the step was its episode's first, and whether its last.
+        true_payoffs, true_inside: Hidden state, which learning reads and acting never does: what
+            opening pays, and whether the last user is inside the region.
+        stop_returns, returns: The return of stopping at this step, and the λ-return of going on.
+        advantages: The advantage of the offer.
     """
 
     memory: Any
-    read: Any
+    inputs: Any
     masks: Any
-    judged: Any
-    whims: Any
-    foreseen: Any
+    payoff_means: Any
+    payoff_stds: Any
+    continue_logits: Any
+    values: Any
+    value_slopes: Any
+    logit_noise: Any
     moves: Any
-    ended: Any
-    payoffs: Any
-    inside: Any
-    chances: Any
+    offer_probabilities: Any
     costs: Any
-    stopping: Any
-    going: Any
+    episode_starts: Any
+    dones: Any
+    true_payoffs: Any
+    true_inside: Any
+    stop_returns: Any
+    returns: Any
     advantages: Any
 
     @classmethod
-    def empty(cls, envs: int, steps: int, features: int, judged: int, moves: int) -> "Rollout":
-        def table(*shape: int, dtype: Any = np.float32) -> Any:
+    def empty(cls, envs: int, steps: int, features: int, moves: int) -> "Rollout":
+        """Return a buffer of zeros, for a view with these numbers of features and moves."""
+
+        def zeros(*shape: int, dtype: type = np.float32) -> Any:
             return np.zeros((envs, steps, *shape), dtype)
 
-        return cls(
-            new_memory(envs, steps // math.gcd(steps, STRETCH)),
-            *(table(RECALLED + features), table(moves, dtype=bool), table(judged)),
-            *(table(moves - FIRST_PURCHASE), table(2)),
-            *(table(dtype=np.int64), table(dtype=bool), *(table() for _ in range(7))),
-        )
+        special = {
+            "memory": new_memory(envs, steps // math.gcd(steps, SEQUENCE_LENGTH)),
+            "inputs": zeros(OBSERVATION + features),
+            "masks": zeros(moves, dtype=bool),
+            "logit_noise": zeros(moves - FIRST_PURCHASE),
+            "moves": zeros(dtype=np.int64),
+            "episode_starts": zeros(dtype=bool),
+            "dones": zeros(dtype=bool),
+        }
+        return cls(**{name: special[name] if name in special else zeros() for name in cls._fields})
 
     @property
-    def stretch(self) -> int:
+    def sequence_length(self) -> int:
+        """The number of steps in each sequence of the buffer."""
         return int(self.moves.shape[1] // self.memory.shape[1])
 
-    def note(self, step: int, **values: Any) -> None:
+    def record(self, step: int, **values: Any) -> None:
+        """Store one step of every environment, in the fields that are named."""
         for name, value in values.items():
             getattr(self, name)[:, step] = value
 
-    def take(self, stretches: Ints) -> "Rollout":
-        """Some stretches, laid end to end along one axis."""
-        count = self.moves.size // self.stretch
-        taken = (array.reshape(count, -1).take(stretches, axis=0) for array in self)
-        return Rollout(*(t.reshape(-1, *a.shape[2:]) for t, a in zip(taken, self, strict=True)))
+    def minibatch(self, sequences: Ints) -> "Rollout":
+        """Return the sequences with these numbers as tensors, laid end to end along one axis."""
+        count = self.moves.size // self.sequence_length
+        fields = []
+        for array in self:
+            taken = array.reshape(count, -1).take(sequences, axis=0)
+            fields.append(torch.from_numpy(taken.reshape(-1, *array.shape[2:])))
+        return Rollout(*fields)
 
 
 @compiled
-def may_buy(mask: Any) -> bool:
+def may_buy(mask: Bools) -> bool:
+    """Return whether a mask of moves allows any offer."""
     possible = False
     for move in range(FIRST_PURCHASE, len(mask)):
         possible |= mask[move]
@@ -85,22 +114,34 @@ def may_buy(mask: Any) -> bool:
 
 
 @compiled
-def draw_moves(
-    judged: Any, foreseen: Any, offered: Any, masks: Any, luck: Floats, lingers: bool
+def sample_moves(
+    continue_logits: Float32s,
+    payoff_means: Float32s,
+    offer_logits: Float32s,
+    masks: Bools,
+    uniforms: Floats,
+    both_endings: bool,
 ) -> tuple[Ints, Floats]:
-    """A move for each row, and the chance of its offer. `luck` is (rows, 2), uniform."""
-    moves, chances = np.empty(len(masks), np.int64), np.ones(len(masks))
-    offers = np.empty(offered.shape[1], np.float32)
+    """Return a move for each environment, and the probability of its offer (1 for a decision).
+
+    `uniforms` is (environments, 2) random numbers from 0 to 1. The first says whether to stop, and
+    the second picks the decision or the offer.
+    """
+    moves, chosen_probabilities = np.empty(len(masks), np.int64), np.ones(len(masks))
+    probabilities = np.empty(offer_logits.shape[1], np.float32)
     for row in range(len(masks)):
-        go_on = judged[row, GO_ON]
-        ending = LINGERING * (go_on <= 0) if lingers else logistic(-go_on)
-        if luck[row, 0] < ending or not may_buy(masks[row]):
-            moves[row] = luck[row, 1] < logistic(DECISIVE * foreseen[row, 0])
+        if both_endings:
+            stop_probability = STOP_PROBABILITY if continue_logits[row] <= 0 else 0.0
+        else:
+            stop_probability = sigmoid(-continue_logits[row])
+        if uniforms[row, 0] < stop_probability or not may_buy(masks[row]):
+            opens = uniforms[row, 1] < sigmoid(OPEN_LOGIT_PER_STAKE * payoff_means[row])
+            moves[row] = OPEN_MOVE if opens else CANCEL_MOVE
             continue
-        offer_chances(offered[row], masks[row], offers)
-        left = luck[row, 1]
-        for k, chance in enumerate(offers):
-            if chance > 0 and left >= 0:
-                moves[row], chances[row] = FIRST_PURCHASE + k, chance
-            left -= chance
-    return moves, chances
+        write_offer_probabilities(offer_logits[row], masks[row], probabilities)
+        remaining = uniforms[row, 1]
+        for offer, probability in enumerate(probabilities):
+            if probability > 0 and remaining >= 0:
+                moves[row], chosen_probabilities[row] = FIRST_PURCHASE + offer, probability
+            remaining -= probability
+    return moves, chosen_probabilities
