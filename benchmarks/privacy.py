@@ -1,4 +1,4 @@
-"""What the accounting of privacy costs in time. Run it on a quiet machine.
+"""Time the ledger's accounting of privacy, and the default audit. Run it on a quiet machine.
 
 git worktree add ../before ad4ba5e   # The last release whose ledger had no cap.
 python benchmarks/privacy.py --before ../before [--data FILE --area los-angeles]
@@ -34,6 +34,7 @@ for _ in sys.stdin:
 
 
 def player(checkout: Path, data: str, area: str) -> subprocess.Popen[str]:
+    """Start and return a process that runs `PLAYER` with the code of one checkout."""
     path = os.pathsep.join(str(checkout.resolve() / folder) for folder in (".", "agents"))
     command = [sys.executable, "-P", "-c", PLAYER, data, area]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -41,6 +42,7 @@ def player(checkout: Path, data: str, area: str) -> subprocess.Popen[str]:
 
 
 def play_grid(process: subprocess.Popen[str]) -> np.ndarray:
+    """Have a player play the grid, and return (2, regions): its CPU seconds and its profits."""
     assert process.stdin
     assert process.stdout
     print(file=process.stdin, flush=True)
@@ -48,7 +50,10 @@ def play_grid(process: subprocess.Popen[str]) -> np.ndarray:
 
 
 def overhead(before: Path, data: str, area: str) -> None:
-    """The checkouts take turns, so that a slow spell hits both. A region's least time counts."""
+    """Print SIP-T's time and profit in a region, with the code of `before` and with this code.
+
+    The two take turns, so that a slow spell hits both. Each region's least time counts.
+    """
     with ExitStack() as stack:
         players = [stack.enter_context(player(tree, data, area)) for tree in (before, ROOT)]
         rounds = [[play_grid(process) for process in players] for _ in range(ROUNDS)]
@@ -60,6 +65,7 @@ def overhead(before: Path, data: str, area: str) -> None:
 
 
 def default_audit() -> None:
+    """Print how long `geomarket audit` takes with its defaults."""
     run = partial(subprocess.run, [GEOMARKET, "audit"], check=True, capture_output=True)
     seconds = fastest({"audit": run}, 2)["audit"]
     print(f"With a warm cache, on {os.cpu_count()} cores")

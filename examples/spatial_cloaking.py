@@ -14,7 +14,7 @@ SIGMAS_PER_SIDE = math.sqrt(12)  # A uniform spread over a side has σ = side / 
 
 
 def cell_pricing(valuation, price):
-    """σ of the smallest cell, of 100 m, 200 m, 400 m and so on, that the price affords."""
+    """Return σ for the smallest cell that the price affords. Sides are 100 m, 200 m, 400 m..."""
     if price >= valuation:
         return 0.0
     if price == 0:
@@ -23,14 +23,14 @@ def cell_pricing(valuation, price):
 
 
 def cloak(point, sigma, rng):
-    """The centre of the user's cell, on a grid that is shifted at random for each sale."""
+    """Return the centre of the user's cell, on a grid that is shifted at random for each sale."""
     side = sigma * SIGMAS_PER_SIDE
     origin = rng.uniform(0, side, 2)
     return origin + (np.floor((point - origin) / side) + 0.5) * side
 
 
 def three_attitudes(points, rng):
-    """People are unconcerned, pragmatic or protective, wherever they are."""
+    """Return each user's valuation in dollars: unconcerned, pragmatic or protective, at random."""
     return rng.choice([0.2, 2.0, 8.0], size=len(points), p=[0.25, 0.55, 0.2])
 
 

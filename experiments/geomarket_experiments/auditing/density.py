@@ -86,7 +86,8 @@ def cross_validated_bandwidth(points: Floats) -> float:
 
 def _evenly_sampled(points: Floats, most: int) -> Floats:
     """Return at most `most` of the points, at equal steps through the array."""
-    return points[np.linspace(0, len(points) - 1, min(most, len(points))).astype(int)]
+    indices: Ints = np.linspace(0, len(points) - 1, min(most, len(points))).astype(int)
+    return points[indices]
 
 
 def _count_by_distance(distances: Floats) -> tuple[Floats, Ints]:

@@ -136,7 +136,7 @@ def _scores(profits: Floats, oracle_profits: Floats, agents: pd.Index) -> pd.Dat
     oracle_mean = oracle_profits.mean() or np.nan
     scores = profits.mean(axis=1, keepdims=True) / oracle_mean
     residuals = (profits - scores * oracle_profits) / oracle_mean
-    return _means("score", scores + residuals, agents)
+    return _means("score", scores + residuals, agents).clip(upper=1.0)  # Nobody beats the Oracle.
 
 
 def _gains_by_markup(settings: Settings, surpluses: ByTrial, agents: pd.Index) -> pd.DataFrame:

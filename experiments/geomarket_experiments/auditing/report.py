@@ -30,7 +30,8 @@ COLUMNS = (
     f"Epsilon > 1: the users whose privacy loss passed 1. {tables.EPSILON}",
     "Exact: the users who sold their exact place. They also count among those with epsilon over 1.",
     "Adversary's error: how far from a contacted user the best guess falls, on average, for "
-    "someone who holds that user's points and knows the city's density. Less means less privacy.",
+    "someone who holds that user's points and knows the city's density. A small error means "
+    "little privacy.",
     "Surplus: what the sellers were paid, less what the sales cost them at their true valuations.",
 )
 ALL_REGIONS = (

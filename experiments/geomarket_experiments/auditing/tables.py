@@ -15,26 +15,21 @@ EPSILON = (
     f"Epsilon is the differential privacy loss of a user's sales, for two places {RADIUS} m apart, "
     f"at delta = {DELTA:g}."
 )
-MONEY = "z,.2f"  # An honest seller's surplus is 0 give or take a last bit, and never "-0.00".
-
-
-def _money(name: str) -> Column:
-    return column(name, MONEY)
 
 
 def _interval(name: str) -> Column:
     """Return the column that shows the interval of the figure `name`."""
-    return lambda row: interval(row[f"{name}_low"], row[f"{name}_high"], MONEY)
+    return lambda row: interval(row[f"{name}_low"], row[f"{name}_high"])
 
 
-SCORE: Columns = [("Score", _money("score")), ("95% CI", _interval("score"))]
+SCORE: Columns = [("Score", column("score")), ("95% CI", _interval("score"))]
 PER_EPISODE: Columns = [
-    ("Profit ($)", _money("profit")),
+    ("Profit ($)", column("profit")),
     ("Contacted", column("contacted", ",.1f")),
     ("Epsilon > 1", column("epsilon_over_1", ",.1f")),
     ("Exact", column("exact", ",.1f")),
     ("Adversary's error (m)", column("adversary_error", ",.0f")),
-    ("Surplus ($)", _money("surplus")),
+    ("Surplus ($)", column("surplus")),
 ]
 ALL_REGIONS: Columns = [
     ("Epsilon > 1", column("all_regions_epsilon_over_1", ",.0f")),
@@ -42,18 +37,18 @@ ALL_REGIONS: Columns = [
 ]
 BEST_MARKUP: Columns = [
     ("Best markup", column("best_markup", "g")),
-    ("Gain ($)", _money("markup_gain")),
+    ("Gain ($)", column("markup_gain")),
     ("95% CI", _interval("markup_gain")),
 ]
 MARKUPS: Columns = [
     ("Markup", column("markup", "g")),
-    ("Surplus ($)", _money("surplus")),
-    ("Gain ($)", _money("gain")),
+    ("Surplus ($)", column("surplus")),
+    ("Gain ($)", column("gain")),
     ("95% CI", _interval("gain")),
 ]
 CAPS: Columns = [
     ("Cap", lambda row: cap_name(row["max_epsilon"])),
-    ("Profit ($)", _money("profit")),
+    ("Profit ($)", column("profit")),
     ("95% CI", _interval("profit")),
 ]
 

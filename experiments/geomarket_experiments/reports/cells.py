@@ -16,7 +16,7 @@ Columns = list[tuple[str, Column]]
 """These are a table's columns, each with its title."""
 
 MISSING = "–"
-MONEY = ",.2f"
+MONEY = "z,.2f"  # The "z" shows a tiny loss as 0.00, and not as -0.00.
 
 
 def number(value: float, style: str = MONEY) -> str:

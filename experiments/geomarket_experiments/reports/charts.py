@@ -132,10 +132,15 @@ def price_of_a_cap(caps: pd.DataFrame, styles: AgentStyles) -> Figure:
     """Return a chart of each agent's `profit`, with its interval, against the text column `cap`."""
     figure = new_figure(7, 3.3)
     axes = figure.subplots()
-    for agent, style in styles.items():
+    names = caps["cap"].unique()
+    # Each agent stands a little to the side of the tick, so that no interval hides another.
+    shifts = np.linspace(-0.2, 0.2, len(styles) + 2)[1:-1]
+    for shift, (agent, style) in zip(shifts, styles.items(), strict=True):
         own = caps[caps["agent"] == agent]
-        axes.plot(own["cap"], own["profit"], **style._asdict())
-        axes.vlines(own["cap"], own["profit_low"], own["profit_high"], color=style.color)
+        x = np.arange(len(names)) + shift
+        axes.plot(x, own["profit"], **style._asdict())
+        axes.vlines(x, own["profit_low"], own["profit_high"], color=style.color)
+    axes.set_xticks(range(len(names)), names)
     axes.set(xlabel=SETTING_LABELS["max_epsilon"], ylabel=ARP)
     axes.grid(alpha=0.25)
     plain_numbers(axes.yaxis)

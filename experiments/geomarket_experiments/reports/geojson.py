@@ -65,7 +65,7 @@ def geometry_of(ring: Floats, projection: Projection) -> dict[str, Any]:
     if is_clockwise:
         ring = ring[::-1]
     places = _with_meridian_crossings(_in_degrees(ring, projection))
-    on_border = (np.abs(places) >= (180, POLE)).any(axis=1)
+    on_border = (np.abs(places[:, 0]) >= 180) | (np.abs(places[:, 1]) >= POLE)
     rings = _join_along_border(_arcs(places, on_border)) if on_border.any() else [places]
     polygons = []
     for piece in rings:

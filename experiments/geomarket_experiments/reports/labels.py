@@ -50,8 +50,8 @@ def place_labels(axes: Axes, labels: Sequence[Label]) -> None:
         middle = _middle(extent)
         _draw_dot(axes, label, to_map(middle))
         text = _write_name(axes, label, to_map(middle))
-        if place := space.take(middle, text.get_window_extent().size):
-            text.set_position(to_map(place.centre))
+        if place := space.take(middle, np.array(text.get_window_extent().size)):
+            text.set_position(tuple(to_map(place.centre)))
             width = 0.5 if place.needs_leader else 0
             axes.plot(*to_map(place.leader.vertices).T, color=label.colour, linewidth=width)
         else:

@@ -31,6 +31,7 @@ DECISION_COLORS = {
 SMALLEST_TEXT, LARGEST_TEXT = 6.4, 10  # In points.
 WIDTH_OF_100 = 2.1  # The text "100" with a margin, as a multiple of the font's size.
 TITLE_CHARACTERS_PER_INCH = 13
+COLOR_BAR_INCHES = 0.45
 TENTH_OF_A_CENT, CENT = 1e-3, 1e-2
 
 
@@ -100,6 +101,7 @@ def spend(episodes: pd.DataFrame, grid: Grid) -> Figure:
     top = spends.max(initial=CENT)
     norm = LogNorm(spends[spends > 0].min(initial=top / 10), top)
     figure, _, mesh = _panels(cells, "spend", grid, norm=norm, cmap="viridis_r")
+    figure.set_figheight(figure.get_figheight() + COLOR_BAR_INCHES)
     key: dict[str, Any] = {"location": "top", "shrink": 0.6, "aspect": 35, "pad": 0.02}
     bar = figure.colorbar(mesh, ax=figure.axes, label="Spend in the region ($)", **key)
     plain_numbers(bar.ax.xaxis)

@@ -21,9 +21,9 @@ from geomarket_experiments.reproduction import published
 PROFITS = "Average (ARP) and median (MRP) realized profit over the regions."
 INTRODUCTION = (
     "The paper's agents are SIP, which buys whichever point adds most expected profit; SIP-T, "
-    "which also stops once it is confident; FMC, which spreads a fixed percentage of the cost of "
-    "opening over all users; and PoI, which buys exact points, cheapest first. The "
-    "Oracle knows the truth for free. Each experiment below varies one setting. Recall is the "
+    "which buys until each user is clearly inside or outside; FMC, which spreads a percentage of "
+    "the cost of opening over all users; and PoI, which buys exact points, cheapest first. "
+    "The Oracle knows the truth for free. Each experiment below varies one setting. Recall is the "
     "share of the profitable regions in which an agent opened."
 )
 WIDE_PROFITS = (

@@ -120,7 +120,11 @@ def test_a_retrained_network_does_not_get_its_old_score(tmp_path, monkeypatch):
     torch = pytest.importorskip("torch")
     monkeypatch.setattr(report, "write_report", lambda *_: None)
     network = torch.nn.Sequential(torch.nn.Linear(1, 2))
-    agents = {"net": as_agent(lambda obs: int(network(torch.as_tensor(obs[:1])).argmax()))}
+
+    def policy(obs):
+        return int(network(torch.as_tensor(obs[:1])).argmax())
+
+    agents = {"net": as_agent(policy, "points")}
     first = benchmark(agents, "village-easy", 5, out=tmp_path, jobs=1)
     assert benchmark(agents, "village-easy", 5, out=tmp_path, jobs=1).table.equals(first.table)
     network[0].bias.data += 1
