@@ -1,6 +1,7 @@
 """From the held-out episodes to scores, deviation gains and a verdict on each run."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -12,7 +13,7 @@ from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_experiments.engine.results import Folder, Results, load_results
 from geomarket_experiments.responding.learning import SEARCH_ROUNDS, learned_in
-from geomarket_experiments.responding.scoring import MEASURES
+from geomarket_experiments.responding.scoring import BEFORE_AND_AFTER
 from geomarket_experiments.responding.strategy import LearnedStrategy
 
 SCORES_FOLDER = "scores"
@@ -80,9 +81,9 @@ class Equilibrium:
             strategies[agent], scores = {}, []
             for task, episodes in played.groupby("task", sort=False):
                 strategies[agent][task] = learned[agent, task].strategy
-                shares = _shares_of_oracle(episodes)
+                shares = shares_of_oracle(episodes, BEFORE_AND_AFTER)
                 row = _figures(shares) | {"drift": learned[agent, task].drift}
-                rows[agent, task] = row | _verdict(row, manifest, task, len(episodes))
+                rows[agent, task] = row | verdict_on(row, manifest, task, len(episodes))
                 scores.append([shares["honest_profit"].floored(), shares["profit"].floored()])
             honest, responding = (Estimate.mean_of(each) for each in zip(*scores, strict=True))
             overall[agent] = _scores(honest, responding)
@@ -129,12 +130,11 @@ class Estimate(NamedTuple):
         return self.value - half, self.value + half
 
 
-def _shares_of_oracle(episodes: pd.DataFrame) -> dict[str, Estimate]:
-    """Return each measure of one buyer and task as a share of the Oracle's profit.
+def shares_of_oracle(episodes: pd.DataFrame, names: Sequence[str]) -> dict[str, Estimate]:
+    """Return these columns of one buyer's episodes in one task, as shares of the Oracle's profit.
 
     A sample is a seed: one episode of a task, or all cells of the grid, which share its sellers.
     """
-    names = [prefix + name for prefix in ("honest_", "") for name in MEASURES]
     by_seed = episodes.groupby("seed")[[*names, "oracle_profit"]].sum()
     oracle = by_seed["oracle_profit"].to_numpy()
     total = float(oracle.sum()) or math.nan
@@ -175,7 +175,7 @@ def _figures(shares: dict[str, Estimate]) -> dict[str, float]:
     return figures
 
 
-def _verdict(
+def verdict_on(
     row: dict[str, float], manifest: dict[str, Any], task: str, episodes: int
 ) -> dict[str, Any]:
     """Return the columns `settled`, `exploited` and `verdict` of one buyer and task."""

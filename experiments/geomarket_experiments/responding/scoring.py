@@ -23,10 +23,10 @@ EPISODES_PER_UNIT = 250
 
 MEASURES = ("profit", "paid", "paid_at_limit", "sellers_surplus", "deviation_gain", "direct_gain")
 """Each of these is measured in dollars with responding sellers, and as `honest_...` without."""
+BEFORE_AND_AFTER = [prefix + name for prefix in ("honest_", "") for name in MEASURES]
 ROW = np.dtype(
     [(name, "<i8") for name in ("variant", "agent", "seed", "region")]
-    + [("oracle_profit", "<f8")]
-    + [(prefix + name, "<f8") for prefix in ("honest_", "") for name in MEASURES]
+    + [(name, "<f8") for name in ("oracle_profit", *BEFORE_AND_AFTER)]
 )
 """A row is one episode. Of a named task, `seed` is the episode's number and `region` is 0."""
 
