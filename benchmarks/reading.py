@@ -37,7 +37,7 @@ print(json.dumps([time.perf_counter() - start, time.process_time(), peak / 1e6, 
 
 
 class Reading(NamedTuple):
-    """`found` counts rows for pandas, and users for GeoMarket."""
+    """The cost of one reading. `found` counts the rows that pandas read, or GeoMarket's users."""
 
     seconds: float
     cpu_seconds: float
@@ -60,7 +60,7 @@ def generate(path: Path, rows: int) -> None:
 
 
 def measure(code: str, path: Path, checkout: Path) -> Reading:
-    """One reading. Python imports first from the folder that it starts in."""
+    """Run `code` on a file in a fresh process that imports from `checkout`, and return its cost."""
     command = [sys.executable, "-c", HARNESS.format(code), str(path.resolve())]
     done = subprocess.run(command, check=True, stdout=subprocess.PIPE, cwd=checkout)
     return Reading(*json.loads(done.stdout))

@@ -1,12 +1,17 @@
-"""From a name to a `Population` or to `Sites`, through four stages.
+"""Read a user's file or DataFrame into a `Population` or into `Sites`, in five stages.
 
-    files/     a name to bytes and text
-    formats/   bytes to a `Table`
-    columns/   a `Table` to `Rows`
-    places/    `Rows` to a `Population` or to `Sites`
+    files/     finds the file and unpacks it to bytes or text
+    formats/   parses one file into a `Table`
+    columns/   decides which column is what, and reads the `Table` into `Rows` (rows.py)
+    tables/    chooses among several files, sheets or lists, or joins many files into one `Table`
+    places/    turns `Rows` into a `Population` or into `Sites`
 
-A stage imports only from those before it, and from what they all share: `options`, `doubts`,
-`globe` and `crs`. One that cannot go on raises a `Doubt`. Above the stages, `advice` tries the
-options that might settle it. The ways in are `loading` and `inspection` for users, and
-`site_loading` and `site_inspection` for sites.
+A stage imports only from the stages above it in this list, and from the modules that all of them
+share: `options`, `ambiguities`, `globe` and `crs`. (`tables` runs before `columns`, but it tells a
+table of locations from any other by looking at its columns.)
+
+When data can be read in more than one way, a stage raises or notes an `Ambiguity`, with options
+that might resolve it. `reading` tries those options on a sample, so that messages suggest only
+options that work. The entry points are `loading` and `inspection` for users, and `site_loading`
+and `site_inspection` for sites.
 """

@@ -1,4 +1,4 @@
-"""Places and boxes in degrees, and the flat maps of boxes."""
+"""Geometry in longitude and latitude: boxes, distances, and the flat map of a box."""
 
 from typing import Any, NamedTuple
 
@@ -9,9 +9,12 @@ from geomarket_env.rules.regions import Region
 from geomarket_env.support.arrays import Bools, Floats
 from geomarket_env.support.errors import GeoMarketError
 
+# Places that differ by more degrees than this do not belong to one city.
 CITY_DEGREES = 5
 KILOMETRE = 1000.0
 MAX_BOX_SIDE = 1000 * KILOMETRE
+# The southernmost and northernmost latitudes at which there are cities.
+_INHABITED_LATITUDES = (-56, 72)
 
 
 class Box(NamedTuple):
@@ -24,7 +27,7 @@ class Box(NamedTuple):
 
     @classmethod
     def of(cls, edges: Any) -> "Box":
-        """Check a user's `bbox`: four numbers, or the text "W,S,E,N"."""
+        """Return the box of a user's `bbox`, which is four numbers or the text "W,S,E,N"."""
         try:
             box = cls(*map(float, edges.split(",") if isinstance(edges, str) else edges))
         except (TypeError, ValueError):
@@ -44,7 +47,7 @@ class Box(NamedTuple):
 
     @property
     def width(self) -> float:
-        """Degrees of longitude covered."""
+        """The degrees of longitude that the box covers."""
         return self.east - self.west + 360 * (self.west > self.east)
 
     @property
@@ -54,14 +57,20 @@ class Box(NamedTuple):
         return float(wrapped(lon)), (self.south + self.north) / 2
 
     def contains(self, lon: Floats, lat: Floats) -> Bools:
-        """Which places lie inside."""
+        """Return, for each place, whether it lies inside the box."""
         inside = (self.south <= lat) & (lat <= self.north)
         inside[inside] = (lon[inside] - self.west) % 360 <= self.width  # Remainders are slow.
         return inside
 
 
-class Locale(NamedTuple):
-    """A part of the Earth: who belongs to it, how it is flattened, and its study area."""
+class MapArea(NamedTuple):
+    """A part of the Earth with its flat map.
+
+    Attributes:
+        box: Users inside this box of degrees belong to the market.
+        projection: Converts degrees to metres on the map.
+        area: The study area, in metres on the map.
+    """
 
     box: Box
     projection: Projection
@@ -70,23 +79,23 @@ class Locale(NamedTuple):
 
 _LOS_ANGELES = Box(-118.684687, 33.699675, -118.144458, 34.342324)
 NAMED_AREAS = {
-    "los-angeles": Locale(
+    "los-angeles": MapArea(
         _LOS_ANGELES, Projection(*_LOS_ANGELES.middle), Region(-25e3, -35e3, 25e3, 35e3)
     )
 }
 
 
 def area_around(points: Floats) -> Region:
-    """The smallest area that holds the points and has its edges on whole kilometres.
+    """Return the smallest rectangle with edges on whole kilometres that holds (n, 2) metres.
 
-    The area is public, so an edge must not sit on the outermost user.
+    Agents see the study area, so an edge must not sit on the outermost user.
     """
     low, high = np.floor(points.min(axis=0) / KILOMETRE), np.floor(points.max(axis=0) / KILOMETRE)
     return Region.of(KILOMETRE * np.concatenate([low, high + 1]), "area")
 
 
-def locale_of(box: Box) -> Locale:
-    """The locale that a user's `bbox` marks out."""
+def map_area_of(box: Box) -> MapArea:
+    """Return the flat map and the study area for a user's `bbox`, or refuse a box too large."""
     projection = Projection(*box.middle, "stereographic")
     # A projection bends the edges, so the corners alone do not bound them.
     lon = box.west + np.linspace(0, box.width, 101)
@@ -98,40 +107,31 @@ def locale_of(box: Box) -> Locale:
             f"bbox {box} is more than {MAX_BOX_SIDE / KILOMETRE:,.0f} km across, the limit for "
             f"one flat map{hint}. Give W,S,E,N around one city"
         )
-    return Locale(box, projection, area)
+    return MapArea(box, projection, area)
 
 
 def median_place(lon: Floats, lat: Floats) -> tuple[float, float]:
-    """The median longitude and latitude, even of a city on the 180th meridian."""
+    """Return the median longitude and latitude, also for a city on the 180th meridian."""
     if np.mean(np.abs(lon) > 170) > 0.5:
         lon = lon % 360
     return float(wrapped(np.median(lon))), float(np.median(lat))
 
 
 def distances(lon: Floats, lat: Floats, origin: tuple[float, float]) -> Floats:
-    """Great-circle metres from a (longitude, latitude)."""
-    across = np.sin(np.radians(lon - origin[0]) / 2) ** 2
-    across *= np.cos(np.radians(lat)) * np.cos(np.radians(origin[1]))
-    across += np.sin(np.radians(lat - origin[1]) / 2) ** 2
-    return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(across, 1))))
-
-
-def busiest_box(lon: Floats, lat: Floats, weights: Floats | None = None) -> Box:
-    """A box the size of a city, about the half-degree square that holds the most users."""
-    square = (np.floor(2 * lon + 360) * 400 + np.floor(2 * lat + 180)).astype(np.int64)
-    busiest = square == np.bincount(square, weights).argmax()
-    x, y = median_place(lon[busiest], lat[busiest])
-    west, east = wrapped([x - 0.3, x + 0.3])
-    return Box(*np.round([west, max(y - 0.25, -90), east, min(y + 0.25, 90)], 2).tolist())
+    """Return each place's great-circle distance in metres from a (longitude, latitude)."""
+    haversine = np.sin(np.radians(lon - origin[0]) / 2) ** 2
+    haversine *= np.cos(np.radians(lat)) * np.cos(np.radians(origin[1]))
+    haversine += np.sin(np.radians(lat - origin[1]) / 2) ** 2
+    return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
 
 
 def place_name(lon: float, lat: float) -> str:
-    """A place as people write it: 48.8618°N 2.3375°E."""
+    """Return a place as people write it, such as "48.8618°N 2.3375°E"."""
     return f"{abs(lat):.4f}°{'S' if lat < 0 else 'N'} {abs(lon):.4f}°{'W' if lon < 0 else 'E'}"
 
 
 def looks_like_a_city(pairs: Floats) -> bool:
-    """Whether most pairs are valid degrees that lie close together."""
+    """Return whether most of some (n, 2) pairs are valid degrees that lie close together."""
     pairs = pairs[np.isfinite(pairs).all(axis=1) & pairs.any(axis=1)]
     if not len(pairs):
         return False
@@ -140,13 +140,17 @@ def looks_like_a_city(pairs: Floats) -> bool:
     return bool(np.abs(middle).min() <= 90 and close.all(axis=1).mean() > 0.5)
 
 
-def is_peopled(lat: float) -> bool:
-    """Whether any city lies at this latitude."""
-    return -56 < lat < 72
+def is_inhabited_latitude(lat: float) -> bool:
+    """Return whether any city on Earth lies at this latitude."""
+    return _INHABITED_LATITUDES[0] < lat < _INHABITED_LATITUDES[1]
 
 
 def latitude_is_first(first: Floats, second: Floats, box: Box | None) -> bool | None:
-    """Whether unnamed pairs are (lat, lon), if a box or their ranges settle it; else None."""
+    """Return whether unnamed pairs of numbers are (latitude, longitude), or None if unclear.
+
+    A number beyond ±90 must be a longitude. Failing that, the order that puts more of the pairs
+    inside `box` is taken.
+    """
     known = np.isfinite(first) & np.isfinite(second) & (first != 0)
     first, second = first[known], second[known]
     if not len(first):

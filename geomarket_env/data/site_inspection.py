@@ -1,4 +1,4 @@
-"""What a file of sites holds, for a user to check before anything is bought."""
+"""Describe a file of sites, so that its reading can be checked before a run."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,13 @@ from geomarket_env.rules.catchments import Catchment, Circle, measure
 
 @dataclass(frozen=True)
 class SiteInspection:
-    """The sites of a file, on the users' map if there is one and else on a map of their own."""
+    """The sites of a file, on the users' map if there are users and else on a map of their own.
+
+    Attributes:
+        name: The file's name.
+        costs: Each site's own fixed cost in dollars, or None if it has none.
+        users: The number of users in each site's catchment, or None if no users were given.
+    """
 
     name: str
     names: Sequence[str]
@@ -31,20 +37,34 @@ class SiteInspection:
     def of(
         cls, data: Any, people: Population | None, radius: float | None, given: Mapping[str, Any]
     ) -> "SiteInspection":
-        """Read the sites, and count the users in each if there are any."""
+        """Read the sites with the `given` options, and count any `people` in their catchments."""
         if people is None:
             stores, notes = read_stores(data, None, radius, given)
-            names, costs = zip(*((store.name, store.cost) for store in stores.found), strict=True)
             return cls(
-                stores.rows.name, names, stores.catchments(), costs, stores.projection, notes
+                name=stores.rows.name,
+                names=[store.name for store in stores.found],
+                catchments=stores.catchments(),
+                costs=[store.cost for store in stores.found],
+                projection=stores.projection,
+                notes=notes,
             )
         sites = load_sites(data, people, radius, Settings.region_size, given)
-        users = sites.patches(people.points).counts().astype(int).tolist()
-        facts = sites.names, sites.catchments, sites.costs, people.projection, sites.notes
-        return cls(Path(data).name, *facts, users)
+        return cls(
+            name=Path(data).name,
+            names=sites.names,
+            catchments=sites.catchments,
+            costs=sites.costs,
+            projection=people.projection,
+            notes=sites.notes,
+            users=sites.patches(people.points).counts().astype(int).tolist(),
+        )
 
     def figures(self) -> list[dict[str, Any]]:
-        """Plain JSON for each site: the middle of its bounds in degrees, and its surface in m²."""
+        """Return a JSON object for each site.
+
+        `lat` and `lon` are the middle of its catchment's bounds, `radius` is in metres, and
+        `surface` is in square metres. Whatever is not known is None.
+        """
         return [self._figures(site) for site in range(len(self.names))]
 
     def _figures(self, site: int) -> dict[str, Any]:
@@ -53,14 +73,14 @@ class SiteInspection:
         if self.projection is not None:
             middle = shape[:2] if isinstance(shape, Circle) else ((x0 + x1) / 2, (y0 + y1) / 2)
             lon, lat = self.projection.to_degrees(np.array([middle]))[0].round(6).tolist()
-        sized = not math.isnan(surface)
+        has_size = not math.isnan(surface)
         return {
             "name": self.names[site],
             "shape": "point" if isinstance(shape, Circle) else "polygon",
             "lat": lat,
             "lon": lon,
-            "radius": shape.radius if isinstance(shape, Circle) and sized else None,
-            "surface": round(surface) if sized else None,
+            "radius": shape.radius if isinstance(shape, Circle) and has_size else None,
+            "surface": round(surface) if has_size else None,
             "cost": self.costs[site],
             "users": self.users and self.users[site],
         }

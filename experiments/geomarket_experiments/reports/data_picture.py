@@ -10,9 +10,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.path import Path as Outline
 from matplotlib.ticker import MaxNLocator
 
-from geomarket_env.data.columns.rows import Rows
 from geomarket_env.data.globe import KILOMETRE, median_place, place_name
 from geomarket_env.data.inspection import Inspection
+from geomarket_env.data.rows import Rows
 from geomarket_env.data.site_inspection import SiteInspection
 from geomarket_env.market.settings import Settings
 from geomarket_env.populations.population import Population
@@ -32,23 +32,26 @@ INK, ACCENT, SITE = "#16324f", "#d1495b", "#5b2a86"
 
 @style
 def draw_data(
-    inspection: Inspection | None, terms: Settings, path: Path, sites: SiteInspection | None = None
+    inspection: Inspection | None,
+    settings: Settings,
+    path: Path,
+    sites: SiteInspection | None = None,
 ) -> None:
-    """Draw where the usable rows lie on Earth, the market's users over its grid, and any sites."""
+    """Save a picture of the usable rows on Earth, and of the users and any sites on the map."""
     formats = [f".{name}" for name in FigureCanvasBase.get_supported_filetypes()]
     if path.suffix.lower() not in formats:
         raise unknown("picture format", path.suffix, formats)
     rows = inspection.rows if inspection else None
     population = inspection.population if inspection else None
     on_earth = rows is not None and not rows.in_metres
-    count = on_earth + (population is not None or sites is not None)
-    figure = Figure(figsize=(4 + 4.5 * count, 5.5), layout="constrained")
+    panel_count = on_earth + (population is not None or sites is not None)
+    figure = Figure(figsize=(4 + 4.5 * panel_count, 5.5), layout="constrained")
     figure.suptitle(short(" and ".join(x.name for x in (rows, sites) if x), 80), fontweight="bold")
-    panels = figure.subplots(1, count, squeeze=False)[0]
+    panels = figure.subplots(1, panel_count, squeeze=False)[0]
     if rows is not None and on_earth:
         _draw_earth(panels[0], rows)
     if population is not None:
-        _draw_market(panels[-1], population, terms)
+        _draw_market(panels[-1], population, settings)
     if sites is not None:
         _draw_sites(panels[-1], sites)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -56,6 +59,7 @@ def draw_data(
 
 
 def _draw_earth(axes: Axes, rows: Rows) -> None:
+    """Draw the rows by longitude and latitude over the whole Earth, and mark their median."""
     lon, lat = rows.usable.x, rows.usable.y
     middle = median_place(lon, lat)
     _draw_dots(axes, np.column_stack([lon, lat]), size=6)
@@ -67,26 +71,28 @@ def _draw_earth(axes: Axes, rows: Rows) -> None:
     axes.legend(loc="lower left", borderpad=0.8)
 
 
-def _draw_market(axes: Axes, population: Population, terms: Settings) -> None:
-    grid = Grid(population.area, terms.region_size)
+def _draw_market(axes: Axes, population: Population, settings: Settings) -> None:
+    """Draw the users over the regions' counts, and outline the regions that reach the threshold."""
+    grid = Grid(population.area, settings.region_size)
     counts = grid.counts(population.points)
     edges = grid.x_edges / KILOMETRE, grid.y_edges / KILOMETRE
     mesh = axes.pcolormesh(*edges, counts.reshape(grid.rows, -1), cmap="YlGn", vmin=0, alpha=0.7)
     axes.figure.colorbar(mesh, label="users in a region", ticks=MaxNLocator(integer=True))
     _draw_dots(axes, population.points / KILOMETRE, size=2)
-    reaching = np.flatnonzero(counts >= terms.threshold)
+    reaching = np.flatnonzero(counts >= settings.threshold)
     for cell in reaching[:MAX_OUTLINES]:
-        corner, side = np.divide(grid[int(cell)][:2], KILOMETRE), terms.region_size / KILOMETRE
+        corner, side = np.divide(grid[int(cell)][:2], KILOMETRE), settings.region_size / KILOMETRE
         axes.add_patch(Rectangle(tuple(corner), side, side, fill=False, color=ACCENT, lw=1.5))
     axes.set(aspect="equal", xlabel="km east", ylabel="km north")
     axes.set_title(
         f"{counted(len(population), 'user')} in the market\n"
-        f"{len(reaching):,} of {counted(len(grid), 'region')} at {terms.threshold:g} or more (red)"
+        f"{len(reaching):,} of {counted(len(grid), 'region')} "
+        f"at {settings.threshold:g} or more (red)"
     )
 
 
 def _draw_sites(axes: Axes, sites: SiteInspection) -> None:
-    """Their catchments, or their points where they have no radius, and the names that fit."""
+    """Draw each site's catchment, or its point if it has no radius, and the names that fit."""
     labels = []
     for name, shape in zip(sites.names, sites.catchments, strict=True):
         if isinstance(shape, Circle) and np.isnan(shape.radius):
@@ -103,5 +109,6 @@ def _draw_sites(axes: Axes, sites: SiteInspection) -> None:
 
 
 def _draw_dots(axes: Axes, points: Floats, size: float) -> None:
+    """Draw (n, 2) points, thinned evenly to at most MAX_DOTS."""
     x, y = points[:: 1 + len(points) // MAX_DOTS].T
     axes.scatter(x, y, s=size, color=INK, alpha=0.6, linewidths=0, rasterized=True)

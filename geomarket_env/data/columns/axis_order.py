@@ -1,10 +1,10 @@
-"""Which of two numbers is the latitude, where the names of columns do not say."""
+"""Decide which of two numbers is the latitude, where the names of the columns do not say."""
 
 import numpy as np
 
+from geomarket_env.data.ambiguities import Ambiguity, swap_suggestion
 from geomarket_env.data.columns.roles import Columns, Pair
-from geomarket_env.data.doubts import Doubt, swapping
-from geomarket_env.data.formats.cells import headings
+from geomarket_env.data.formats.cells import cell_ids, headings
 from geomarket_env.data.formats.cells.shapes import (
     bare_pair,
     is_shape,
@@ -12,61 +12,84 @@ from geomarket_env.data.formats.cells.shapes import (
     says_longitude_first,
 )
 from geomarket_env.data.formats.table import Table
-from geomarket_env.data.globe import is_peopled, latitude_is_first
+from geomarket_env.data.globe import is_inhabited_latitude, latitude_is_first
 from geomarket_env.data.options import DataOptions, SiteOptions
 from geomarket_env.support.arrays import Floats
 
 
-def two_columns(table: Table, pair: Pair, options: DataOptions) -> Columns:
-    """Two unnamed columns, as x and y."""
-    cells = np.column_stack([table.numbers(i) for i in pair])
-    lat_first, doubts = _order(cells, options)
+def order_two_columns(table: Table, pair: Pair, options: DataOptions) -> Columns:
+    """Return two columns that are not named as coordinates, in their roles as x and y."""
+    pairs = np.column_stack([table.numbers(i) for i in pair])
+    lat_first, ambiguities = _guess_order(pairs, options)
     x, y = pair[::-1] if lat_first else pair
-    return Columns(x, y, doubts=doubts)
+    return Columns(x, y, ambiguities=ambiguities)
 
 
-def one_column(table: Table, at: int, lat_first: bool | None, options: DataOptions) -> Columns:
-    """A column of points or shapes. `lat_first` is the user's word on their order, if given."""
-    column, name = table.column(at), table.label(at)
+def order_one_column(
+    table: Table, position: int, lat_first: bool | None, options: DataOptions
+) -> Columns:
+    """Return how to read a column that holds whole locations: geometries, pairs or cell ids.
+
+    `lat_first` is the order that the user gave, or None if it is to be worked out.
+    """
+    column, name = table.column(position), table.label(position)
+    x_first = Columns(position, position)
     cell = next((cell for cell in column if is_shape(cell) or bare_pair(cell)), None)
+    if cell is None and (grid := cell_ids.grid_of(table.filled(position), may_be_geohashes=True)):
+        return x_first._replace(grid=grid)
     if isinstance(cell, dict) and headings.degree_pairs(list(map(str, cell))):
-        return Columns(at, at)
+        return x_first
     if lat_first is not None:
-        doubts = _assumed(True, "since the column is the lat_column", options)
-        return Columns(at, at, lat_first, doubts=doubts * (lat_first and is_shape(cell)))
+        chosen = x_first._replace(swapped=lat_first)
+        if lat_first and is_shape(cell):
+            reason = "since the column is the lat_column"
+            return chosen.with_ambiguities(*_note_on_order(True, reason, options))
+        return chosen
+
     lon_first = says_longitude_first(cell)
     if lon_first is None and not is_shape(cell):
         lon_first = headings.names_longitude_first(name)
-    if lon_first is not None or cell is None or at == table.geometry:
-        return Columns(at, at, lon_first is False)
+    if lon_first is not None or cell is None or position == table.geometry:
+        return x_first._replace(swapped=lon_first is False)
+
     if is_shape(cell):
-        # Shapes have x first, but those that people write by hand often do not.
+        # Geometries have x first, but those that people write by hand often do not.
         first, second = points(column, options.reads_shapes()).T
-        plausible = isinstance(cell, str) or any(map(is_peopled, first[:100]))
-        settled = latitude_is_first(first, second, None) is not None or options.wants_lengths()
-        doubtful = plausible and not (settled or options.locale())
-        return Columns(at, at, doubts=_assumed(False, "as shapes have it", options) * doubtful)
-    like_geojson = "coord" in headings.plain(name) and str(cell).lstrip().startswith("[")
-    swapped, doubts = _order(table.points(at), options, like_geojson)
-    return Columns(at, at, swapped, doubts=doubts)
+        could_be_swapped = isinstance(cell, str) or any(map(is_inhabited_latitude, first[:100]))
+        is_clear = latitude_is_first(first, second, None) is not None or options.expects_lengths()
+        if could_be_swapped and not (is_clear or options.map_area()):
+            return x_first.with_ambiguities(*_note_on_order(False, "as in geometries", options))
+        return x_first
+    like_geojson = "coord" in headings.normalised(name) and str(cell).lstrip().startswith("[")
+    swapped, ambiguities = _guess_order(table.points(position), options, like_geojson)
+    return x_first._replace(swapped=swapped, ambiguities=ambiguities)
 
 
-def _order(
-    cells: Floats, options: DataOptions, like_geojson: bool = False
-) -> tuple[bool, tuple[Doubt, ...]]:
-    """Whether latitude comes first in unnamed pairs, with a doubt if that is only likely."""
-    cells = cells[np.isfinite(cells).all(axis=1)] / (options.degree_scale or 1)
-    if options.wants_lengths() or not len(cells):
-        return not options.wants_lengths(), ()
-    settled = latitude_is_first(cells[:, 0], cells[:, 1], options.telling_box())
-    if settled is not None:
-        return settled, ()
-    lat_first, why = not like_geojson, "as in GeoJSON" if like_geojson else "as is the custom"
-    return lat_first, _assumed(lat_first, why, options)
+def _guess_order(
+    pairs: Floats, options: DataOptions, like_geojson: bool = False
+) -> tuple[bool, tuple[Ambiguity, ...]]:
+    """Return whether latitude comes first in (n, 2) numbers, with a note if that is a guess."""
+    if options.expects_lengths():
+        return False, ()
+    pairs = pairs[np.isfinite(pairs).all(axis=1)] / (options.degree_scale or 1)
+    if not len(pairs):
+        return True, ()
+    lat_first = latitude_is_first(pairs[:, 0], pairs[:, 1], options.box_for_axis_order())
+    if lat_first is not None:
+        return lat_first, ()
+    if like_geojson:
+        return False, _note_on_order(False, "as in GeoJSON", options)
+    return True, _note_on_order(True, "as is usual", options)
 
 
-def _assumed(lat_first: bool, why: str, options: DataOptions) -> tuple[Doubt, ...]:
-    """The doubt about an order, unless the user has had their say or the users' area will tell."""
-    first, second = ("longitude", "latitude")[:: -1 if lat_first else 1]
-    doubt = Doubt(f"Assumed that {first} comes before {second}, {why}", [swapping(options)])
-    return () if options.swap_axes or isinstance(options, SiteOptions) else (doubt,)
+def _note_on_order(lat_first: bool, reason: str, options: DataOptions) -> tuple[Ambiguity, ...]:
+    """Return the note that an order was assumed, unless it is needless.
+
+    It is needless if the user gave `swap_axes`, and for sites, which are checked against the users'
+    study area later.
+    """
+    if options.swap_axes or isinstance(options, SiteOptions):
+        return ()
+    first, second = ("latitude", "longitude") if lat_first else ("longitude", "latitude")
+    cause = f"Assumed that {first} comes before {second}, {reason}"
+    return (Ambiguity(cause, [swap_suggestion(options)]),)

@@ -1,4 +1,4 @@
-"""From a table to its usable rows, with notes on what was taken and what is in doubt."""
+"""Read a table into its usable rows, with notes on what was taken and what is ambiguous."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -7,175 +7,196 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from geomarket_env.data.ambiguities import Ambiguity
 from geomarket_env.data.columns.column_choice import choose_columns
-from geomarket_env.data.columns.faults import diagnose, local_plane
-from geomarket_env.data.columns.parsing import batch_of, places, says_o
-from geomarket_env.data.columns.roles import Columns, marks_of
-from geomarket_env.data.columns.rows import Batch, Rows, UnusableError, gather
-from geomarket_env.data.columns.users import UserKeys, crowd_doubts
-from geomarket_env.data.crs import GIVE_THE_CODE, Crs, check_declared, crs_note, is_projected
-from geomarket_env.data.doubts import PLACE, Doubt, Remedy
+from geomarket_env.data.columns.diagnosis import explain_dropped_rows, find_fuller_coordinates
+from geomarket_env.data.columns.parsing import has_letter_o, read_locations
+from geomarket_env.data.columns.reference_system import with_reference_system
+from geomarket_env.data.columns.roles import Columns, decimal_mark_evidence
+from geomarket_env.data.columns.users import UserKeys, warn_if_users_repeat
+from geomarket_env.data.columns.weights import suggest_weight, warn_if_not_a_count
+from geomarket_env.data.crs import is_projected
 from geomarket_env.data.files.limits import MAX_VERTICES, check_rows
-from geomarket_env.data.formats.cells import headings
-from geomarket_env.data.formats.cells.marks import Marks
+from geomarket_env.data.formats.cells.decimal_marks import DecimalMarkEvidence
 from geomarket_env.data.formats.cells.numbers import numbers
-from geomarket_env.data.formats.cells.shapes import stated_crs
-from geomarket_env.data.formats.table import UNKNOWN_CRS, Table
-from geomarket_env.data.globe import looks_like_a_city
+from geomarket_env.data.formats.cells.units import header_unit
+from geomarket_env.data.formats.table import Table
 from geomarket_env.data.options import NO_COLUMN, DataOptions, SiteOptions
+from geomarket_env.data.rows import Batch, Rows, TooFewUsableRowsError, keep_usable_rows
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
 
-_AS_DEGREES = Remedy(f"if they are degrees, around {PLACE}", {"crs": "EPSG:4326"})
+# The evidence about the decimal mark of the valuations and of the weights, by column position.
+_Evidence = dict[int, DecimalMarkEvidence]
 
 
-def extract(table: Table, options: DataOptions) -> Rows:
-    """Choose a table's columns, read them, and say what was taken."""
-    columns = choose_columns(table, options)
-    crs, said = _system_of(table, columns, options)
-    marks = _marks(table, columns, options)
+def extract_rows(table: Table, options: DataOptions) -> Rows:
+    """Choose a table's columns, and return its usable rows with notes on how they were read."""
+    columns, crs_notes = with_reference_system(table, choose_columns(table, options), options)
+    evidence = _evidence_in_sample(table, columns, options)
     try:
-        decimals = [each.decimal for each in marks.values()]
-        rows = _gather(table, columns, options, crs, marks)
-        if decimals != [each.decimal for each in marks.values()]:  # Later rows told otherwise.
-            rows = _gather(table, columns, options, crs, marks)
-    except UnusableError as error:
-        doubt = diagnose(table, columns, options, error.dropped, True) or Doubt("", error.remedies)
-        raise Doubt(". ".join(filter(None, [error.cause, doubt.cause])), doubt.remedies) from None
-    if table.trial:
+        marks_in_sample = [each.decimal for each in evidence.values()]
+        rows = _read_all(table, columns, options, evidence)
+        if marks_in_sample != [each.decimal for each in evidence.values()]:
+            # Rows past the sample showed another decimal mark, so the amounts were misread.
+            rows = _read_all(table, columns, options, evidence)
+    except TooFewUsableRowsError as error:
+        reason = explain_dropped_rows(table, columns, options, error.dropped, is_refused=True)
+        reason = reason or Ambiguity("", error.suggestions)
+        cause = ". ".join(filter(None, [error.cause, reason.cause]))
+        raise Ambiguity(cause, reason.suggestions) from None
+    if table.is_sample:
         return rows
     users = rows.usable.users
     if columns.user_if_repeated and users is not None and len(np.unique(users)) == len(users):
-        # An id that never repeats joins no rows, so it need not cost those that lack one.
-        return extract(table, replace(options, user_column=NO_COLUMN))
+        # An id that never repeats joins no rows, so rows that lack one need not be dropped.
+        return extract_rows(table, replace(options, user_column=NO_COLUMN))
 
-    if rows.dropped and (why := diagnose(table, columns, options, rows.dropped, False)):
-        rows.doubts.append(Doubt(why.cause, why.remedies, usable=len(rows.usable.x) / len(rows)))
-    rows.doubts += columns.doubts
-    rows.doubts += [doubt for at in marks for doubt in marks[at].doubts(table.label(at))]
-    if columns.user is None and options.user_column is None and columns.weight is None:
-        rows.doubts += crowd_doubts(table, columns, rows.usable)
+    rows.ambiguities += _ambiguities(table, columns, options, rows, evidence)
     if columns.weight is not None and not options.spread:
-        with suppress(GeoMarketError):  # As there are no polygons, most often.
-            rows.tracts = extract(table.sampled(), replace(options, spread=True)).usable
-    rows.columns, taken = _taken(table, columns, options, rows.in_metres or is_projected(crs))
-    rows.notes[:0] = [*table.notes, taken, *said]
+        with suppress(GeoMarketError):  # Most often the rows have no polygons.
+            rows.tracts = extract_rows(table.sampled(), replace(options, spread=True)).usable
+    are_lengths = rows.in_metres or is_projected(columns.crs)
+    rows.columns, columns_note = _describe_choice(table, columns, options, are_lengths)
+    rows.notes[:0] = [*table.notes, columns_note, *crs_notes]
     return rows
 
 
-def _marks(table: Table, columns: Columns, options: DataOptions) -> dict[int, Marks]:
-    """For each column of amounts, what the sample shows of its decimal mark."""
-    amounts = (at for at in (columns.valuation, columns.weight) if at is not None)
-    # A workbook's sample has its numbers as text, which says nothing of how its text is written.
-    return {
-        at: marks_of(table, at, columns, options).see(table.column(at) if table.separator else ())
-        for at in amounts
-    }
+def _evidence_in_sample(table: Table, columns: Columns, options: DataOptions) -> _Evidence:
+    """Return what the sample shows about the decimal marks of the valuations and the weights."""
+    evidence = {}
+    for position in (columns.valuation, columns.weight):
+        if position is not None:
+            evidence[position] = decimal_mark_evidence(table, position, columns, options)
+            # Only delimited text has its cells as written. A workbook's sample has its numbers as
+            # text, which says nothing of how its cells of text are written.
+            if table.separator:
+                evidence[position].observe(table.column(position))
+    return evidence
 
 
-def _system_of(table: Table, columns: Columns, options: DataOptions) -> tuple[Crs, list[str]]:
-    """The reference system of the chosen coordinates if one is given or declared, with notes."""
-    crs = options.crs
-    if crs is None and columns.x == columns.y:
-        crs = table.crs if columns.x == table.geometry else stated_crs(table.column(columns.x))
-        if crs is not None and table.is_file:
-            check_declared(crs, GIVE_THE_CODE)
-    labels = [table.label(columns.x), table.label(columns.y)]
-    if options.plane() is not None:
-        options.refuse("an area in metres", "degree_scale", "o_means")
-        if headings.degree_pairs(labels) or crs not in (None, UNKNOWN_CRS):
-            raise GeoMarketError(
-                "an area in metres is for x and y on a local plane; leave it out for places on "
-                "Earth, whose flag is --bbox"
-            )
-        return None, []
-    if crs != UNKNOWN_CRS and not is_projected(crs):
-        return crs, crs_note(crs)
-    found = np.column_stack(places(table.sample, columns, options, True))
-    found = found[np.isfinite(found).all(axis=1)]
-    if crs != UNKNOWN_CRS:
-        options.refuse("a system in metres or feet", "degree_scale", "o_means")
-        if looks_like_a_city(found) and np.any(found % 1):
-            raise Doubt(
-                "the reference system is in metres or feet, but the numbers are too small",
-                [_AS_DEGREES],
-            )
-        return crs, crs_note(crs)
-    unknown = "The data does not know its reference system"
-    small = len(found) and np.abs(found).max() <= 360
-    if small and options.locale() is None and not looks_like_a_city(found):
-        raise Doubt(unknown.lower(), [_AS_DEGREES, *local_plane(table, columns, options)])
-    return None, [f"{unknown}. Its numbers fit degrees, so WGS 84 was assumed (see --crs)."]
+def _read_all(table: Table, columns: Columns, options: DataOptions, evidence: _Evidence) -> Rows:
+    """Read every chunk of the table, and return the usable rows. `evidence` is added to."""
+    in_metres, for_sites = options.plane() is not None, isinstance(options, SiteOptions)
+    user_keys = UserKeys(columns.decimal)
+    decimals = {position: each.decimal for position, each in evidence.items()}
+    request = columns.request
+    if for_sites:  # Their other columns are kept too, as they are written.
+        texts = [i for i in range(table.width) if i not in request.positions]
+        request = request._replace(positions=list(range(table.width)))
+    else:  # pandas is quicker, but may parse only amounts that clearly have the table's mark.
+        texts = [
+            position
+            for position, each in evidence.items()
+            if not each.clear_mark == each.decimal == columns.decimal
+        ]
+    request = request._replace(texts=(*request.texts, *texts))
+    site_chunks = []
 
-
-def _gather(
-    table: Table, columns: Columns, options: DataOptions, crs: Crs, marks: dict[int, Marks]
-) -> Rows:
-    in_metres, users = options.plane() is not None, UserKeys(columns.decimal)
-    decimals = {at: each.decimal for at, each in marks.items()}
-    # pandas is quicker, but may parse only those amounts that plainly have the table's mark.
-    unsure = (at for at, each in marks.items() if not each.shown == each.decimal == columns.decimal)
-    wanted, kept = columns.wanted._replace(texts=tuple(unsure)), []
-    if for_sites := isinstance(options, SiteOptions):
-        others = tuple(i for i in range(table.width) if i not in wanted.positions)
-        wanted = wanted._replace(positions=list(range(table.width)), texts=others)
-
-    def amounts(chunk: pd.DataFrame, at: int | None) -> Floats | None:
-        if at is None:
+    def amounts(chunk: pd.DataFrame, position: int | None) -> Floats | None:
+        if position is None:
             return None
-        marks[at].see(chunk[at].tolist() if chunk[at].dtype.kind == "O" else ())
-        return numbers(chunk[at], decimals[at])
+        if chunk[position].dtype.kind == "O":
+            evidence[position].observe(chunk[position].tolist())
+        multiplier = header_unit(table.label(position)).multiplier
+        return numbers(chunk[position], decimals[position]) * multiplier
 
     def batches() -> Iterator[Batch]:
-        needless, count = options.o_means is not None, 0
-        for chunk in table.chunks(wanted):
-            needless, count = needless and not says_o(chunk, columns), count + len(chunk)
+        o_means_is_unused, count = options.o_means is not None, 0
+        for chunk in table.chunks(request):
+            o_means_is_unused = o_means_is_unused and not has_letter_o(chunk, columns)
+            count += len(chunk)
             if for_sites:
                 check_rows(count, MAX_VERTICES)
-                kept.append(chunk)
-            yield batch_of(chunk, columns, options, in_metres or is_projected(crs))._replace(
-                users=None if columns.user is None else users.of(chunk[columns.user]),
+                site_chunks.append(chunk)
+            batch = read_locations(chunk, columns, options, in_metres or is_projected(columns.crs))
+            yield batch._replace(
+                users=None if columns.user is None else user_keys.of(chunk[columns.user]),
                 valuations=amounts(chunk, columns.valuation),
                 weights=amounts(chunk, columns.weight),
-                numbers=np.arange(count - len(chunk), count) if for_sites else None,
+                row_numbers=np.arange(count - len(chunk), count) if for_sites else None,
             )
-        if needless:
+        if o_means_is_unused:
             options.refuse("degrees that have no O", "o_means")
 
-    rows = gather(batches(), crs, in_metres, in_one_column=columns.x == columns.y)
+    rows = keep_usable_rows(batches(), columns.crs, in_metres, columns.in_one_column)
     if for_sites:
-        rows.whole = replace(table, sample=pd.concat(kept, ignore_index=True), memory={}), columns
+        all_cells = pd.concat(site_chunks, ignore_index=True)
+        rows.full_table = replace(table, sample=all_cells, cache={}), columns
     return rows
 
 
-def _taken(
-    table: Table, columns: Columns, options: DataOptions, lengths: bool
+def _ambiguities(
+    table: Table, columns: Columns, options: DataOptions, rows: Rows, evidence: _Evidence
+) -> list[Ambiguity]:
+    """Return all that the user should know about a reading that succeeded."""
+    found = []
+    if rows.dropped:
+        if reason := explain_dropped_rows(table, columns, options, rows.dropped, is_refused=False):
+            usable_share = len(rows.usable.x) / len(rows)
+            found.append(Ambiguity(reason.cause, reason.suggestions, usable_share=usable_share))
+        found += find_fuller_coordinates(table, columns, options, rows.dropped)
+    found += columns.ambiguities
+    weight_note = suggest_weight(table, columns, rows) if options.weight_column is None else None
+    if weight_note:
+        found.append(weight_note)
+    for position, each in evidence.items():
+        header = table.label(position)
+        found += each.ambiguities(header)
+        is_weight = position == columns.weight
+        not_a_count = warn_if_not_a_count(table, position, rows) if is_weight else []
+        unit = header_unit(header)
+        if not_a_count:  # That note already explains a unit such as "per km2".
+            unit = unit._replace(unknown="")
+        found += not_a_count
+        found += map(Ambiguity, unit.notes(header, "users" if is_weight else "dollars"))
+    each_row_is_a_user = columns.user is None and columns.weight is None
+    # The cells of a grid follow one another as closely as the points of a track do.
+    is_grid = weight_note is not None and weight_note.verified
+    if each_row_is_a_user and options.user_column is None and not is_grid:
+        found += warn_if_users_repeat(table, columns, rows.usable)
+    return found
+
+
+def _describe_choice(
+    table: Table, columns: Columns, options: DataOptions, are_lengths: bool
 ) -> tuple[dict[str, str], str]:
-    """The column of each role, and the sentence that says so."""
-    x, y = ("x", "y") if lengths else ("longitude", "latitude")
-    at_x, at_y = (columns.y, columns.x) if options.swap_axes else (columns.x, columns.y)
-    roles = {y: at_y, x: at_x, "user": columns.user, "valuation": columns.valuation}
-    roles["weight"] = columns.weight
-    roles["polygons"] = None if columns.outline == columns.x else columns.outline
-    labels = {role: table.label(at) for role, at in roles.items() if at is not None}
-    taken = dict(labels)
+    """Return the name of the column in each role, and the note that says so."""
+    x, y = ("x", "y") if are_lengths else ("longitude", "latitude")
+    positions = {
+        y: columns.x if options.swap_axes else columns.y,
+        x: columns.y if options.swap_axes else columns.x,
+        "user": columns.user,
+        "valuation": columns.valuation,
+        "weight": columns.weight,
+        "polygons": None if columns.outline == columns.x else columns.outline,
+    }
+    labels = {role: table.label(i) for role, i in positions.items() if i is not None}
+
+    mentioned = dict(labels)
     if options.user_per is not None:
         labels["user"] = options.user_per
-        del taken["user"]
-    if columns.x == columns.y:
-        order = f"({y}, {x})" if columns.swapped != options.swap_axes else f"({x}, {y})"
-        taken = {order: taken.pop(x), **taken}
-        del taken[y]
-    signs = zip(("E/W", "N/S"), columns.hemispheres, strict=True)
-    taken |= {role: table.label(at) for role, at in signs if at is not None}
-    spell = str if table.names is None else repr
-    parts = [f"{role} from column {spell(label)}" for role, label in taken.items()]
-    parts += [
-        f"or else the place from {table.label(b)!r} and {table.label(a)!r}"
-        for a, b in columns.spares
-    ]
-    parts += [f"dividing by {columns.scale:,.10g}"] * (columns.scale != 1)
-    parts += ["with a point on each line and polygon"] * (options.to_points and not options.spread)
-    counted_otherwise = labels.keys() & {"user", "weight"} or isinstance(options, SiteOptions)
-    each = "" if counted_otherwise else "; each row is a user (see --user-column)"
-    return labels, f"Took {', '.join(parts)}{each}."
+        del mentioned["user"]
+    if columns.in_one_column:
+        role = f"({y}, {x})" if columns.swapped != options.swap_axes else f"({x}, {y})"
+        role = f"the cell centres of {columns.grid}" if columns.grid else role
+        del mentioned[y]
+        mentioned = {role: mentioned.pop(x), **mentioned}
+    for role, position in zip(("E/W", "N/S"), columns.hemispheres, strict=True):
+        if position is not None:
+            mentioned[role] = table.label(position)
+
+    quote = str if table.names is None else repr
+    parts = [f"{role} from column {quote(label)}" for role, label in mentioned.items()]
+    for other_x, other_y in columns.fallbacks:
+        parts.append(
+            f"or else the place from {table.label(other_y)!r} and {table.label(other_x)!r}"
+        )
+    if columns.scale != 1:
+        parts.append(f"dividing by {columns.scale:,.10g}")
+    if options.to_points and not options.spread:
+        parts.append("with a point on each line and polygon")
+    note = f"Took {', '.join(parts)}"
+    if labels.keys().isdisjoint({"user", "weight"}) and not isinstance(options, SiteOptions):
+        note += "; each row is a user (see --user-column)"
+    return labels, f"{note}."

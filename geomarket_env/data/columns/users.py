@@ -1,4 +1,4 @@
-"""Who is a user: the column that says so, and the signs that rows are not all different people."""
+"""Find the column of user ids, and warn when rows that count as users seem to be one person's."""
 
 import hashlib
 import re
@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geomarket_env.data.ambiguities import Ambiguity, Suggestion
 from geomarket_env.data.columns.roles import Columns
-from geomarket_env.data.columns.rows import NO_USER, Batch
-from geomarket_env.data.doubts import Doubt, Remedy
 from geomarket_env.data.formats.cells import headings
 from geomarket_env.data.formats.cells.numbers import SPACE, WHOLE, is_missing, ungrouped
 from geomarket_env.data.formats.table import Table
-from geomarket_env.support.arrays import Ints
+from geomarket_env.data.rows import NO_USER, Batch
+from geomarket_env.support.arrays import Floats, Ints
 
 # In order of preference. These name a person, or a device that one carries.
 PERSONS = (
@@ -27,7 +27,7 @@ _MOVERS = (
 )
 _IDS = "id|ids|idstr|uid|uuid|oid|fid|identifier|localidentifier|hash"
 # These name whatever else moves or writes, the kinds in order of preference.
-_OTHERS = [
+_OTHER_ID_NAMES = [
     *(re.compile(rf"{kind}s?({_IDS})|id{kind}") for kind in _MOVERS.split("|")),
     re.compile("|".join([*PERSONS, "author", "authorname", "screenname", "userlogin"])),
     re.compile("mmsi|imei|icao24|vin|maid|idfa|medallion"),
@@ -47,22 +47,26 @@ _NOT_A_TOKEN = re.compile(r"-?\d*\.\d+|\d+[-.]\d\d?[-.]\d+")
 _HASH = re.compile(r"[\da-f-]{8,}", re.I)
 _CLOCK = re.compile(r"(?P<date>.*?)(\d\d?):(\d\d)(?::(\d\d))?")
 _EPOCH = re.compile(r"(1\d{9})(\d{3})?(\.\d*)?")
-_LOOKED_AT = 300
-_REMEMBERED = 1_000_000
-_LONGEST_TICK = 600
+_SEARCHED_ROWS = 300
+_MAX_CACHED_KEYS = 1_000_000
+_MAX_LOGGING_SECONDS = 600
 
 
 class UserKeys(dict[str, int]):
-    """Each user's key: a whole number as it is, a name as a negative hash, or NO_USER."""
+    """Converts user ids, as they are written, into integer keys, and caches the results.
+
+    An id that is a whole number is its own key. Any other id gets a hash below NO_USER, and an
+    empty cell gets NO_USER.
+    """
 
     def __init__(self, decimal: str) -> None:
         self._decimal = decimal
 
     def of(self, column: "pd.Series[Any]") -> Ints:
-        """The key of every cell."""
+        """Return the key of every cell in a column."""
         if column.dtype == np.int64 and (column >= 0).all():
             return column.to_numpy(dtype=np.int64)
-        if len(self) > _REMEMBERED:
+        if len(self) > _MAX_CACHED_KEYS:
             self.clear()
         keys = np.fromiter(map(self.__getitem__, map(str, column.tolist())), dtype=np.int64)
         return np.where(column.isna(), NO_USER, keys)
@@ -82,7 +86,10 @@ class UserKeys(dict[str, int]):
 
 
 def find_user(table: Table) -> tuple[int | None, bool]:
-    """The column whose name says that it holds the users, and whether that name leaves no doubt."""
+    """Return the position of the column named like user ids, or None, and whether that is certain.
+
+    It is certain for a name like "user_id", and not for one like "taxi_id".
+    """
     header = [
         name if not holds_objects(table, i) else "" for i, name in enumerate(table.names or [])
     ]
@@ -93,8 +100,10 @@ def find_user(table: Table) -> tuple[int | None, bool]:
     ends = [
         (table.depth(i), rank, i)
         for i, name in enumerate(header)
-        for end in {headings.plain("".join(name[:200].split(".")[-words:])) for words in (1, 2)}
-        for rank, pattern in enumerate(_OTHERS)
+        for end in {
+            headings.normalised("".join(name[:200].split(".")[-words:])) for words in (1, 2)
+        }
+        for rank, pattern in enumerate(_OTHER_ID_NAMES)
         if pattern.fullmatch(end)
     ]
     filled = (i for *_, i in sorted(ends) if 10 * len(table.filled(i)) > 9 * len(table.sample))
@@ -102,36 +111,44 @@ def find_user(table: Table) -> tuple[int | None, bool]:
 
 
 def holds_objects(table: Table, position: int) -> bool:
-    """Whether a column holds objects or lists, which change from row to row for one user."""
+    """Return whether a column holds objects or lists. They may differ between one user's rows."""
     return any(
         _OBJECT.match(cell) if isinstance(cell, str) else isinstance(cell, dict | list | np.ndarray)
-        for cell in table.column(position).iloc[:_LOOKED_AT].tolist()
+        for cell in table.column(position).iloc[:_SEARCHED_ROWS].tolist()
     )
 
 
-def crowd_doubts(table: Table, columns: Columns, rows: Batch) -> list[Doubt]:
-    """What speaks against taking each row as a user."""
-    free = [i for i in range(table.width) if i not in columns.wanted.positions]
-    clocks = [ticks for i in free if (ticks := _ticks(table, i)) is not None]
-    ids = [i for i in free if _repeats_like_an_id(table, i, bool(clocks))]
+def warn_if_users_repeat(table: Table, columns: Columns, rows: Batch) -> list[Ambiguity]:
+    """Return a note if each row counts as a user, though many rows seem to be one person's."""
+    free = [i for i in range(table.width) if i not in columns.request.positions]
+    time_steps = [steps for i in free if (steps := _time_steps(table, i)) is not None]
+    ids = [i for i in free if _repeats_like_an_id(table, i, bool(time_steps))]
     if ids:
-        whens = ["if it names the users", *(f"if column {table.label(i)!r} does" for i in ids[1:3])]
-        remedies = [Remedy(w, {"user_column": table.option(ids[k])}) for k, w in enumerate(whens)]
-        cause = f"Each row counts as a user, but column {table.label(ids[0])!r} repeats like an id"
-        return [Doubt(cause, remedies)]
-    if len(rows.x) >= 10 and (any(map(_is_steady, clocks)) or _is_a_path(rows)):
+        first, *others = ids[:3]
+        suggestions = [Suggestion("if it names the users", {"user_column": table.option(first)})]
+        suggestions += [
+            Suggestion(f"if column {table.label(i)!r} does", {"user_column": table.option(i)})
+            for i in others
+        ]
+        cause = f"Each row counts as a user, but column {table.label(first)!r} repeats like an id"
+        return [Ambiguity(cause, suggestions)]
+    if len(rows.x) >= 10 and (any(map(_is_steady, time_steps)) or _is_a_path(rows)):
         cause = "Each row counts as a user, but the rows look like a single track"
         # Any file that can be read can be read as one user's, so this needs no trial.
-        remedies = [Remedy("if it is one user's", {"user_per": "file"})] * table.is_file
-        return [Doubt(cause, remedies, sure=True)]
+        one_user = Suggestion("if it is one user's", {"user_per": "file"})
+        return [Ambiguity(cause, [one_user] if table.is_file else [], verified=True)]
     return []
 
 
-def _repeats_like_an_id(table: Table, position: int, timed: bool) -> bool:
-    """Whether a column's values recur, and its name, place or spelling is not a category's."""
-    name = "" if table.names is None else headings.words(table.names[position])
-    named = bool(_LIKE_AN_ID.search(name)) or (timed and name == "name")
-    if _NOT_A_PERSON.search(name) or not (named or timed or not name or position == 0):
+def _repeats_like_an_id(table: Table, position: int, has_times: bool) -> bool:
+    """Return whether a column's values recur as user ids would, and not as categories would.
+
+    Its name, its position and the spelling of its values decide. `has_times` says whether the table
+    has a column of times, as a log of movements does.
+    """
+    name = "" if table.names is None else headings.as_words(table.names[position])
+    named = bool(_LIKE_AN_ID.search(name)) or (has_times and name == "name")
+    if _NOT_A_PERSON.search(name) or not (named or has_times or not name or position == 0):
         return False
     cells = table.filled(position)
     values = {str(cell).removesuffix(".0") for cell in cells if isinstance(cell, str | int | float)}
@@ -141,7 +158,7 @@ def _repeats_like_an_id(table: Table, position: int, timed: bool) -> bool:
         return False
     if values <= {"0", "1", "True", "False"} and (position or len(values) > 1):
         return False
-    if named or (position == 0 and (not name or (timed and all(map(str.isdigit, values))))):
+    if named or (position == 0 and (not name or (has_times and all(map(str.isdigit, values))))):
         return True
     # Serial numbers have one prefix, or one length.
     prefixes, lengths = {value.rstrip("0123456789") for value in values}, set(map(len, values))
@@ -149,26 +166,31 @@ def _repeats_like_an_id(table: Table, position: int, timed: bool) -> bool:
     return len(values) > 3 and (serial or all(map(_HASH.fullmatch, values)))
 
 
-def _ticks(table: Table, position: int) -> Any:
-    """The seconds from row to row, if a column holds times. From day to day they are endless."""
-    cells = [str(cell)[:40] for cell in table.column(position).iloc[:_LOOKED_AT].tolist()]
+def _time_steps(table: Table, position: int) -> Floats | None:
+    """Return the seconds from each row to the next, or None if the column holds no times.
+
+    A step from one date to another is infinite.
+    """
+    cells = [str(cell)[:40] for cell in table.column(position).iloc[:_SEARCHED_ROWS].tolist()]
     if not (_CLOCK.match(cells[0]) or _EPOCH.fullmatch(cells[0])):
         return None
     if epochs := [int(found[1]) for found in map(_EPOCH.fullmatch, cells) if found]:
-        return np.diff(epochs)
+        return np.diff(epochs).astype(np.float64)
     clocks = [found.groups("0") for found in map(_CLOCK.match, cells) if found]
     dates, times = np.array([c[0] for c in clocks]), np.array([c[1:] for c in clocks], dtype=int)
     return np.where(dates[1:] == dates[:-1], np.diff(times @ [3600, 60, 1]), np.inf)
 
 
-def _is_steady(ticks: Any) -> bool:
-    """Whether a clock ticks as a logger's does: often, and mostly by the same step."""
-    usual = np.median(ticks) if len(ticks) else 0
-    return bool(0 < abs(usual) <= _LONGEST_TICK and np.mean(np.abs(ticks / usual - 1) < 0.2) > 0.6)
+def _is_steady(steps: Floats) -> bool:
+    """Return whether time steps are those of a GPS logger: short, and mostly equal."""
+    usual = np.median(steps) if len(steps) else 0
+    return bool(
+        0 < abs(usual) <= _MAX_LOGGING_SECONDS and np.mean(np.abs(steps / usual - 1) < 0.2) > 0.6
+    )
 
 
 def _is_a_path(rows: Batch) -> bool:
-    """Whether each point follows closely on the last, without the jumps of a sorted list."""
+    """Return whether each point lies close to the last, without the jumps of a sorted list."""
     x, y = rows.x[:10_000], rows.y[:10_000]
     steps, extent = np.hypot(np.diff(x), np.diff(y)), np.hypot(np.ptp(x), np.ptp(y))
     return bool(np.quantile(steps, 0.995) < extent / 8 and np.median(steps) < extent / 15)

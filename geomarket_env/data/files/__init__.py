@@ -1,1 +1,1 @@
-"""Stage 1, a name to bytes and text: downloads, archives, compression, encodings and limits."""
+"""Stage 1: find a file, and unpack it to bytes or text within the size limits."""

@@ -1,4 +1,4 @@
-"""Folders, zip archives and tar archives, which all hold files by name."""
+"""List and open the files inside folders, zip archives and tar archives."""
 
 import itertools
 import re
@@ -12,38 +12,53 @@ from geomarket_env.data.files import limits
 from geomarket_env.data.files.source import Source
 from geomarket_env.support.errors import GeoMarketError
 
-_CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^/.]|thumbs\.db$|desktop\.ini$)|/$", re.I)
-_PAPERWORK = re.compile(
+_HOUSEKEEPING = re.compile(
+    r"""(^|/)(__MACOSX/|\.[^/.]|thumbs\.db$|desktop\.ini$   # Left by operating systems.
+    |_(SUCCESS|FAILURE|(common_)?metadata)$|_(committed|started)_\w+$ # Left by Spark and Dask.
+    |_(temporary|logs|spark_metadata|delta_log)/)
+    |(manifest|\.crc|\.metadata|_\$folder\$|/)$            # Left by warehouses and cloud storage.
+    """,
+    re.I | re.X,
+)
+# Documentation, pictures, and the files that only accompany a GIS file.
+_DOCUMENTS_AND_SIDECARS = re.compile(
     r"(read_?me|licen[cs]e)[^/]*$|\.(md|pdf|html?|docx?|xml|png|jpe?g|gif|svg|xsl"
-    r"|shx|dbf|prj|cpg|sb[nx]|qix|qpj|qm[dl]|cst|lyrx?|gpkg-(wal|shm))$",
+    r"|shx|dbf|prj|cpg|sb[nx]|qix|qpj|qm[dl]|cst|lyrx?|csvt|tfw|ovr|gpkg-(wal|shm))$",
     re.I,
 )
 
 
 def contents(source: Source) -> dict[str, int] | None:
-    """The names and sizes of the files inside, or None if this is no folder or archive."""
+    """Return the size in bytes of each file inside, by name, or None if `source` is no archive.
+
+    A folder counts as an archive.
+    """
     if source.is_folder:
         paths = filter(lambda path: path.is_file(), source.path.rglob("*"))
-        found = _few((p.relative_to(source.path).as_posix(), p.stat().st_size) for p in paths)
+        found = _within_file_limit(
+            (p.relative_to(source.path).as_posix(), p.stat().st_size) for p in paths
+        )
         return dict(sorted(found.items()))
     head = source.head()
     if _is_tar(head):
         with source.open() as stream, tarfile.open(fileobj=stream, mode="r|") as tar:
-            return _few((info.name, info.size if info.isfile() else -1) for info in tar)
+            return _within_file_limit(
+                (info.name, info.size if info.isfile() else -1) for info in tar
+            )
     if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return None
     with source.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
-        return _few((info.filename, info.file_size) for info in archive.infolist())
+        return _within_file_limit((info.filename, info.file_size) for info in archive.infolist())
 
 
 def data_files(names: Iterable[str]) -> list[str]:
-    """The files that may hold data, as opposed to papers and the companions of a shapefile."""
-    names = [name for name in names if not _CLUTTER.search(name)]
-    return [name for name in names if not _PAPERWORK.search(name)] or names
+    """Return the names of the files that may hold data, without documents and housekeeping."""
+    names = [name for name in names if not _HOUSEKEEPING.search(name)]
+    return [name for name in names if not _DOCUMENTS_AND_SIDECARS.search(name)] or names
 
 
 def member(source: Source, name: str) -> Source:
-    """One of the files inside."""
+    """Return one file inside an archive or a folder. It is unpacked whenever it is read."""
     if source.is_folder:
         return Source(source.path / name, notes=(f"Read {name} from the folder.",))
     tarred = _is_tar(source.head())
@@ -59,9 +74,12 @@ def member(source: Source, name: str) -> Source:
 
 
 def members(source: Source, names: Collection[str]) -> Iterator[tuple[str, Source]]:
-    """Many of the files inside, in one pass over the archive."""
+    """Yield the named files inside an archive or a folder, each with its name.
 
-    def taken(name: str, size: int, stream: Any) -> tuple[str, Source]:
+    An archive is read in one pass, and each file is held in memory whole.
+    """
+
+    def extracted(name: str, size: int, stream: Any) -> tuple[str, Source]:
         limits.check_whole(size)
         with stream:
             return name, Source(source.path, origin=(source, name), content=stream.read(size))
@@ -71,25 +89,30 @@ def members(source: Source, names: Collection[str]) -> Iterator[tuple[str, Sourc
     elif _is_tar(source.head()):
         with source.open() as stream, tarfile.open(fileobj=stream, mode="r|") as tar:
             wanted = (info for info in tar if info.name in names and info.isfile())
-            yield from (taken(info.name, info.size, tar.extractfile(info)) for info in wanted)
+            yield from (extracted(info.name, info.size, tar.extractfile(info)) for info in wanted)
     else:
         with source.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
             for name in names:
-                yield taken(name, archive.getinfo(name).file_size, _open_zipped(archive, name))
+                yield extracted(name, archive.getinfo(name).file_size, _open_zipped(archive, name))
 
 
-def companions(source: Source) -> dict[str, Source]:
-    """The files beside this one that differ from it only in their suffix, by that suffix."""
-    if source.origin is None:
-        beside = (path for path in source.path.parent.iterdir() if path.stem == source.path.stem)
-        return {path.suffix.lower(): Source(path) for path in beside if path.is_file()}
-    archive, name = source.origin
-    stem = name.rpartition(".")[0]
-    names = (other for other in contents(archive) or () if other.rpartition(".")[0] == stem)
-    return {PurePosixPath(other).suffix.lower(): member(archive, other) for other in names}
+def sidecar(source: Source, suffix: str) -> Source | None:
+    """Return the file beside `source` with the same stem and another suffix, such as ".prj"."""
+    cases = itertools.product(*({letter.lower(), letter.upper()} for letter in suffix))
+    for ending in sorted(map("".join, cases), reverse=True):
+        if source.origin is None:
+            if (path := source.path.with_suffix(ending)).is_file():
+                return Source(path)
+        else:
+            archive, name = source.origin
+            other = name.removesuffix(PurePosixPath(name).suffix) + ending
+            if other in (archive.file_sizes or ()):
+                return member(archive, other)
+    return None
 
 
-def _few(entries: Iterable[tuple[str, int]]) -> dict[str, int]:
+def _within_file_limit(entries: Iterable[tuple[str, int]]) -> dict[str, int]:
+    """Return (name, size) entries as a dict, or refuse too many. A negative size is no file."""
     first = list(itertools.islice(entries, limits.MAX_FILES + 1))
     if len(first) > limits.MAX_FILES:
         raise GeoMarketError(f"the limit is {limits.MAX_FILES:,} files")
@@ -97,10 +120,12 @@ def _few(entries: Iterable[tuple[str, int]]) -> dict[str, int]:
 
 
 def _is_tar(head: bytes) -> bool:
+    """Return whether a file's first bytes are a tar header."""
     return head[257:262] == b"ustar" and b"\0" in head[:257]
 
 
 def _open_zipped(archive: zipfile.ZipFile, name: str) -> Any:
+    """Open one file of a zip archive as a binary stream."""
     try:
         return archive.open(name)
     except RuntimeError:

@@ -1,4 +1,4 @@
-"""What a name stands for: a file, or a public data set that is downloaded into the user's cache."""
+"""Resolve a name to a local file, downloading it into the cache if it is a public data set."""
 
 import gzip
 import logging
@@ -11,7 +11,7 @@ import platformdirs
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn
 
-from geomarket_env.data.files.source import Source, blaming
+from geomarket_env.data.files.source import Source, errors_prefixed_with
 from geomarket_env.support.errors import GeoMarketError, unknown
 
 SNAP_CREDIT = (
@@ -53,13 +53,13 @@ DATASETS = {
 
 
 def cache_folder() -> Path:
-    """Where downloads are kept: $GEOMARKET_CACHE, or else the user's cache folder."""
+    """Return the folder for downloads: $GEOMARKET_CACHE, or else the user's cache folder."""
     chosen = os.environ.get("GEOMARKET_CACHE")
     return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("geomarket")
 
 
 def fetch(name: str) -> Path:
-    """The cached file of a data set, which is downloaded if it is missing or damaged.
+    """Return the path of a data set's cached file, downloading it if it is missing or damaged.
 
     $GEOMARKET_MIRROR names a folder on a web server to ask in place of the publisher.
     """
@@ -106,6 +106,7 @@ def fetch(name: str) -> Path:
 
 
 def _cause(error: Exception) -> str:
+    """Return why a download failed, as a phrase for the user."""
     from requests import exceptions
 
     if isinstance(error, exceptions.HTTPError) and error.response is not None:
@@ -115,20 +116,21 @@ def _cause(error: Exception) -> str:
     if isinstance(error, exceptions.ConnectionError | exceptions.Timeout):
         return "the server cannot be reached"
     if isinstance(error, gzip.BadGzipFile | zlib.error):
-        return "what arrived is not a sound gzip file"
+        return "what arrived is not a valid gzip file"
     return str(error) if isinstance(error, OSError) else "what arrived has the wrong hash"
 
 
 def locate(name: str | os.PathLike[str]) -> Source:
-    """The file or folder of this name, or else the data set."""
+    """Return the file or folder of this name, or else the public data set of this name."""
     path = Path(name)
     if path.parts[:1] == ("~",):
         path = path.expanduser()
     if isinstance(name, str) and name in DATASETS and not path.is_file():
         return Source(fetch(name), notes=(DATASETS[name].credit,))
-    with blaming(name):
+    with errors_prefixed_with(name):
         if not path.exists():
-            raise GeoMarketError(f"no such file, nor one of the data sets {', '.join(DATASETS)}")
+            known = ", ".join(DATASETS)
+            raise GeoMarketError(f"no such file, and it is not a known data set ({known})")
         if not (path.is_file() or path.is_dir()):
             raise GeoMarketError("this is a pipe or a device; give a file")
     return Source(path)

@@ -1,4 +1,4 @@
-"""A file's content, metered on its way out of the packing."""
+"""A file whose content may lie under layers of compression, read within the size limits."""
 
 import io
 import lzma
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from geomarket_env.data.doubts import Doubt, NoCoordinatesError
+from geomarket_env.data.ambiguities import Ambiguity, NoCoordinatesError
 from geomarket_env.data.files import limits
 from geomarket_env.data.files.limits import MEGABYTE
 from geomarket_env.support.errors import GeoMarketError
@@ -21,6 +21,7 @@ _ARCHIVE_DAMAGE = (zipfile.BadZipFile, NotImplementedError, tarfile.TarError)
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, *_ARCHIVE_DAMAGE)
 HEAD_BYTES = MEGABYTE
 
+# Takes a packed binary stream and returns the unpacked one, as `gzip.open` does.
 Layer = Callable[[Any], Any]
 
 
@@ -29,9 +30,13 @@ class Source:
     """A file or a folder, and the layers of packing to open on the way to its content.
 
     Attributes:
-        origin: The archive that it lies in and its name there, if it lies in one.
+        path: The outermost file or folder on disk.
+        layers: The unpacking steps, from the outermost inwards.
+        notes: What to tell the user about where the content was found.
+        origin: The archive that the file lies in and its name there, if it lies in one.
         content: The file's bytes, if they have been taken out of an archive already.
-        brief: Whether it is one of many alike, so that a glance at its layout is enough.
+        short_sample: Whether it is one of many similar files, so that a few rows show its layout.
+        file_sizes: For an archive or folder that has been listed, its files' sizes by name.
     """
 
     path: Path
@@ -39,7 +44,8 @@ class Source:
     notes: tuple[str, ...] = ()
     origin: "tuple[Source, str] | None" = None
     content: bytes | None = None
-    brief: bool = False
+    short_sample: bool = False
+    file_sizes: dict[str, int] | None = None
 
     @property
     def is_folder(self) -> bool:
@@ -47,28 +53,28 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
-        """The content, from its start."""
+        """Open the unpacked content as a binary stream, from its start."""
         with ExitStack() as stack:
             file: BinaryIO
             file = self.path.open("rb") if self.content is None else io.BytesIO(self.content)
             stream = stack.enter_context(file)
             for layer in self.layers:
                 stream = stack.enter_context(layer(stream))
-            yield io.BufferedReader(_Metered(stream, file)) if self.layers else file
+            yield io.BufferedReader(_SizeLimitedStream(stream, file)) if self.layers else file
 
     @contextmanager
     def open_seekable(self) -> Iterator[BinaryIO]:
-        """The content, for a reader that jumps about in it."""
-        with io.BytesIO(self.whole()) if self.layers else self.open() as stream:
+        """Open the unpacked content as a stream that can seek. Packed content is held in memory."""
+        with io.BytesIO(self.read_all()) if self.layers else self.open() as stream:
             yield stream
 
     def head(self) -> bytes:
-        """The first bytes of the content."""
+        """Return the first HEAD_BYTES of the unpacked content."""
         with self.open() as stream:
             return stream.read(HEAD_BYTES)
 
-    def whole(self) -> bytes:
-        """All of the content. It is measured first, so that a refusal costs no memory."""
+    def read_all(self) -> bytes:
+        """Return all of the content. It is measured first, so that a refusal costs no memory."""
         size = 0
         with self.open() as stream:
             while block := stream.read(MEGABYTE):
@@ -82,8 +88,8 @@ class Source:
         limits.check_size(unpacked, unpacked if self.is_folder else self.path.stat().st_size)
 
 
-class _Metered(io.RawIOBase):
-    """Unpacked bytes, which stop as soon as they outgrow the part of the file read so far."""
+class _SizeLimitedStream(io.RawIOBase):
+    """Unpacked bytes, which raise an error once they far outgrow the packed bytes read so far."""
 
     def __init__(self, content: Any, file: BinaryIO) -> None:
         self._content, self._file, self._size = content, file, 0
@@ -100,13 +106,18 @@ class _Metered(io.RawIOBase):
 
 
 @contextmanager
-def blaming(name: object) -> Iterator[None]:
-    """Put a file's name before whatever goes wrong in reading it."""
+def errors_prefixed_with(name: object) -> Iterator[None]:
+    """Put a file's name before the message of any error raised in reading it.
+
+    The errors of damaged archives and failed reads become `GeoMarketError`.
+    """
     try:
         yield
-    except Doubt as doubt:
-        kind = NoCoordinatesError if isinstance(doubt, NoCoordinatesError) else Doubt
-        raise kind(f"{name}: {doubt.cause}", doubt.remedies, doubt.sure) from None
+    except Ambiguity as ambiguity:
+        kind = NoCoordinatesError if isinstance(ambiguity, NoCoordinatesError) else Ambiguity
+        raise kind(
+            f"{name}: {ambiguity.cause}", ambiguity.suggestions, ambiguity.verified
+        ) from None
     except GeoMarketError as error:
         raise GeoMarketError(f"{name}: {error}") from error.__cause__
     except _DAMAGE as error:

@@ -1,4 +1,4 @@
-"""A text file as a stream that keeps within the limits."""
+"""Stream a text file in whole lines, refusing lines that are too long or have too many cells."""
 
 import io
 import itertools
@@ -16,10 +16,10 @@ _SAMPLE_CHARACTERS = 2_000_000
 
 
 class Lines(io.TextIOBase):
-    """Text that is handed on in whole lines.
+    """A text stream, for pandas to read, that always returns whole lines.
 
     Attributes:
-        count: The lines taken from the file so far.
+        count: The number of lines taken from the file so far.
         saw_quotes: Whether any of them held a quotation mark.
     """
 
@@ -32,7 +32,7 @@ class Lines(io.TextIOBase):
     @classmethod
     @contextmanager
     def of(cls, text: Text) -> Iterator["Lines"]:
-        """The text from its start, with every kind of line end as a newline."""
+        """Open a text from its start, with every kind of line end as a newline."""
         with text.source.open() as stream:
             yield cls(io.TextIOWrapper(stream, text.encoding, STRAY_BYTES))
 
@@ -44,7 +44,7 @@ class Lines(io.TextIOBase):
         self._delimiter, self._width = delimiter, width
 
     def read(self, size: int | None = -1, /) -> str:
-        """The next block of whole lines, or "" at the end."""
+        """Return the next block of whole lines, or "" at the end. `size` is ignored."""
         header, self._header = self._header, ""
         before = self.count
         block = self._take(_BLOCK)
@@ -53,12 +53,12 @@ class Lines(io.TextIOBase):
         return header + block
 
     def each(self) -> Iterator[str]:
-        """The remaining lines, one by one."""
+        """Yield the remaining lines one by one."""
         while block := self.read():
             yield from io.StringIO(block)
 
     def first(self, count: int) -> list[str]:
-        """Up to `count` lines, and fewer if they are long."""
+        """Return the next `count` lines, or fewer if they are very long."""
         lines, length = [], 0
         for line in itertools.islice(self.each(), count):
             lines.append(line)
@@ -81,7 +81,7 @@ class Lines(io.TextIOBase):
                 )
 
     def _take(self, size: int) -> str:
-        """`size` characters, and the rest of the line that they end in."""
+        """Return the next `size` characters and the rest of the line that they end in."""
         block = self._stream.read(size) + self._stream.readline(limits.MAX_LINE_LENGTH + 1)
         if len(block) - block.rfind("\n", 0, -1) - 1 > limits.MAX_LINE_LENGTH:
             raise GeoMarketError(
@@ -100,6 +100,6 @@ class Lines(io.TextIOBase):
 
 
 def _count(block: str, character: str) -> int:
-    """`str.count` for an ASCII character, several times faster on a long block."""
+    """Return how often an ASCII character occurs, several times faster than `str.count`."""
     codes = np.frombuffer(block.encode(errors="replace"), dtype=np.uint8)
     return int(np.count_nonzero(codes == ord(character)))

@@ -1,4 +1,4 @@
-"""Delimited text. Its layout is worked out from a sample, and pandas reads it in chunks."""
+"""Read delimited text such as CSV. A sample shows its layout, and pandas reads it in chunks."""
 
 import csv
 import io
@@ -6,24 +6,26 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Literal
 
 import pandas as pd
 
-from geomarket_env.data.files import limits
+from geomarket_env.data.files import archives, limits
+from geomarket_env.data.files.source import Source
 from geomarket_env.data.files.text import Text
 from geomarket_env.data.files.text_stream import Lines
 from geomarket_env.data.formats.cells.headings import degree_pairs, plane_pairs
 from geomarket_env.data.formats.cells.numbers import WHOLE
 from geomarket_env.data.formats.header import (
     TOP_ROWS,
-    Top,
-    find_top,
+    TableTop,
+    coordinate_score,
+    find_table_top,
     is_decimal,
     names_coordinates,
-    place_score,
 )
-from geomarket_env.data.formats.table import CHUNK_ROWS, SAMPLE_ROWS, Table, Wanted
+from geomarket_env.data.formats.table import CHUNK_ROWS, SAMPLE_ROWS, ColumnRequest, Table
 from geomarket_env.data.options import DataOptions
 from geomarket_env.support.errors import GeoMarketError
 
@@ -31,35 +33,48 @@ from geomarket_env.support.errors import GeoMarketError
 DELIMITERS = "\t;|, "
 CHUNK_CHARACTERS = 32_000_000
 CHUNK_CELLS = 4_000_000
-BRIEF_ROWS = 24
+SHORT_SAMPLE_ROWS = 24
 _QUOTING: dict[bool, Literal[0, 3]] = {True: csv.QUOTE_MINIMAL, False: csv.QUOTE_NONE}
-_R_TOP = re.compile(r'".*\n"\d+"')
+_R_HEADER_AND_FIRST_ROW = re.compile(r'".*\n"\d+"')
 
 
 class StrayQuoteError(GeoMarketError):
-    """A quotation mark would swallow the rows after it. `unquoted` takes such marks as text."""
+    """A quotation mark is never closed, and so would swallow the rows after it.
+
+    Attributes:
+        unquoted: The same table, read with quotation marks as ordinary text.
+    """
 
     unquoted: Table
 
 
 @contextmanager
 def read(text: Text, options: DataOptions) -> Iterator[Table]:
-    """The table of a text file."""
+    """Open the table of a delimited text file."""
     with Lines.of(text) as stream:
-        sample = stream.first(BRIEF_ROWS if text.source.brief else SAMPLE_ROWS)
+        sample = stream.first(SHORT_SAMPLE_ROWS if text.source.short_sample else SAMPLE_ROWS)
     usual_limit = csv.field_size_limit(limits.MAX_LINE_LENGTH)
     try:
-        delimiter = _delimiter(sample[:TOP_ROWS], options)
+        delimiter = _guess_delimiter(sample[:TOP_ROWS], options)
         try:
             table = _table(text, sample, delimiter, True, options)
         except StrayQuoteError as error:
             table = error.unquoted
-        yield table
+        yield replace(table, crs=_sidecar_crs(text.source))
     finally:
         csv.field_size_limit(usual_limit)
 
 
-def _reader(lines: Iterable[str], delimiter: str, quoted: bool = True, **rules: Any) -> Any:
+def _sidecar_crs(source: Source) -> str | None:
+    """Return the system in a .prj file beside a text file, as QGIS and GDAL write one."""
+    prj = archives.sidecar(source, ".prj")
+    if prj is None or archives.sidecar(source, ".shp"):  # Then it describes the shapefile.
+        return None
+    return prj.read_all().decode("utf-8-sig", "replace").strip() or None
+
+
+def _csv_reader(lines: Iterable[str], delimiter: str, quoted: bool = True, **rules: Any) -> Any:
+    """Return a `csv.reader` of some lines. The delimiter " " stands for any run of white space."""
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     return csv.reader(
@@ -67,27 +82,40 @@ def _reader(lines: Iterable[str], delimiter: str, quoted: bool = True, **rules: 
     )
 
 
-def _delimiter(lines: list[str], options: DataOptions) -> str:
+def _guess_delimiter(lines: list[str], options: DataOptions) -> str:
+    """Return the delimiter that best splits the first lines of a file."""
     # Those that do not occur all leave the lines whole, so the first can stand for the rest.
     absent = [each for each in DELIMITERS.strip(" ") if not any(each in line for line in lines)]
     tried = (each for each in DELIMITERS if each not in absent[1:])
-    return max(tried, key=lambda each: _fit(lines, each, options))
+    return max(tried, key=lambda each: _delimiter_score(lines, each, options))
 
 
-def _fit(lines: list[str], delimiter: str, options: DataOptions) -> tuple[float, bool, int]:
-    """How well a delimiter lays bare coordinates, their names, or at least some columns."""
-    rows = [row[:500] for row in _reader((line[:20_000] for line in lines), delimiter)]
+def _delimiter_score(
+    lines: list[str], delimiter: str, options: DataOptions
+) -> tuple[float, bool, int]:
+    """Return how well a delimiter splits some lines, as a tuple in which larger is better.
+
+    Its parts say how many coordinates appear as cells, whether a row names the coordinate columns,
+    and how many rows have several cells.
+    """
+    rows = [row[:500] for row in _csv_reader((line[:20_000] for line in lines), delimiter)]
     named = any(names_coordinates(row, options) for row in rows[:30])
     # Spaces also split whatever tabs split, so they must do clearly better to be chosen.
     weight = 0.75 if delimiter == " " else 1
-    return weight * sum(map(place_score, rows)), named, sum(len(row) > 1 for row in rows)
+    return weight * sum(map(coordinate_score, rows)), named, sum(len(row) > 1 for row in rows)
 
 
 def _table(
     text: Text, sample: list[str], delimiter: str, quoted: bool, options: DataOptions
 ) -> Table:
+    """Return the table of a text, given its first lines and its delimiter.
+
+    With `quoted=False`, quotation marks are ordinary text.
+    """
+
     def check_quotes() -> None:
-        if quoted and (line := _open_quote(text, delimiter)):
+        """Raise an error if the text has a quotation mark that is never closed."""
+        if quoted and (line := _line_of_stray_quote(text, delimiter)):
             cause = f"line {line:,} opens a quotation mark that is not properly closed"
             # Tab-separated dumps often quote nothing, so a quotation mark in them is just text.
             if delimiter not in "\t|":
@@ -96,41 +124,42 @@ def _table(
             error.unquoted = _table(text, sample, delimiter, False, options)
             raise error
 
-    reader = _reader(sample, delimiter, quoted)
-    rows, ends = [], [0]
+    reader = _csv_reader(sample, delimiter, quoted)
+    rows, lines_before = [], [0]  # A row may span several lines.
     for row in reader:
         rows.append(row[1:] if delimiter == " " and row[:1] == ["#"] else row)
-        ends.append(reader.line_num)
+        lines_before.append(reader.line_num)
     if len(rows) < len(sample):
         check_quotes()
-    top = find_top(rows, options)
+    top = find_table_top(rows, options)
     notes = list(text.notes)
-    if top.start and _has_row_names(rows[top.start - 1 :], sample[ends[top.start - 1] :]):
+    if top.start and _has_row_names(rows[top.start - 1 :], sample[lines_before[top.start - 1] :]):
         rows[top.start - 1].insert(0, "")
-        top = find_top(rows, options)
+        top = find_table_top(rows, options)
         notes.append("Took the header to leave out the first column, as R does.")
     _check_width(top, rows[top.start :])
     width = max(1, len(top.sample.columns))
     line_length = max(1, sum(map(len, sample)) // max(1, len(rows)))
 
-    def chunks(wanted: Wanted) -> Iterator[pd.DataFrame]:
+    def chunks(request: ColumnRequest) -> Iterator[pd.DataFrame]:
         count = 0
-        named = wanted.user is not None and not _plainly_numbered(top.sample[wanted.user])
-        texts = (*wanted.texts, wanted.user if named else None)
+        texts = list(request.texts)
+        if request.user is not None and not _holds_plain_integers(top.sample[request.user]):
+            texts.append(request.user)
         # A gap would turn the users' numbers into floats, which lose digits.
-        parsed = set(wanted.positions) - {wanted.user, *wanted.texts}
+        parsed = set(request.positions) - {request.user, *request.texts}
         with Lines.of(text) as stream:
-            stream.start_table(ends[top.start], delimiter, width)
+            stream.start_table(lines_before[top.start], delimiter, width)
             try:
                 for chunk in pd.read_csv(
                     stream,
                     sep=r"\s+" if delimiter == " " else delimiter,
-                    usecols=wanted.positions,
+                    usecols=request.positions,
                     index_col=False,
-                    dtype={str(i): object for i in texts if i is not None},
+                    dtype={str(i): object for i in texts},
                     keep_default_na=False,
                     na_values={str(i): ["", "NA", "NaN"] for i in parsed},
-                    decimal=wanted.decimal,
+                    decimal=request.decimal,
                     quoting=_QUOTING[quoted],
                     skipinitialspace=True,
                     low_memory=False,
@@ -143,27 +172,35 @@ def _table(
             except pd.errors.ParserError as error:
                 check_quotes()
                 raise GeoMarketError(f"the table is malformed: {str(error).strip()}") from None
-        if stream.saw_quotes and count < stream.count - ends[top.start]:
+        if stream.saw_quotes and count < stream.count - lines_before[top.start]:
             check_quotes()
 
     return Table(top.names, top.sample, chunks, notes=notes, separator=delimiter)
 
 
 def _has_row_names(rows: Sequence[Sequence[str]], lines: list[str]) -> bool:
-    """Whether each row starts with a name of its own, above which the header has nothing."""
+    """Return whether each row starts with a name that has no cell in the header, as R writes it.
+
+    `rows` and `lines` both start at the header.
+    """
     header, *body = rows
     longer = [row for row in body if len(row) == len(header) + 1]
-    first = {row[0] for row in longer}
-    if 2 * len(first) <= len(body) or any(map(is_decimal, first)) or not any(r[-1] for r in longer):
+    row_names = {row[0] for row in longer}
+    if 2 * len(row_names) <= len(body) or any(map(is_decimal, row_names)):
         return False
-    named = [i for pair in degree_pairs(header) + plane_pairs(header) for i in pair]
-    as_it_is, shifted = (sum(is_decimal(r[i + by]) for r in longer for i in named) for by in (0, 1))
+    if not any(row[-1] for row in longer):  # The lines merely end with a delimiter.
+        return False
+    coordinates = [i for pair in degree_pairs(header) + plane_pairs(header) for i in pair]
+    numbers_in_place = sum(is_decimal(row[i]) for row in longer for i in coordinates)
+    numbers_shifted = sum(is_decimal(row[i + 1]) for row in longer for i in coordinates)
+    if numbers_shifted != numbers_in_place:
+        return numbers_shifted > numbers_in_place
     # Where the numbers cannot tell, R's habit of quoting the header and the row numbers does.
-    return shifted > as_it_is or (shifted == as_it_is and bool(_R_TOP.match("".join(lines[:2]))))
+    return bool(_R_HEADER_AND_FIRST_ROW.match("".join(lines[:2])))
 
 
-def _check_width(top: Top, body: Sequence[Sequence[str]]) -> None:
-    """Refuse a table whose names sit above the wrong cells."""
+def _check_width(top: TableTop, body: Sequence[Sequence[str]]) -> None:
+    """Refuse a table in which most rows have more cells than the header has names."""
     if top.names is not None:
         longer = [row for row in body if any(cell.strip() for cell in row[len(top.names) :])]
         if 2 * len(longer) > len(body):
@@ -173,8 +210,11 @@ def _check_width(top: Top, body: Sequence[Sequence[str]]) -> None:
             )
 
 
-def _open_quote(text: Text, delimiter: str) -> int | None:
-    """The line of a stray quotation mark, which to pandas opens a value that spans lines."""
+def _line_of_stray_quote(text: Text, delimiter: str) -> int | None:
+    """Return the number of the line with a quotation mark that is not properly closed, or None.
+
+    pandas would take such a mark to open a value that spans the following lines.
+    """
     record: list[str] = []
 
     def remembered(stream: Lines) -> Iterator[str]:
@@ -186,9 +226,9 @@ def _open_quote(text: Text, delimiter: str) -> int | None:
     start = 1
     with Lines.of(text) as stream:
         try:
-            for _ in _reader(remembered(stream), delimiter):
+            for _ in _csv_reader(remembered(stream), delimiter):
                 if len(record) > 1:
-                    list(_reader(io.StringIO("".join(record)), delimiter, strict=True))
+                    list(_csv_reader(io.StringIO("".join(record)), delimiter, strict=True))
                 start += len(record)
                 record.clear()
         except csv.Error:
@@ -196,6 +236,6 @@ def _open_quote(text: Text, delimiter: str) -> int | None:
     return None
 
 
-def _plainly_numbered(column: "pd.Series[Any]") -> bool:
-    """Whether cells of text lose nothing by being parsed as integers, as "007" would."""
+def _holds_plain_integers(column: "pd.Series[Any]") -> bool:
+    """Return whether cells of text lose nothing by being parsed as integers, as "007" would."""
     return all(cell.isdigit() and WHOLE.fullmatch(cell) for cell in column if cell)

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Read the sheets of Excel workbooks, through openpyxl."""
 
 import itertools
 import warnings
@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from geomarket_env.data.files.source import Source
-from geomarket_env.data.formats.header import find_top
-from geomarket_env.data.formats.table import CHUNK_ROWS, SAMPLE_ROWS, Table, Tables, Wanted
+from geomarket_env.data.formats.header import find_table_top
+from geomarket_env.data.formats.table import CHUNK_ROWS, SAMPLE_ROWS, ColumnRequest, Table, Tables
 from geomarket_env.data.options import DataOptions
 from geomarket_env.support.errors import GeoMarketError, require
 
@@ -21,7 +21,7 @@ _DAMAGE = (LookupError, SyntaxError, TypeError, ValueError)
 
 @contextmanager
 def read(source: Source, options: DataOptions) -> Iterator[Tables]:
-    """The sheets of a workbook."""
+    """Open the sheets of a workbook."""
     openpyxl = require("openpyxl", "geo")
     with source.open_seekable() as stream, warnings.catch_warnings():
         # Its warnings are about styles and extensions, which do not touch the cells' values.
@@ -33,10 +33,11 @@ def read(source: Source, options: DataOptions) -> Iterator[Tables]:
         except GeoMarketError:
             raise
         except _DAMAGE as error:
-            raise GeoMarketError(f"this is not a sound Excel workbook: {error}") from error
+            raise GeoMarketError(f"this is not a valid Excel workbook: {error}") from error
 
 
 def _filled_rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    """Yield the values of each row of a sheet that is not blank."""
     # The size that a sheet declares is often wrong.
     sheet.reset_dimensions()
     rows = sheet.iter_rows(values_only=True)
@@ -44,11 +45,14 @@ def _filled_rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def _table(sheet: Any, options: DataOptions) -> Table:
+    """Return the table of one sheet. Its sample holds every cell as text."""
     first = itertools.islice(_filled_rows(sheet), SAMPLE_ROWS)
-    top = find_top([["" if cell is None else str(cell) for cell in row] for row in first], options)
+    top = find_table_top(
+        [["" if cell is None else str(cell) for cell in row] for row in first], options
+    )
 
-    def chunks(wanted: Wanted) -> Iterator[pd.DataFrame]:
-        positions = wanted.positions
+    def chunks(request: ColumnRequest) -> Iterator[pd.DataFrame]:
+        positions = request.positions
         rows = itertools.islice(_filled_rows(sheet), top.start, None)
         cells = ([row[i] if i < len(row) else None for i in positions] for row in rows)
         while chunk := list(itertools.islice(cells, CHUNK_ROWS)):

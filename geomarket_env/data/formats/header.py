@@ -1,5 +1,6 @@
-"""Where a table's header and data lie, among titles and notes."""
+"""Find a table's header and its first row of data, below any titles and notes."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ import pandas as pd
 
 from geomarket_env.data.files import limits
 from geomarket_env.data.formats.cells import headings
+from geomarket_env.data.formats.cells.cell_ids import is_h3_text
 from geomarket_env.data.formats.cells.numbers import AMBIGUOUS_O, number
 from geomarket_env.data.formats.cells.shapes import bare_pair, is_shape, says_longitude_first
 from geomarket_env.data.options import DataOptions
@@ -20,97 +22,118 @@ _TIME_OF_DAY = re.compile(r"\d:\d\d")
 _FRACTION = re.compile(r"\d[.,°]\s?\d")
 
 
-class Top(NamedTuple):
-    """A table's header if it has one, the index of its first row of data, and its first rows."""
+class TableTop(NamedTuple):
+    """The top of a table.
+
+    Attributes:
+        names: The header, or None if there is none.
+        start: The index of the first row of data.
+        sample: The first rows of data, as text, with columns labelled by position.
+    """
 
     names: list[str] | None
     start: int
     sample: pd.DataFrame
 
 
-def find_top(rows: TextRows, options: DataOptions) -> Top:
-    """Split the first rows of a sheet or a text file into what precedes the data, and the data."""
+def find_table_top(rows: TextRows, options: DataOptions) -> TableTop:
+    """Return the header and the first data of a sheet or a text file, given its first rows."""
     limits.check_columns(max(map(len, rows), default=0))
     header, start = _header_and_start(rows, options)
-    body = [row for row in rows[start:] if _filled(row)]
+    body = [row for row in rows[start:] if _count_filled(row)]
     width = len(rows[header]) if header is not None else max(map(len, body), default=0)
     cells = [[*row[:width], *[""] * (width - len(row))] for row in body]
     sample = pd.DataFrame(cells, columns=range(width), dtype=object)
-    return Top(None if header is None else list(rows[header]), start, sample)
+    return TableTop(None if header is None else list(rows[header]), start, sample)
 
 
-def place_score(row: Sequence[str]) -> int:
-    """2 for a row with two decimal numbers or a sure place, 1 for a bare pair, and else 0."""
-    decimals = filter(is_decimal, row)
-    if (next(decimals, None) and next(decimals, None)) or any(map(is_shape, row)):
+def coordinate_score(row: Sequence[str]) -> int:
+    """Return how surely a row holds a location: 2 if clearly, 1 if perhaps, and 0 if not.
+
+    Two decimal numbers, a geometry and an H3 id are clear. A pair of numbers in one cell is clear
+    only if it says which is the latitude.
+    """
+    has_two_decimals = len(list(itertools.islice(filter(is_decimal, row), 2))) == 2
+    if has_two_decimals or any(map(is_shape, row)) or any(map(is_h3_text, row)):
         return 2
     pair = next(filter(bare_pair, row), None)
-    return 0 if pair is None else 1 + (says_longitude_first(pair) is not None)
+    if pair is None:
+        return 0
+    return 1 if says_longitude_first(pair) is None else 2
 
 
 def is_decimal(cell: str) -> bool:
-    """Whether a cell is a number with a fraction, or an angle."""
+    """Return whether a cell is a number with a fraction, or an angle."""
     return bool(_FRACTION.search(cell)) and _is_number(
         AMBIGUOUS_O.sub("W", cell) if "O" in cell else cell
     )
 
 
 def names_coordinates(row: Sequence[str], options: DataOptions) -> bool:
-    """Whether a row holds the names of the coordinate columns, as given or as usual."""
+    """Return whether a row names the coordinate columns, as the options give them or as usual."""
     given = [str(name) for name in (options.lat_column, options.lon_column) if name is not None]
-    wanted = {headings.plain(name) for name in given if not name.isdecimal()}
-    if wanted and wanted <= set(map(headings.plain, row)):
+    wanted = {headings.normalised(name) for name in given if not name.isdecimal()}
+    if wanted and wanted <= set(map(headings.normalised, row)):
         return True
-    return headings.has_pair(row) and not place_score(row)
+    return headings.has_pair(row) and not coordinate_score(row)
 
 
 def _header_and_start(rows: TextRows, options: DataOptions) -> tuple[int | None, int]:
+    """Return the index of the header, or None, and the index of the first row of data."""
     top = rows[:TOP_ROWS]
-    placed = [i for i, row in enumerate(top) if place_score(row)]
+    located = [i for i, row in enumerate(top) if coordinate_score(row)]
     # Notes above a table may mention its columns or hold numbers, but they are narrower.
-    usual = sorted(_filled(top[i]) for i in placed)[len(placed) // 2] if placed else 0
-    placed = [i for i in placed if 2 * _filled(top[i]) > usual]
-    # Among the data, cells such as "North" and "East" are not names.
-    above = top[: placed[min(2, len(placed) - 1)]] if placed else top
-    named = [i for i, row in enumerate(above) if names_coordinates(row, options)]
-    if named:
-        end = next((i for i in placed if i > named[0]), named[0] + 1)
-        header = max((i for i in named if i < end), key=lambda i: _likeness(top[i], top[end:]))
+    usual_width = (
+        sorted(_count_filled(top[i]) for i in located)[len(located) // 2] if located else 0
+    )
+    located = [i for i in located if 2 * _count_filled(top[i]) > usual_width]
+
+    # The best header names the coordinates. Among the data, "North" and "East" are not names.
+    above = top[: located[min(2, len(located) - 1)]] if located else top
+    naming = [i for i, row in enumerate(above) if names_coordinates(row, options)]
+    if naming:
+        end = next((i for i in located if i > naming[0]), naming[0] + 1)
+        header = max((i for i in naming if i < end), key=lambda i: _header_score(top[i], top[end:]))
         return header, header + 1
 
+    # Otherwise it is the fullest row above the data that holds neither numbers nor times.
     numeric = [i for i, row in enumerate(top) if any(map(_is_number, row))]
-    first = (placed or numeric or [1])[0]
-    needed = min(2, usual) if placed else 1
+    first = (located or numeric or [1])[0]
+    min_width = max(min(2, usual_width) if located else 1, usual_width / 2)
     timed = [i for i, row in enumerate(top) if any(map(_TIME_OF_DAY.search, row))]
     data = sorted({*numeric, *timed})
-    worded = [
+    only_words = [
         i
         for i in range(min(first, len(top)))
-        if _filled(top[i]) >= max(needed, usual / 2) and i not in data and _fits(top, i, first)
+        if _count_filled(top[i]) >= min_width and i not in data and _is_wide_enough(top, i, first)
     ]
-    if worded:
-        header = max(worded, key=lambda i: (_names_geometry(top[i]), _filled(top[i]), i))
+    if only_words:
+        header = max(only_words, key=lambda i: (_names_geometry(top[i]), _count_filled(top[i]), i))
         return header, header + 1
+
+    # There is no header. Rows of data without a location may come before the first with one.
     if first >= len(top):
         return None, 0
     return None, next((i for i in data if i < first and len(top[i]) == len(top[first])), first)
 
 
-def _likeness(row: Sequence[str], data: TextRows) -> tuple[bool, int]:
-    """How well a row would serve as the header of `data`."""
-    return bool(data) and len(row) == len(data[0]), _filled(row)
+def _header_score(row: Sequence[str], data: TextRows) -> tuple[bool, int]:
+    """Return how well a row would serve as the header of `data`. Larger is better."""
+    return bool(data) and len(row) == len(data[0]), _count_filled(row)
 
 
-def _fits(rows: TextRows, header: int, first: int) -> bool:
-    """Whether a row is wide enough to name the cells of the first row of data."""
-    return first >= len(rows) or len(rows[header]) >= _filled(rows[first])
+def _is_wide_enough(rows: TextRows, header: int, first: int) -> bool:
+    """Return whether the row `header` has enough cells to name those of the row `first`."""
+    return first >= len(rows) or len(rows[header]) >= _count_filled(rows[first])
 
 
 def _names_geometry(row: Sequence[str]) -> bool:
-    return any(headings.GEOMETRY.search(headings.plain(cell)) for cell in row)
+    """Return whether any cell of a row is a usual name for a column of geometries."""
+    return any(headings.GEOMETRY.search(headings.normalised(cell)) for cell in row)
 
 
-def _filled(row: Sequence[str]) -> int:
+def _count_filled(row: Sequence[str]) -> int:
+    """Return the number of cells in a row that are not blank."""
     return sum(1 for cell in row if cell.strip())
 
 

@@ -1,1 +1,1 @@
-"""Stage 4, `Rows` to a `Population` (`people`) or to `Sites` (`stores`, then `candidates`)."""
+"""Stage 5: turn `Rows` into a `Population` (`people`) or `Sites` (`stores`, then `candidates`)."""

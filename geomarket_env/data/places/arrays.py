@@ -1,13 +1,13 @@
-"""Bare arrays of pairs, which say nothing of their own units."""
+"""Read a bare array of pairs, which does not say whether it holds metres or degrees."""
 
 from typing import Any
 
 import numpy as np
 
-from geomarket_env.data.columns.rows import Batch, Rows, gather
 from geomarket_env.data.crs import crs_note, is_projected
 from geomarket_env.data.globe import area_around, latitude_is_first, looks_like_a_city
 from geomarket_env.data.options import DataOptions
+from geomarket_env.data.rows import Batch, Rows, keep_usable_rows
 from geomarket_env.populations.population import Population, as_pairs, check_metres
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.errors import GeoMarketError
@@ -15,27 +15,28 @@ from geomarket_env.support.words import counted
 
 
 def read_pairs(data: Any, options: DataOptions) -> Population | Rows:
-    """A population if the pairs are metres (x, y), or rows if they are places on Earth."""
+    """Return a population if the pairs are metres (x, y), or rows if they are places on Earth."""
     options.allow_only("an array", "area", "bbox", "lat_column", "lon_column", "crs", "swap_axes")
     pairs = as_pairs("data", data)
     if options.plane() is not None:
         options.refuse("an array with an area in metres", "lat_column", "lon_column")
-        return _in_metres(pairs, options)
+        return _population_in_metres(pairs, options)
     on_earth = (options.area, options.bbox, options.lat_column, options.lon_column, options.crs)
     if all(option is None for option in on_earth) and not looks_like_a_city(pairs):
-        return _in_metres(pairs, options)
+        return _population_in_metres(pairs, options)
 
     lat = _latitude_column(pairs, options) ^ options.swap_axes
     # Rows may be left out, so `ids` keeps the caller's numbers.
     batch = Batch(pairs[:, 1 - lat], pairs[:, lat], np.arange(len(pairs)))
-    rows = gather([batch], options.crs)
+    rows = keep_usable_rows([batch], options.crs)
     axes = ("x", "y") if is_projected(options.crs) else ("longitude", "latitude")
     rows.columns = {"longitude": str(1 - lat), "latitude": str(lat)}
     rows.notes[:0] = [f"Took the array as ({axes[1 - lat]}, {axes[lat]}).", *crs_note(options.crs)]
     return rows
 
 
-def _in_metres(points: Floats, options: DataOptions) -> Population:
+def _population_in_metres(points: Floats, options: DataOptions) -> Population:
+    """Return one user for each of (n, 2) points in metres, keeping those outside the study area."""
     check_metres("data", points)
     points = points[:, ::-1] if options.swap_axes else points
     area, notes = options.plane() or area_around(points), []
@@ -47,19 +48,20 @@ def _in_metres(points: Floats, options: DataOptions) -> Population:
 
 
 def _latitude_column(pairs: Floats, options: DataOptions) -> int:
+    """Return which column of an array, 0 or 1, holds the latitude or y. Raise if it is unclear."""
     lat, lon = options.lat_column, options.lon_column
     if lat is not None or lon is not None:
         for column in (0, 1):
             if str(lat) in ("None", str(column)) and str(lon) in ("None", str(1 - column)):
                 return column
         raise GeoMarketError("for an array, lat_column and lon_column are 0 and 1, in either order")
-    first = None
+    lat_first = None
     if not is_projected(options.crs):
-        first = latitude_is_first(pairs[:, 0], pairs[:, 1], options.telling_box())
-    if first is None and options.crs is None:
+        lat_first = latitude_is_first(pairs[:, 0], pairs[:, 1], options.box_for_axis_order())
+    if lat_first is None and options.crs is None:
         raise GeoMarketError(
             "the array looks like degrees, but nothing says which column is latitude. Give "
             "lat_column=0 for (lat, lon) or lat_column=1 for (lon, lat); if it really is metres, "
             "give area=(x0, y0, x1, y1)"
         )
-    return 0 if first else 1
+    return 0 if lat_first else 1

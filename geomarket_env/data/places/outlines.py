@@ -1,46 +1,77 @@
-"""The shapes of sites as they are written, made into sound polygons on a flat map."""
+"""Turn geometries, as a file has them, into valid polygons on a flat map."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import shapely
 
+from geomarket_env.data.formats.cells.well_known import Geometries
 from geomarket_env.populations.projection import Projection
 from geomarket_env.rules.catchments import Polygon
 from geomarket_env.rules.regions import MAX_COORDINATE
 from geomarket_env.support.arrays import Floats
 
-LONGEST_EDGE = 0.02  # Degrees. An edge is straight in degrees, and bends a little on the map.
+# One Shapely geometry. Shapely's own class is not known to the type checker.
+Geometry = Any
+
+# An edge that is straight in degrees bends on the map, so longer ones are divided first.
+LONGEST_EDGE_DEGREES = 0.02
 # Routing services draw each band on its own, so an inner one may stick out a little.
-_NESTED = 0.95
+_NESTED_SHARE = 0.95
 
 
-def area_of(shape: Any, projection: Projection | None, close: bool) -> tuple[Any, bool]:
-    """What a shape's polygons and closed lines enclose, or None, and whether it needed repair.
+def enclosed_area(
+    shape: Geometry, projection: Projection | None, close_lines: bool
+) -> tuple[Geometry | None, bool]:
+    """Return the area inside a geometry's polygons and closed lines, and whether it was repaired.
 
-    Points beside them are labels. With `close`, an open line is closed too.
+    The area is None if they enclose nothing. Points are ignored, since they only label the area.
+    With `close_lines`, an open line is closed too.
     """
-    polygons, repaired = [], False
+    polygons, was_repaired = [], False
     for part in _parts(shape):
         rings = _rings(part) if part.geom_type == "Polygon" else [shapely.get_coordinates(part)]
-        closed = close or part.geom_type == "Polygon" or part.is_closed
-        if closed and rings and len(rings[0]) >= 3 and all(_on_earth(r, projection) for r in rings):
+        is_closed = close_lines or part.geom_type == "Polygon" or part.is_closed
+        has_shell = is_closed and rings and len(rings[0]) >= 3
+        if has_shell and all(_is_in_range(ring, projection) for ring in rings):
             shell, *holes = (_unwrapped(ring, projection) for ring in rings)
             polygon = shapely.Polygon(shell, holes)
-            repaired |= not polygon.is_valid
-            polygons += [p for p in _parts(shapely.make_valid(polygon)) if p.area > 0]
-    return (joined(polygons) if polygons else None), repaired
+            was_repaired |= not polygon.is_valid
+            (valid,) = repaired(np.array([polygon]))
+            polygons += [piece for piece in _parts(valid) if piece.area > 0]
+    return (union_of(polygons) if polygons else None), was_repaired
 
 
-def joined(areas: list[Any]) -> Any:
-    """All that lies in any of some areas."""
+def repaired(shapes: Geometries) -> Geometries:
+    """Return valid geometries, in which the overlap of two parts is covered exactly once."""
+    valid: Geometries = shapely.make_valid(shapes)
+    # By default Shapely makes the overlap of a polygon's parts a hole, and leaves the members of a
+    # collection overlapping. Its default is kept wherever the area comes out the same, since
+    # seeded users are drawn part by part, and the other method orders the parts differently.
+    is_collection = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    is_invalid = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
+    for i in np.flatnonzero(is_collection | is_invalid):
+        merged = shapely.union_all(
+            shapely.make_valid(shapes[i], method="structure", keep_collapsed=False)
+        )
+        if not math.isclose(merged.area, valid[i].area, rel_tol=1e-6):
+            valid[i] = merged
+    return valid
+
+
+def union_of(areas: list[Geometry]) -> Geometry:
+    """Return one geometry that covers all of some areas."""
     return shapely.union_all(areas) if len(areas) > 1 else areas[0]
 
 
-def outer_of(areas: list[Any]) -> list[int]:
-    """For each area, the largest whose outer edge goes round it, which may be itself."""
-    filled = np.array([joined([shapely.Polygon(p.exterior) for p in _parts(a)]) for a in areas])
+def enclosing_areas(areas: list[Geometry]) -> list[int]:
+    """Return, for each area, the index of the largest area whose outer edge surrounds it.
+
+    An area that lies inside no other gets its own index.
+    """
+    filled = np.array([union_of([shapely.Polygon(p.exterior) for p in _parts(a)]) for a in areas])
     sizes, boxes = shapely.area(filled), shapely.envelope(filled)
     tree, outer = shapely.STRtree(boxes), np.full(len(areas), -1)
     for large in np.argsort(-sizes, kind="stable"):
@@ -49,34 +80,38 @@ def outer_of(areas: list[Any]) -> list[int]:
             near = tree.query(boxes[large].buffer(np.sqrt(sizes[large]) / 10), "contains")
             near = near[outer[near] < 0]
             shared = shapely.area(shapely.intersection(filled[near], filled[large]))
-            outer[near[shared >= _NESTED * sizes[near]]] = large
+            outer[near[shared >= _NESTED_SHARE * sizes[near]]] = large
     return list(outer.tolist())
 
 
-def polygon_of(area: Any, projection: Projection | None) -> Polygon:
-    """An area as a catchment, in metres."""
+def polygon_of(area: Geometry, projection: Projection | None) -> Polygon:
+    """Return an area as a catchment in metres. Without a projection it is in metres already."""
     if projection is not None:
         area = shapely.transform(
-            shapely.segmentize(area, LONGEST_EDGE), lambda lonlat: projection.to_metres(*lonlat.T)
+            shapely.segmentize(area, LONGEST_EDGE_DEGREES),
+            lambda lonlat: projection.to_metres(*lonlat.T),
         )
     return Polygon([_rings(part) for part in shapely.get_parts(area)])
 
 
-def _parts(shape: Any) -> Iterator[Any]:
+def _parts(shape: Geometry) -> Iterator[Geometry]:
+    """Yield the single points, lines and polygons of a geometry, at any depth."""
     for part in shapely.get_parts(shape):
         yield from _parts(part) if hasattr(part, "geoms") else [part]
 
 
-def _on_earth(ring: Floats, projection: Projection | None) -> bool:
+def _is_in_range(ring: Floats, projection: Projection | None) -> bool:
+    """Return whether a ring's vertices are valid degrees, or valid metres without a projection."""
     return bool(np.all(np.abs(ring) <= ((360, 90) if projection else MAX_COORDINATE)))
 
 
-def _rings(polygon: Any) -> list[Floats]:
+def _rings(polygon: Geometry) -> list[Floats]:
+    """Return the (n, 2) vertices of a polygon's shell, and then those of each hole."""
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)]
 
 
 def _unwrapped(corners: Floats, projection: Projection | None) -> Floats:
-    """A ring whose longitudes run on past the 180th meridian, on the side of the study area."""
+    """Return a ring whose longitudes do not jump at the 180th meridian, and lie near the map's."""
     if projection is not None and np.abs(corners[:, 1]).max() < 90:  # A polar cap spans them all.
         lon = np.unwrap(corners[:, 0], period=360)
         corners[:, 0] += 360 * np.round((lon - corners[:, 0]) / 360)

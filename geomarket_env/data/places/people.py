@@ -1,50 +1,56 @@
-"""From usable rows to a population: cut to an area, then keep one point for each user."""
+"""Turn usable rows into a population: cut them to an area, and keep one point for each user."""
 
 import dataclasses
-from collections import Counter
 
 import numpy as np
 
-from geomarket_env.data.columns.rows import SWAPPED, Batch, Rows
-from geomarket_env.data.crs import is_meant_for, mirrored
-from geomarket_env.data.doubts import Doubt, swapping
-from geomarket_env.data.globe import area_around, is_peopled, median_place, place_name
+from geomarket_env.data.ambiguities import Ambiguity, swap_suggestion
+from geomarket_env.data.crs import is_meant_for, with_axes_swapped
+from geomarket_env.data.globe import area_around, is_inhabited_latitude, median_place, place_name
 from geomarket_env.data.options import DataOptions
 from geomarket_env.data.places.areas import (
-    Cut,
+    AreaFilter,
+    area_filter_for,
     count_swapped,
-    cut_of,
-    nothing_inside,
-    part_that_fits,
+    explain_empty_area,
+    suggest_area,
 )
-from geomarket_env.data.places.tracts import overlapping, spread, usual_width
+from geomarket_env.data.places.tracts import may_overlap, median_width, spread_users
+from geomarket_env.data.rows import SWAPPED, Batch, Rows
 from geomarket_env.populations.population import Population, check_users
 from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.words import counted
 
+# Each use of `data_seed` has its own random stream.
 _POINT_STREAM, _ORDER_STREAM, _SPREAD_STREAM = 1, 2, 3
 
 
-def settle(rows: Rows, options: DataOptions) -> tuple[Population, dict[str, int]]:
-    """The users in the order of their first rows, and how many rows were left out, by reason."""
-    cut = cut_of(rows, options)
-    inside, projection = cut.holds(rows.usable.x, rows.usable.y), cut.projection
-    if options.spread and cut.area is not None:
-        inside |= overlapping(rows.usable, projection, cut.area)
+def build_population(rows: Rows, options: DataOptions) -> tuple[Population, dict[str, int]]:
+    """Return the users in the order of their first rows, and the rows left out, by reason."""
+    area_filter = area_filter_for(rows, options)
+    projection, area = area_filter.projection, area_filter.area
+    inside = area_filter.contains(rows.usable.x, rows.usable.y)
+    if options.spread and area is not None:
+        inside |= may_overlap(rows.usable, projection, area)
     kept, outside = rows.usable.take(inside), np.flatnonzero(~inside)
     if not inside.any():
-        raise GeoMarketError(f"{rows.name}: {nothing_inside(rows, cut, options)}")
+        raise GeoMarketError(f"{rows.name}: {explain_empty_area(rows, area_filter, options)}")
 
     notes = list(rows.notes)
     if projection is not None:
-        notes.append(_whereabouts(*median_place(kept.x, kept.y), rows, options))
-    if swapped := count_swapped(rows, outside, cut):
-        remedies = [swapping(options, "to read those instead")] * (swapped > len(kept.x))
+        notes.append(_note_on_location(*median_place(kept.x, kept.y), rows, options))
+    if swapped := count_swapped(rows, outside, area_filter):
+        are_most = swapped > len(kept.x)
+        suggestions = [swap_suggestion(options, "to read those instead")] if are_most else []
         cause = f"Left out {counted(swapped, 'row')} with {SWAPPED}"
-        notes.append(Doubt(cause, remedies, sure=True).note())
+        notes.append(Ambiguity(cause, suggestions, verified=True).note())
     if len(outside) > swapped:
-        notes.append(f"Left out {counted(len(outside) - swapped, 'row')} {cut.why}.")
+        notes.append(
+            f"Left out {counted(len(outside) - swapped, 'row')} {area_filter.explanation}."
+        )
+    left_out = {area_filter.reason: len(outside) - swapped, SWAPPED: swapped}
+
     chosen = one_row_each(kept, options.data_seed)
     _check_size(chosen, rows, options)
     if len(chosen.x) < len(kept.x):
@@ -53,61 +59,74 @@ def settle(rows: Rows, options: DataOptions) -> tuple[Population, dict[str, int]
             f"{len(kept.x):,} rows with data seed {options.data_seed}"
             f"{'' if options.user_per else ' (--user-column none keeps every row)'}."
         )
-    row, ids = np.arange(len(chosen.x)), chosen.users
+    row_of_user, ids = np.arange(len(chosen.x)), chosen.users
     if chosen.weights is not None:
-        notes.append(_weighing(chosen.weights))
-        row, ids = np.repeat(row, _whole_numbers(chosen.weights)), None  # Copies are not one user.
-    points = chosen.on_map(projection)[row]
+        notes.append(_note_on_weights(chosen.weights))
+        row_of_user = np.repeat(row_of_user, _rounded_weights(chosen.weights))
+        ids = None  # The copies of a row are different users, so they cannot share its id.
+    points = chosen.on_map(projection)[row_of_user]
     if options.spread:
-        points, row, said = _spread_within(cut, points, row, chosen, options.data_seed)
-        notes += said
-        if not len(row):
-            raise GeoMarketError(f"{rows.name}: {nothing_inside(rows, cut, options)}")
+        points, row_of_user, spreading_notes = _spread_within(
+            area_filter, points, row_of_user, chosen, options.data_seed
+        )
+        notes += spreading_notes
+        if not len(points):
+            raise GeoMarketError(f"{rows.name}: {explain_empty_area(rows, area_filter, options)}")
     population = Population(
         points,
-        cut.area or area_around(points if options.spread else kept.on_map(projection)),
+        area or area_around(points if options.spread else kept.on_map(projection)),
         rows.name,
-        valuations=None if chosen.valuations is None else chosen.valuations[row],
-        ids=ids[row] if ids is not None and ids.min() >= 0 else None,
+        valuations=None if chosen.valuations is None else chosen.valuations[row_of_user],
+        ids=ids[row_of_user] if ids is not None and ids.min() >= 0 else None,
         projection=projection,
         notes=tuple(notes),
-        tract_width=None if rows.tracts is None else _tract_width(rows.tracts, cut),
+        tract_width=None if rows.tracts is None else _tract_width(rows.tracts, area_filter),
     )
-    return population, dict(+Counter({cut.reason: len(outside) - swapped, SWAPPED: swapped}))
+    return population, {reason: count for reason, count in left_out.items() if count}
 
 
 def _check_size(chosen: Batch, rows: Rows, options: DataOptions) -> None:
+    """Refuse more users than a market can hold, and suggest a smaller area."""
     try:
-        check_users(len(chosen.x) if chosen.weights is None else round(chosen.weights.sum()))
+        check_users(round(chosen.total_weight()))
     except GeoMarketError as error:
-        instead = " in place of that area" * (options.area is not None and not rows.in_metres)
-        advice = f"For its busiest part{instead}, give {part_that_fits(rows)}"
+        instead = (
+            " in place of that area" if options.area is not None and not rows.in_metres else ""
+        )
+        advice = f"For the part with the most users{instead}, give {suggest_area(rows)}"
         raise GeoMarketError(f"{rows.name}: {error}. {advice}") from None
 
 
 def _spread_within(
-    cut: Cut, points: Floats, row: Ints, rows: Batch, seed: int
+    area_filter: AreaFilter, points: Floats, row_of_user: Ints, rows: Batch, seed: int
 ) -> tuple[Floats, Ints, list[str]]:
-    """The points and rows of the users who are in the area once they are spread, with notes."""
-    projection, rng = cut.projection, np.random.default_rng([seed, _SPREAD_STREAM])
-    points, unmoved = spread(points, row, rows, projection, rng)
+    """Spread the users over their polygons, and keep those who are then inside the area.
+
+    Returns:
+        Their (users, 2) points in metres, the index of each one's row, and notes.
+    """
+    projection, rng = area_filter.projection, np.random.default_rng([seed, _SPREAD_STREAM])
+    points, unmoved = spread_users(points, row_of_user, rows, projection, rng)
     notes = [f"Spread each polygon's users evenly over it, with data seed {seed}."]
-    notes += [f"Kept {counted(unmoved, 'user')} at a point, for want of a polygon."] * bool(unmoved)
-    if cut.area is None:
-        return points, row, notes
-    held = cut.holds(*(projection.to_degrees(points) if projection else points).T)
-    notes += [f"Left out {counted(int(np.sum(~held)), 'user')} {cut.why}."] * (not held.all())
-    return points[held], row[held], notes
+    if unmoved:
+        notes.append(f"Kept {counted(unmoved, 'user')} at a point, as their rows have no polygon.")
+    if area_filter.area is None:
+        return points, row_of_user, notes
+    inside = area_filter.contains(*(projection.to_degrees(points) if projection else points).T)
+    if not inside.all():
+        notes.append(f"Left out {counted(int(np.sum(~inside)), 'user')} {area_filter.explanation}.")
+    return points[inside], row_of_user[inside], notes
 
 
-def _tract_width(sample: Batch, cut: Cut) -> float | None:
-    """Of the sampled polygons in the area, or of them all if none is."""
-    inside = cut.holds(sample.x, sample.y)
-    return usual_width(sample.take(inside) if inside.any() else sample, cut.projection)
+def _tract_width(sample: Batch, area_filter: AreaFilter) -> float | None:
+    """Return the median width in metres of the sampled polygons in the area, or of all if none is.
+    """
+    inside = area_filter.contains(sample.x, sample.y)
+    return median_width(sample.take(inside) if inside.any() else sample, area_filter.projection)
 
 
 def shuffled(population: Population, seed: int) -> Population:
-    """The same people renumbered, by a permutation that depends on their number alone."""
+    """Return the same users in a random order, which depends only on the seed and their number."""
     order = np.random.default_rng([seed, _ORDER_STREAM]).permutation(len(population))
     return dataclasses.replace(
         population,
@@ -117,7 +136,8 @@ def shuffled(population: Population, seed: int) -> Population:
     )
 
 
-def _whole_numbers(weights: Floats) -> Ints:
+def _rounded_weights(weights: Floats) -> Ints:
+    """Return weights as whole numbers of users, each within 1 of its weight, keeping the total."""
     # Rounding the running total keeps the sum, where rounding each weight would lose small ones.
     totals = np.rint(np.cumsum(weights))
     if totals[-1] == 0:
@@ -125,30 +145,34 @@ def _whole_numbers(weights: Floats) -> Ints:
     return np.diff(totals, prepend=0).astype(np.int64)
 
 
-def _weighing(weights: Floats) -> str:
-    rounded = " Fractions were rounded up or down so as to keep the total." * bool(
-        np.any(weights % 1)
-    )
+def _note_on_weights(weights: Floats) -> str:
+    """Return the note that says how many users the weights add up to."""
     users = counted(round(weights.sum()), "user")
-    return f"The weights of {counted(len(weights), 'row')} make {users}.{rounded}"
+    note = f"The weights of {counted(len(weights), 'row')} make {users}."
+    if np.any(weights % 1):
+        note += " Fractions were rounded up or down so as to keep the total."
+    return note
 
 
-def _whereabouts(lon: float, lat: float, rows: Rows, options: DataOptions) -> str:
-    said = f"The users lie around {place_name(lon, lat)}"
+def _note_on_location(lon: float, lat: float, rows: Rows, options: DataOptions) -> str:
+    """Return the note that says where the users lie, with a warning if the place is implausible."""
+    note = f"The users lie around {place_name(lon, lat)}"
     if not is_meant_for(rows.crs, lon, lat):
-        said += ". Their reference system is not meant for that part of the Earth"
-    elif not is_peopled(lat):
-        said += ". Few people live there"
+        note += ". Their reference system is not meant for that part of the Earth"
+    elif not is_inhabited_latitude(lat):
+        note += ". Few people live there"
     else:
-        return f"{said}."
-    (x,), (y,) = mirrored(np.array([lon]), np.array([lat]), rows.crs)
-    if options.locale() is None and is_peopled(y) and is_meant_for(rows.crs, x, y):
-        return Doubt(said, [swapping(options)._replace(place=place_name(x, y))], sure=True).note()
-    return f"{said}."
+        return f"{note}."
+    (x,), (y,) = with_axes_swapped(np.array([lon]), np.array([lat]), rows.crs)
+    if options.map_area() is None and is_inhabited_latitude(y) and is_meant_for(rows.crs, x, y):
+        return Ambiguity(
+            note, [swap_suggestion(options)._replace(place=place_name(x, y))], verified=True
+        ).note()
+    return f"{note}."
 
 
 def one_row_each(rows: Batch, seed: int) -> Batch:
-    """A row drawn for each user, in the order of their first rows."""
+    """Return one row drawn at random for each user, in the order of the users' first rows."""
     if rows.users is None:
         return rows
     by_user: Ints = np.argsort(rows.users, kind="stable")

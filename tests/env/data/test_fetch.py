@@ -61,7 +61,7 @@ def test_a_damaged_copy_is_replaced(server):
         ("gowalla", {"body": CONTENT[::-1]}, "wrong hash"),
         ("brightkite", {"body": CONTENT[:20], "length": None}, "cut off"),
         ("brightkite", {"body": b"", "length": None}, "cut off"),
-        ("brightkite", {"body": b"<html>Log in</html>", "length": None}, "not a sound gzip"),
+        ("brightkite", {"body": b"<html>Log in</html>", "length": None}, "not a valid gzip"),
     ],
 )
 def test_a_failure_leaves_nothing_behind(server, tmp_path, name, fault, cause):

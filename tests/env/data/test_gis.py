@@ -119,7 +119,7 @@ def test_a_null_system_is_unknown(tmp_path, places):
 
     path = saved([(10, 20), (80, 60), (40, 5)])
     with pytest.raises(
-        GeoMarketError, match=r"not know its reference system.*--area=0,0,1000,1000"
+        GeoMarketError, match=r"not declare its reference system.*--area=0,0,1000,1000"
     ):
         load_population(path)
     assert len(load_population(path, area="0,0,1000,1000")) == 3
@@ -191,7 +191,7 @@ def test_a_geopackages_views_are_not_run(tmp_path):
         database.execute('CREATE VIEW "a""b" AS SELECT * FROM city')
         listed = "INSERT INTO gpkg_contents (table_name, data_type) VALUES (?, 'attributes')"
         database.execute(listed, ['a"b'])
-    assert load_population(path).notes[0].startswith("Passed over 1 view")
+    assert load_population(path).notes[0].startswith("Ignored 1 view")
     with pytest.raises(GeoMarketError, match="unknown layer"):
         load_population(path, layer='a"b')
 
@@ -200,5 +200,5 @@ def test_a_geopackages_views_are_not_run(tmp_path):
 def test_a_cut_off_file_is_refused(tmp_path, suffix):
     FRAME.to_file(path := tmp_path / f"a.{suffix}", DRIVERS[suffix])
     path.write_bytes(path.read_bytes()[: -20 if suffix != "gpkg" else 5000])
-    with pytest.raises(GeoMarketError, match=r"not a sound|cut off"):
+    with pytest.raises(GeoMarketError, match=r"not a valid|cut off"):
         load_population(path)

@@ -1,3 +1,5 @@
+"""`geomarket data inspect`, and the results for real files."""
+
 import dataclasses
 import json
 import os
@@ -18,7 +20,7 @@ TABLE = "who,lat,lon\na,48.85,2.35\na,48.87,2.33\nb,48.86,2.34\nc,0,0\n"
 
 def test_every_option_has_a_flag():
     flags, options = ([f.name for f in dataclasses.fields(c)] for c in (DataFlags, DataOptions))
-    assert flags == options
+    assert sorted(flags) == sorted(options)
 
 
 def test_the_report(geomarket, write):

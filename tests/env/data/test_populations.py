@@ -85,6 +85,14 @@ def test_a_worldwide_spread_is_inspected_but_not_loaded():
         load_population(world, area="los-angeles")
 
 
+def test_the_suggested_city_has_the_most_users_even_if_grid_lines_split_it():
+    # The first city straddles a corner of the half-degree grid, and the last is one busy user's.
+    cities = [city(48.5, 2.5), city(35.75, 139.75, rows=120), city(40.7, -74.2, rows=300)]
+    world = pd.concat(cities).assign(user=[*range(320), *[320] * 300])
+    suggested = inspect_data(world)["advice"].partition("--bbox=")[2]
+    assert len(load_population(world, bbox=suggested)) == 200
+
+
 def test_each_user_gets_one_of_their_points_inside_the_area(places):
     frame = pd.DataFrame({"user": [9, 4, 9, 9, 5], "lat": [48.1, 48.2, 48.3, 60, 60], "lon": 2.5})
     drawn = {tuple(places(frame, bbox="2,48,3,49", data_seed=seed)) for seed in range(20)}

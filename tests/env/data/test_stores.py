@@ -1,4 +1,4 @@
-"""One store is one candidate, and nothing that its row says is dropped in silence."""
+"""A store is one site however many rows it takes, and no column is silently ignored."""
 
 import json
 
@@ -8,6 +8,7 @@ import pytest
 import shapely
 
 from geomarket_env import GeoMarketError, load_population
+from geomarket_env.data.site_inspection import SiteInspection
 from geomarket_env.data.site_loading import load_sites
 
 WEST, EAST = 2.32, 2.42
@@ -22,6 +23,7 @@ def square(lon, half=0.02):
 
 
 def band(lon):
+    """Return the outer band around a store: its large square without its small one."""
     return square(lon) - square(lon, 0.01)
 
 
@@ -34,6 +36,7 @@ def frame(shapes, **columns):
 
 
 def two(**columns):
+    """Return a table of two stores, West and East, with any further columns."""
     return pd.DataFrame({"name": ["West", "East"], "lon": [WEST, EAST], "lat": 48.85, **columns})
 
 
@@ -42,11 +45,12 @@ def read(data, radius=None, **options):
 
 
 def counts(sites):
+    """Return each site's name with the number of users that it covers."""
     return list(zip(sites.names, sites.patches(PEOPLE.points).counts(), strict=True))
 
 
 def offer(text):
-    """The options that the end of some advice gives."""
+    """Return the options that the last suggestion in a message gives, as keywords."""
     pairs = (word.split("=") for word in text.rpartition(", give ")[2].split()[1::2])
     return {name: {"True": True, "False": False}.get(value, value) for name, value in pairs}
 
@@ -137,6 +141,22 @@ def test_corners_in_rows_are_outlines():
     assert counts(read(unclosed, **offer(sites.notes[-1]))) == BOTH
 
 
+@pytest.mark.parametrize(
+    ("column", "sites"),
+    [
+        ({"id": [1, 2, 3, 4, 5]}, 1),
+        ({"vertex": [1, 2, 3, 4, 1], "elevation": [9, 4, 7, 2, 9]}, 1),
+        ({"address": list("abcda")}, 4),
+        ({"sales": [9, 4, 7, 2, 9]}, 4),
+        ({"store_no": [1, 2, 3, 4, 5]}, 4),
+    ],
+)
+def test_rows_that_close_a_ring_are_corners_only_if_they_describe_one_site(column, sites):
+    rows = pd.DataFrame(corners(WEST)).assign(name="Deli", **column)
+    assert len(read(rows, 4000)) == sites
+    assert len(read(rows, 4000, corners=True)) == 1
+
+
 @pytest.mark.parametrize("key", ["outline", "path"])
 def test_corners_in_a_list_are_an_outline(write, key):
     stores = [{"name": name, key: corners(lon)} for name, lon, _ in two().to_numpy()]
@@ -163,12 +183,44 @@ def test_open_lines_are_closed_if_the_user_says_so():
         ("Radius (km)", ["0,5", "1,5"], [500, 1500]),
         ("radiusMiles", [1, 2], [1609.344, 3218.688]),
         ("buffer_ft", [1000, 5000], [304.8, 1524]),
+        ("radius_yd", [1000, 2000], [914.4, 1828.8]),
+        ("Radius (nautical miles)", [1, 2], [1852, 3704]),
+        ("Radius (000 m)", [1, 2], [1000, 2000]),
+        ("Radius (km)", [1, "500 yards"], [1000, 457.2]),
         ("rayon", ["800 m", "1.5km"], [800, 1500]),
     ],
 )
 def test_radii_in_any_unit(header, cells, metres):
     circles = read(two(**{header: cells})).catchments
     assert [circle.radius for circle in circles] == pytest.approx(metres)
+
+
+def test_a_unit_that_cannot_be_converted_is_named():
+    sites = read(two(**{"Radius (paces)": 600, "Rent (€)": 5}), cost_column="Rent (€)")
+    assert "unknown unit 'paces'" in sites.notes[-2] and "unknown unit '€'" in sites.notes[-1]
+
+
+def test_a_cells_own_multiplier_overrides_its_headers():
+    sites = read(two(**{"Rent ($000)": ["120", "1.5M"]}), 500, cost_column="Rent ($000)")
+    assert sites.costs == (120_000, 1_500_000)
+
+
+def test_a_cost_of_zero_is_a_cost_and_only_a_blank_is_missing(write, geomarket):
+    path = write(two(rent=[0, None]).to_csv(index=False))
+    sites = read(path, 500, cost_column="rent")
+    assert sites.costs == (0, None)
+    assert sites.notes[-1].endswith("for 1 site with none that is usable: 'East'.")
+    for people in (PEOPLE, None):
+        figures = SiteInspection.of(path, people, 500, {"cost_column": "rent"}).figures()
+        assert [site["cost"] for site in figures] == [0, None]
+    report = geomarket("data", "inspect", "--sites", path, "--site-option", "cost_column=rent")
+    assert report.stdout.count("cost $0") == 1
+
+
+def test_a_cost_of_zero_survives_the_joining_of_bands_and_labels():
+    shapes = [square(WEST), square(WEST, 0.01), square(EAST), shapely.Point(EAST, 48.85)]
+    stores = frame(shapes, name=["West", "West", "East", "East"], rent=[0, 5, 0, 7])
+    assert read(stores, cost_column="rent").costs == (0, 0)
 
 
 def test_small_radii_without_a_unit_are_not_guessed():

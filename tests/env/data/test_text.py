@@ -1,3 +1,5 @@
+"""Delimited text, in all the ways that people and programs write it."""
+
 import bz2
 import gzip
 import io
@@ -167,6 +169,12 @@ def test_two_pairs_need_a_choice(write, places):
     assert places(path, lat_column="2", lon_column=3) == PLACES
 
 
+def test_fuller_coordinates_are_suggested(write, notes):
+    rows = "48.85,2.35,POINT (2.35 48.85)\n" * SAMPLE_ROWS + "0,0,POINT (2.34 48.86)\n"
+    assert notes(write(f"lat,lon,wkt\n{rows}")).count("only 2,000. To read them instead, give") == 1
+    assert "instead" not in notes(write("lat,lon,wkt\n48.85,2.35,POINT (2.35 48.85)\n,,\n"))
+
+
 def test_given_names_find_their_header(write, places):
     path = write("Survey 2020\nup,across,2019\n48.85,2.35,1\n48.86,2.34,2\n")
     assert places(path, lat_column="up", lon_column="across") == PLACES
@@ -239,7 +247,7 @@ def test_an_open_quote_never_swallows_rows(write, before, tail):
         (CLEAN, {"lat_column": "name"}, "give both"),
         (CLEAN, {"sheet": "One"}, "sheet does not apply"),
         (CLEAN, {"member": "one"}, "member does not apply"),
-        (CLEAN, {"crs": "EPSG:0"}, "no known map system"),
+        (CLEAN, {"crs": "EPSG:0"}, "not a known reference system"),
         (CLEAN, {"encoding": "utf-16"}, "--encoding"),
         (CLEAN, {"area": (0, 0, 99, 99)}, "--bbox"),
     ],

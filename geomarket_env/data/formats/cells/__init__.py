@@ -1,1 +1,1 @@
-"""What a single cell says: a number, a shape or a heading. These tell a header from data."""
+"""Parse single cells: numbers, geometries, grid cell ids, and the names and units in a header."""

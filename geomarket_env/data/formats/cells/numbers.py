@@ -1,4 +1,4 @@
-"""Numbers, as people and spreadsheets write them."""
+"""Parse numbers as people and spreadsheets write them: with currencies, groups and angles."""
 
 import math
 import re
@@ -12,15 +12,15 @@ from geomarket_env.support.arrays import Floats
 
 MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "<na>"])
 
-_DASHES = str.maketrans("−–‐′″’º", "---'\"'°")
+_TO_ASCII = str.maketrans("−–‐′″’º", "---'\"'°")
 _CURRENCY = re.compile(
     r"(us|r)?[$€£¥₹]|\b(usd|eur|gbp|chf|inr|zł|(kr|fr|rs)\.?)(?![a-z])|(?<=\d)( ?(m|ft|deg)|[.,]-)$"
 )
 _SEXAGESIMAL = re.compile(r"([\d.,]+)°(?:([\d.,]+)'(?:([\d.,]+)(?:\"|'')?)?)?")
-# Degrees and minutes parted by a space. Thousands parted by one have three digits.
+# Degrees and minutes separated by a space. Thousands separated by one have three digits.
 _SPACED_ANGLE = re.compile(r"^([-+nsew]? ?\d{1,3})°? +(\d\d?(?:[.,]\d+)?)(?![\d.,])'?")
-_SIGNED = re.compile(r"\((?P<owed>.+)\)|(?P<before>[-+nsew]?)(?P<body>.+?)(?P<after>[-nsew]?)")
-# By decimal mark: a number whose thousands, or lakhs, are parted by the other mark.
+_SIGNED = re.compile(r"\((?P<bracketed>.+)\)|(?P<before>[-+nsew]?)(?P<body>.+?)(?P<after>[-nsew]?)")
+# By decimal mark: a number whose thousands, or lakhs, are separated by the other mark.
 GROUPED = {
     ".": re.compile(r"([1-9]\d{0,2}(,\d{3})*|[1-9]\d?(,\d\d)+),\d{3}(\.\d*)?"),
     ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -43,18 +43,18 @@ _LONGEST_NUMBER, _LONGEST_CELL = 64, 1000
 
 
 def is_missing(cell: Any) -> bool:
-    """Whether a cell is empty, or says that it has no value."""
+    """Return whether a cell is empty, or holds a word like "n/a" that means no value."""
     if isinstance(cell, str):
         return len(cell) < _LONGEST_CELL and cell.strip().lower() in MISSING
     return cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell))
 
 
 def number(cell: Any, decimal: str | None = None) -> float:
-    """A cell's value: NaN if it is empty, and infinity if it is not a number.
+    """Return a cell's value: NaN if it is empty, and infinity if it is not a number.
 
     Args:
-        decimal: The table's decimal mark, which tells 1,234 from 1.234. Degrees have no
-            thousands, so they need none.
+        decimal: The column's decimal mark, which tells 1,234 from 1.234. Degrees have no thousands,
+            so they need none.
     """
     if isinstance(cell, str) and len(cell) > _LONGEST_CELL:
         return math.inf
@@ -70,36 +70,38 @@ def number(cell: Any, decimal: str | None = None) -> float:
     if not isinstance(cell, str) or len(cell.strip()) > _LONGEST_NUMBER or not _DIGIT.search(cell):
         return math.inf
     try:
-        return _spelled(cell, decimal)
+        return _parse_formatted(cell, decimal)
     except ValueError:
         return math.inf
 
 
 def numbers(column: "pd.Series[Any]", decimal: str | None = None) -> Floats:
-    """The `number` of every cell."""
+    """Return the `number` of every cell of a column."""
     if column.dtype.kind in "iuf":
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
     return np.array([number(cell, decimal) for cell in column.tolist()], dtype=np.float64)
 
 
-def _spelled(cell: str, decimal: str | None) -> float:
-    text = unicodedata.normalize("NFKC", cell.translate(_DASHES)).strip().lower()
+def _parse_formatted(cell: str, decimal: str | None) -> float:
+    """Return the value of text like "$1,200", "(74.1)" or "74°06′W", or raise `ValueError`."""
+    text = unicodedata.normalize("NFKC", cell.translate(_TO_ASCII)).strip().lower()
     text = _WORD.sub(lambda word: COMPASS.get(word[0], word[0]), text)
     text = _SPACED_ANGLE.sub(r"\1°\2'", re.sub(r" ?deg(?= ?\d)", "°", text))
     signed = _SIGNED.fullmatch(SPACE.sub("", _CURRENCY.sub("", text)).lstrip("'"))
     if signed is None:
         raise ValueError(cell)
-    body = signed["owed"] or signed["body"]
+    body = signed["bracketed"] or signed["body"]
     if angle := _SEXAGESIMAL.fullmatch(body):
         parts = (_unsigned(part, None) for part in angle.groups("0"))
         value = sum(part / 60.0**place for place, part in enumerate(parts))
     else:
         value = _unsigned(body.replace("'", ""), decimal)
-    negative = signed["owed"] or {signed["before"], signed["after"]} & {"-", "s", "w"}
+    negative = signed["bracketed"] or {signed["before"], signed["after"]} & {"-", "s", "w"}
     return -value if negative else value
 
 
 def _unsigned(text: str, decimal: str | None) -> float:
+    """Return the value of digits with marks. `decimal` decides only where the digits cannot."""
     if "," in text and "." in text:
         decimal = max(".,", key=text.rfind)
     else:
@@ -108,6 +110,6 @@ def _unsigned(text: str, decimal: str | None) -> float:
 
 
 def ungrouped(text: str, decimal: str) -> str:
-    """A number without the marks between its thousands."""
+    """Return a number's text without the marks between its thousands."""
     grouped = GROUPED[decimal].fullmatch(text)
     return text.replace(OTHER_MARK[decimal], "") if grouped else text

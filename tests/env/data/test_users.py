@@ -1,4 +1,4 @@
-"""Who is a user."""
+"""Deciding which rows belong to one user."""
 
 import gzip
 import json
@@ -16,15 +16,11 @@ WHEN = pd.Timestamp("2021") + pd.to_timedelta(np.sort(LAT - 39.8) * 1e7, "s").ro
 SERIALS = 500 + np.arange(ROWS) % 8
 
 
-def notes(data, **options):
-    return "\n".join(load_population(data, **options).notes)
-
-
 @pytest.mark.parametrize(
     "name",
     ["VehicleID", "id_taxi", "MMSI", "track_id", "author", "individual-local-identifier", "bikeid"],
 )
-def test_usual_ids(name):
+def test_usual_names_of_id_columns(notes, name):
     frame = SCATTERED.assign(**{name: SERIALS})
     assert len(load_population(frame)) == 8
     assert "--user-column none keeps every row" in notes(frame)
@@ -49,20 +45,20 @@ def test_an_id_that_never_repeats_changes_nothing():
         {"h": [f"{serial**5:x}" for serial in SERIALS]},
     ],
 )
-def test_a_column_that_repeats_like_an_id(column):
+def test_a_column_that_repeats_like_an_id(notes, column):
     frame = SCATTERED.assign(at=WHEN, **column)
     assert f"give --user-column {next(iter(column))}" in notes(frame)
     assert "repeats" not in notes(frame, user_column="none")
 
 
-def test_categories_are_no_ids():
+def test_categories_are_not_taken_for_ids(notes):
     frame = SCATTERED.assign(
         at=WHEN, zip=SERIALS, venue_id=SERIALS, injured=SERIALS % 5, shop=["bar", "deli"] * 20
     )
     assert "Each row counts" not in notes(frame)
 
 
-def test_a_walk_is_a_track_and_a_grid_is_not(write):
+def test_a_walk_is_a_track_and_a_grid_is_not(write, notes):
     walk = pd.DataFrame({"lat": 39.9 + np.cumsum(LAT - 39.8) / 100, "lon": LON / 1000 + 116})
     assert "single track. If it is one user's, give --user-per file" in notes(write(walk.to_csv()))
     assert "single track." in notes(walk)
@@ -75,12 +71,13 @@ def test_an_object_is_never_an_id(write):
     frame = SCATTERED.assign(user=people)
     for data in (frame, write(frame.to_csv()), write(frame.to_json(orient="records"), "j")):
         assert "user" not in inspect_data(data)["columns"]
-        with pytest.raises(GeoMarketError, match="objects or lists, which are no ids"):
+        with pytest.raises(GeoMarketError, match="objects or lists, which are not ids"):
             load_population(data, user_column="user")
     assert len(load_population(frame, user_column="user.handle")) == 8
 
 
 def log(user, header="", row="{lat} {lon} 0 1213084687"):
+    """Return the text of one user's GPS log, with every eighth of the scattered points."""
     return header + "".join(row.format(lat=LAT[i], lon=LON[i]) + "\n" for i in range(user, 40, 8))
 
 
@@ -131,7 +128,7 @@ def test_a_file_or_a_folder_to_a_user(geomarket, inspect, offers, pack, kind, fo
     assert figures["median_lat"] == pytest.approx(np.median(LAT))
 
 
-def test_skipped_files_are_told_of_and_damaged_ones_stop_the_reading(pack):
+def test_skipped_files_are_noted_and_damaged_ones_stop_the_reading(pack, notes):
     assert "Skipped 2 files" in notes(pack(COLLECTIONS["cabs"], "folder"), user_per="file")
     with pytest.raises(GeoMarketError, match=r"cabs/z\.txt: .*cut off"):
         load_population(pack({"cabs/z.txt": gzip.compress(b"1" * 99)[:-9]}), user_per="file")
