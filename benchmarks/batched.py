@@ -1,6 +1,6 @@
 """How much faster `batched=True` scores a small torch GRU than one episode at a time.
 
-    python benchmarks/batched.py [--episodes 250]
+    python benchmarks/batched.py [--episodes 500]
 
 Both play the same validation episodes of the suite's seven tasks, in one process. The GRU has
 random weights, so it is made to buy until a stopping time that depends on what it saw: episodes
@@ -64,7 +64,7 @@ def peak_gigabytes() -> float:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--episodes", type=int, default=250, help="of each task")
+    parser.add_argument("--episodes", type=int, default=500, help="of each task")
     episodes = parser.parse_args().episodes
     together, rows = timed(as_agent(gru, ENVIRONMENT, batched=True), episodes)
     memory = peak_gigabytes()

@@ -12,8 +12,11 @@ from geomarket_agents.batch import BatchAgent
 from geomarket_agents.bayes.bayes import Bayes
 from geomarket_agents.drivers import play
 from geomarket_agents.learned.masked_moves import MaskedMovesWarning
+from geomarket_agents.learned.policy import load_policy
 from geomarket_agents.learned.trained import as_agent
+from geomarket_agents.learned.training_range import UnfamiliarMarketWarning
 from geomarket_agents.registry import make_agent
+from geomarket_agents.sellers import sellers_env
 from geomarket_agents.sip.sip import SIP, SIPT
 from geomarket_agents.sites.agent import SiteAgent
 from geomarket_agents.sites.one_shot import OneShot
@@ -45,7 +48,10 @@ __all__ = [
     "SiteAgent",
     "SiteOracle",
     "Tally",
+    "UnfamiliarMarketWarning",
     "as_agent",
+    "load_policy",
     "make_agent",
     "play",
+    "sellers_env",
 ]

@@ -33,6 +33,9 @@ def play_together(policy: BatchedPolicy, episodes: Sequence[Episode]) -> list[Pl
     compiled = EpisodeBatch.can_play(policy.view_class, episodes[0].market)
     batch_class = EpisodeBatch if compiled else ViewBatch
     batch = batch_class(policy.view_class, episodes)
+    if policy.training_range is not None:
+        for terms in batch.terms:
+            policy.training_range.warn_if_unlike(terms)
     memory = None
     with policy.seeded([terms.sealed_seed() for terms in batch.terms]):
         while len(batch.running):

@@ -16,7 +16,7 @@ from geomarket_agents.baselines.poi import PoI
 from geomarket_agents.baselines.polls import EscalatingOffer, FixedSample, HorvitzThompson
 from geomarket_agents.baselines.tally import Tally
 from geomarket_agents.bayes.bayes import Bayes
-from geomarket_agents.learned.policy import load_policy
+from geomarket_agents.learned.policy import SHIPPED, load_policy
 from geomarket_agents.learned.trained import PolicyAgent
 from geomarket_agents.own import own_agent_named
 from geomarket_agents.sip.sip import SIP, SIPT
@@ -25,8 +25,6 @@ from geomarket_env.support.errors import GeoMarketError, unknown
 
 Factory = Callable[..., Any]
 """A factory returns a new agent at each call, and takes the agent's settings as keywords."""
-SHIPPED = {path.parent.name: path.parent for path in Path(__file__).parent.glob("*/*/policy.json")}
-"""The trained policies that come with the package, by name."""
 
 BUILT_IN: dict[str, Factory] = {
     "oracle": Oracle,

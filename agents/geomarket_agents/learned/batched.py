@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geomarket_agents.learned.live import FunctionPolicy, action_and_memory
+from geomarket_agents.learned.live import FunctionPolicy, ViewRequest, action_and_memory
 from geomarket_agents.learned.policy import Memory
 from geomarket_agents.learned.sampling import generators_held_by, seeded
 from geomarket_agents.learned.scaling import applied_to_rows
@@ -28,6 +28,9 @@ class BadActionError(GeoMarketError):
 
 class BatchedPolicy(FunctionPolicy):
     """A function `(obs, masks, memory) -> (actions, memory)`, with a row for each episode."""
+
+    def __init__(self, function: Callable[..., Any], request: ViewRequest, scaling: Any) -> None:
+        super().__init__(function, request, scaling, recurrent=True, masks=True)
 
     def choose_many(self, obs: Features, masks: Bools, memory: Memory) -> tuple[Actions, Memory]:
         """Return the checked actions for a batch of observations, and the policy's new memory."""

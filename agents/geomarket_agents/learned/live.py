@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 from geomarket_agents.learned.masked_moves import MaskedMoves
 from geomarket_agents.learned.policy import Memory
 from geomarket_agents.learned.scaling import Transform, found_transforms, given_transforms
+from geomarket_agents.learned.training_range import TrainingRange
 from geomarket_env.belief.views import VARIANTS, VIEWS, view_named
 from geomarket_env.belief.views.view import RUNGS, View
 from geomarket_env.support.errors import GeoMarketError, unknown
@@ -65,7 +66,7 @@ class LivePolicy(ABC):
     view_class: type[View]
     sizes: tuple[int, int] | None = None
     masked_moves: MaskedMoves | None = None
-    training_range: Any = None
+    training_range: TrainingRange | None = None
     _scaling: list[Transform]
 
     @abstractmethod

@@ -7,6 +7,7 @@ from geomarket_agents.batch import BatchAgent, Strategy
 from geomarket_agents.learned.batched import BatchedPolicy
 from geomarket_agents.learned.live import FunctionPolicy, LivePolicy, ModelPolicy, ViewRequest
 from geomarket_agents.learned.policy import Memory, Policy
+from geomarket_agents.learned.training_range import training_range_of
 from geomarket_agents.notices import warn_when_made
 from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE
 from geomarket_env.rules.actions import CANCEL, OPEN
@@ -42,6 +43,8 @@ class PolicyAgent(BatchAgent):
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
         super().reset(info, seed)
         self.check_users(len(self.terms.valuations))
+        if self.policy.training_range is not None:
+            self.policy.training_range.warn_if_unlike(self.terms)
         self.view = self.policy.view_class(self.terms, self.rng)
         self.belief = self.view.belief
         self.moves: list[int] = []
@@ -106,12 +109,14 @@ def as_agent(
     masks: bool = False,
     batched: bool = False,
     scaling: Any = None,
+    trained_on: Any = None,
 ) -> PolicyAgent:
     """Return an agent that plays a function of the observation, or a Stable-Baselines3 model.
 
     Args:
         policy: A function, by default called as `policy(obs)`, that returns an action. Or a
-            model, which plays greedily, with its masks and its memory.
+            model, which plays greedily, with its masks and its memory. What `load_policy` returns
+            is a batched function that knows its own view.
         view: The id of the environment that the policy was trained in, such as
             "GeoMarketPoints-v0", or the name of that environment's view: "city-points", "points",
             "compact" or "small". A model's spaces tell its view. A function that is given none
@@ -131,6 +136,10 @@ def as_agent(
             `NormalizeObservation` or `TransformObservation`, a function of one observation, or
             False for nothing. By default it is what a model's own environments have. A saved model
             has lost those, so after `PPO.load`, give it. Playing never updates its statistics.
+        trained_on: The task, list of tasks, "suite" or environment that the policy was trained
+            on. The agent then warns once if it plays a market unlike those. By default this is
+            known only for a model that has its environment, or that GeoMarket trained. False turns
+            the warning off.
 
     Raises:
         GeoMarketError: A model's observation space shows a scaling that cannot be found. Where a
@@ -139,18 +148,21 @@ def as_agent(
     for name, flag in {"recurrent": recurrent, "masks": masks, "batched": batched}.items():
         check_flag(name, flag)
     request = ViewRequest.of(view, observation, continuous)
+    live: LivePolicy
     if hasattr(policy, "predict") and not batched:
-        return PolicyAgent(_model_policy(policy, request, scaling, masks))
-    if isinstance(policy, Policy):
-        request, batched = _view_of_stored(policy, request), True
-    elif not callable(policy) or hasattr(policy, "set_training_mode"):  # A model's network.
-        raise GeoMarketError(_why_no_function(policy))
-    if request.name is None and not continuous:  # Only the village view can be continuous.
-        warn_when_made(NO_VIEW_GIVEN, stacklevel=2)
-    if batched:
-        batched_policy = BatchedPolicy(policy, request, scaling, recurrent=True, masks=True)
-        return BatchedPolicyAgent(batched_policy)
-    return PolicyAgent(FunctionPolicy(policy, request, scaling, recurrent, masks))
+        live = _model_policy(policy, request, scaling, masks)
+    elif isinstance(policy, Policy):
+        live = BatchedPolicy(policy, _view_of_stored(policy, request), scaling)
+    else:
+        _check_is_function(policy)
+        if request.name is None and not continuous:  # Only the village view can be continuous.
+            warn_when_made(NO_VIEW_GIVEN, stacklevel=2)
+        if batched:
+            live = BatchedPolicy(policy, request, scaling)
+        else:
+            live = FunctionPolicy(policy, request, scaling, recurrent, masks)
+    live.training_range = training_range_of(policy, trained_on)
+    return BatchedPolicyAgent(live) if isinstance(live, BatchedPolicy) else PolicyAgent(live)
 
 
 def _model_policy(model: Any, request: ViewRequest, scaling: Any, masks: bool) -> ModelPolicy:
@@ -176,14 +188,15 @@ def _view_of_stored(policy: Policy, request: ViewRequest) -> ViewRequest:
     return ViewRequest(*variant)
 
 
-def _why_no_function(policy: Any) -> str:
-    """Return the error's message for something that was given in place of a function."""
-    if hasattr(policy, "predict"):
-        return (
+def _check_is_function(policy: Any) -> None:
+    """Raise an error that says what to do, if something was given in place of a function."""
+    if hasattr(policy, "predict") and hasattr(policy, "observation_space"):
+        raise GeoMarketError(
             "batched=True takes a function of (obs, masks, memory), not a model; leave it out, or "
             "wrap the model's predict() in such a function"
         )
-    return (
-        f"a policy is a function or a model with predict(), not {policy!r}; for a name or a "
-        "trained folder, use make_agent"
-    )
+    if not callable(policy):
+        raise GeoMarketError(
+            f"a policy is a function or a model with predict(), not {policy!r}; for a name or a "
+            "trained folder, use make_agent"
+        )

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geomarket_agents import MaskedMovesWarning, as_agent, make_agent, play
+from geomarket_agents import (
+    MaskedMovesWarning,
+    UnfamiliarMarketWarning,
+    as_agent,
+    load_policy,
+    make_agent,
+    play,
+)
 from geomarket_env import GeoMarketEnv, GeoMarketError, make_task, synthetic_city
 from geomarket_experiments import audit, benchmark, compare, load_results
 
@@ -122,6 +129,21 @@ def test_a_batched_function_can_be_audited(town):
     }
     table = audit(agents, 1, jobs=1, **town).summary
     assert table.loc["batched"].equals(table.loc["alone"])
+
+
+def test_a_loaded_policy_plays_in_batches_as_its_agent_does_and_keeps_its_view():
+    stored = load_policy("sum-ppo")
+    assert rows_of(as_agent(stored), "exact", 9).equals(rows_of("sum-ppo", "exact", 9))
+    with pytest.raises(GeoMarketError, match="trained on the city-points view"):
+        as_agent(stored, "points", batched=True)
+
+
+def test_a_batch_outside_the_training_range_gives_one_warning():
+    agent = as_agent(walk, CITY, batched=True, trained_on="exact")
+    with pytest.warns(UnfamiliarMarketWarning, match="'mine'") as caught:
+        rows_of(agent, "exact", 3)
+        rows_of(agent, "exact", 3, trust=1000)
+    assert len(caught) == 1
 
 
 def sampler(*draws):
