@@ -145,7 +145,7 @@ def test_the_cap_holds_in_every_environment(name):
         for action in [4, 4, 4, 0] if discrete else [buy(3, 0.5), (2, 0, 0.0)]:
             env.step(action)
         bare = env.unwrapped
-        sellers = bare._slots["seller"] if "Points" in name else bare.market.sellers
+        sellers = bare._pool.states["seller"] if "Points" in name else bare.market.sellers
         return privacy_loss([(sellers["precision"].max() + 1e-30) ** -0.5])
 
     assert epsilon(max_epsilon=1e-4) <= 1e-4 < epsilon()
