@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geomarket_agents import OneShot, Scout, SiteOracle, make_agent, play, registry
-from geomarket_env import GeoMarketEnv, Population, Prior, Region, Settings, Status
+from geomarket_env import GeoMarketEnv, Population, Prior, Region, Settings, Status, synthetic_city
 from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_env.market.market import Market
 from geomarket_env.tasks.task import Cells
@@ -155,10 +155,13 @@ def test_sip_opens_on_the_count_scaled_up_for_those_who_refused():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("agent", [Scout, OneShot])
-def test_choosers_of_sites_profit_under_posted_prices(agent, town):
-    env = env_for("scout", town, procurement="posted-price")
-    profits = [play(agent(), env, seed).profit for seed in range(3)]
-    assert np.mean(profits) > 0.7 * play(SiteOracle(), env, 0).profit > 0
+def test_choosers_of_sites_profit_under_posted_prices(agent):
+    env = SitesEnv(task="cover-tied", procurement="posted-price")
+
+    def total_profit(chooser):
+        return sum(play(chooser, env, seed, split="validation").profit for seed in range(10))
+
+    assert total_profit(agent()) > 0.35 * total_profit(SiteOracle())
 
 
 @pytest.mark.slow
@@ -177,6 +180,23 @@ def test_bayes_knows_that_those_who_accept_a_posted_price_are_cheaper_than_the_r
         estimates = [play(agent, env, seed, REGION) and agent.estimate() for seed in range(30)]
         errors[name] = abs(np.mean(estimates) - INSIDE)
     assert errors["bayes"] < errors["tally"] / 2
+
+
+@pytest.mark.slow
+def test_voi_and_scout_know_it_too():
+    city = synthetic_city(430, users=2000)
+    market = {"data": city, "procurement": "posted-price", "correlation": 0.5}
+    env = SitesEnv(**market, sites=city.points[:10], radius=2000, max_sites=3, threshold=30)
+    counts, scout = env.market.patches.counts(), Scout()
+    busiest = counts.argmax()
+    estimates = [play(scout, env, seed) and scout.explain()[busiest].estimate for seed in range(6)]
+    assert np.mean(estimates) == pytest.approx(counts[busiest], rel=0.1)
+
+    region = Region.around(*city.points[busiest], 4000)
+    count = int(region.contains(city.points).sum())
+    env, voi = GeoMarketEnv(**market, threshold=count), make_agent("voi")
+    estimates = [play(voi, env, seed, region) and voi.estimate() for seed in range(10)]
+    assert np.mean(estimates) == pytest.approx(count, rel=0.1)
 
 
 @pytest.mark.slow

@@ -8,8 +8,8 @@ from geomarket_agents.bayes.planning import Economics, Groups, RoundSize, next_r
 from geomarket_agents.bayes.posterior import Posterior
 from geomarket_agents.bayes.surveys import FeeAwareSurvey
 from geomarket_agents.bayes.unsold_users import unsold_users
-from geomarket_agents.bayes.willingness import willing_by_valuation
 from geomarket_agents.refusals import was_sold
+from geomarket_agents.willingness import willing_by_valuation
 from geomarket_env.rules.actions import Order
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats, Ints, Records

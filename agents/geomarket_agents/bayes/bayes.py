@@ -21,7 +21,7 @@ from geomarket_agents.bayes.hypotheses import hypotheses
 from geomarket_agents.bayes.planning import RoundSize
 from geomarket_agents.bayes.posterior import posterior_given
 from geomarket_agents.bayes.surveys import RegionSurvey
-from geomarket_agents.bayes.willingness import has_posted_prices
+from geomarket_agents.willingness import has_posted_prices
 from geomarket_env.rules.actions import CANCEL, OPEN
 
 ROUND_SIZE = RoundSize(share_of_plan=0.2, least_growth=0.25, most_variance_removed=0.4)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from geomarket_agents.bayes.willingness import valuation_mixtures
 from geomarket_agents.voi import count
+from geomarket_agents.willingness import valuation_mixtures
 from geomarket_env.rules.prior import Prior
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.compiled import compiled

@@ -9,8 +9,13 @@ from typing import Protocol
 
 import numpy as np
 
-from geomarket_agents.bayes import willingness
 from geomarket_agents.bayes.planning import Groups
+from geomarket_agents.willingness import (
+    GREATEST_OVER_MEAN,
+    has_posted_prices,
+    valuation_rank,
+    willing_share,
+)
 from geomarket_env.belief.refusals import factor_after_refusal
 from geomarket_env.rules.actions import Order
 from geomarket_env.rules.terms import POSTED_RATES, Terms
@@ -105,9 +110,9 @@ class PublicRates(PublicValuations):
         super().__init__(terms, ranks, quote, rng)
         self._fee, self._turnout = terms.fee, Turnout()
         self._prior_chances = np.ones(len(self._users))
-        if willingness.has_posted_prices(terms):
+        if has_posted_prices(terms):
             rate_ranks = _posted_rate_ranks(self._valuations, float(terms.valuations.mean()))
-            self._prior_chances = willingness.willing_share(rate_ranks)
+            self._prior_chances = willing_share(rate_ranks)
 
     def groups(self) -> Groups:
         chances = np.minimum(self._prior_chances * self._turnout.factor, 1)
@@ -146,7 +151,7 @@ class PrivateValuations:
         self._unsold = users * np.diff(ranks)
 
         # Without a reserve everyone accepts any offer, so one price, for a typical user, will do.
-        shares = OFFER_LEVELS if terms.reserve else np.array([1 / willingness.GREATEST_OVER_MEAN])
+        shares = OFFER_LEVELS if terms.reserve else np.array([1 / GREATEST_OVER_MEAN])
         aimed_at = self._greatest_valuation() * shares
         self._offers, _ = quote(aimed_at)
         _, settling_costs = quote(aimed_at / 2)  # Those who accept ask about half as much.
@@ -194,11 +199,11 @@ class PrivateValuations:
 
     def _greatest_valuation(self) -> float:
         """Return a guess at the greatest valuation, in dollars."""
-        return willingness.GREATEST_OVER_MEAN * self._typical + TINY
+        return GREATEST_OVER_MEAN * self._typical + TINY
 
     def _rank(self, valuations: Floats) -> Floats:
         """Return a guess at the share of users who ask no more than each of these valuations."""
-        return willingness.valuation_rank(valuations / self._greatest_valuation())
+        return valuation_rank(valuations / self._greatest_valuation())
 
 
 class PrivateRates(PrivateValuations):
@@ -208,7 +213,7 @@ class PrivateRates(PrivateValuations):
     """
 
     def __init__(self, terms: Terms, ranks: Floats, quote: Quote, rng: np.random.Generator) -> None:
-        self._posted = willingness.has_posted_prices(terms)
+        self._posted = has_posted_prices(terms)
         super().__init__(terms, ranks, quote, rng)
         self._turnout, self._given_up = Turnout(), 0
         self._prior_chances = self._sale_chances
@@ -216,7 +221,7 @@ class PrivateRates(PrivateValuations):
             # Those who accept a low offer have low rates, at which few are willing.
             for chances in self._prior_chances:
                 middle_ranks = ranks[:-1] + chances / 2
-                chances *= willingness.willing_share(middle_ranks)
+                chances *= willing_share(middle_ranks)
 
     def groups(self) -> Groups:
         self._sale_chances = self._prior_chances * min(self._turnout.factor, 1)

@@ -33,6 +33,9 @@ EXPLANATION_BATCHES = 8  # An explanation simulates this many times as many citi
 # Above this median σ, as a share of a site's width, the fitted density stays smoother than the
 # city. Busy sites are then undercounted by more than the simulated cities vary.
 MAX_NOISE_FOR_INTERVALS = 0.5
+# Below it, a cap on privacy loss still leaves the density a little too smooth or too tight. That
+# adds a relative error to all counts, of this many times the least σ as a share of a site's width.
+DENSITY_ERROR = 0.12
 
 
 class SiteEstimate(NamedTuple):
@@ -76,7 +79,12 @@ class Scout(SiteAgent):
         self.belief = self.survey.belief
         self._prior = SitePrior(self.terms)
         self._sample = AdaptiveSample(
-            self.terms, self.survey, self._prior.ranks, ROUND_SIZE, self.rng
+            self.terms,
+            self.survey,
+            self._prior.ranks,
+            ROUND_SIZE,
+            self.rng,
+            unwilling_apart=self._prior.unwilling_apart,
         )
         self.chosen: tuple[int, ...] = ()
         self._choose()
@@ -113,8 +121,12 @@ class Scout(SiteAgent):
         """Whether its points are too noisy for an interval, as under a tight privacy cap."""
         if not self.sampled:
             return False
-        sigmas = self.belief.points["sigma"][self._sample.users]
-        return bool(np.median(sigmas) > MAX_NOISE_FOR_INTERVALS * self.site_width)
+        return bool(np.median(self._relative_noise()) > MAX_NOISE_FOR_INTERVALS)
+
+    def _relative_noise(self) -> Floats:
+        """Return (sellers,) the σ of each seller's location, as a share of a site's width."""
+        sigmas: Floats = self.belief.points["sigma"][self._sample.users]
+        return sigmas / self.site_width
 
     def worlds(self) -> tuple[Cover, Floats] | None:
         """Return the simulated cities behind `explain`, or None if nothing was bought.
@@ -127,7 +139,12 @@ class Scout(SiteAgent):
     def _simulated_cities(self) -> Floats:
         """Return (cities, patches) users. They are the same at every call."""
         rng = np.random.default_rng(0)
-        return np.vstack([self.posterior.simulate_cities(rng) for _ in range(EXPLANATION_BATCHES)])
+        batches = [self.posterior.simulate_cities(rng) for _ in range(EXPLANATION_BATCHES)]
+        cities = np.vstack(batches)
+        if self.terms.max_epsilon < math.inf:
+            error = DENSITY_ERROR * min(self._relative_noise().min(), MAX_NOISE_FOR_INTERVALS)
+            cities *= rng.lognormal(0, error, (len(cities), 1))
+        return cities
 
     def explain(self, level: float = 0.9) -> list[SiteEstimate]:
         """Return what it believes of each site, with credible intervals of probability `level`."""

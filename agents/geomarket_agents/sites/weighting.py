@@ -16,6 +16,7 @@ from scipy import special
 
 from geomarket_agents.bayes.hypotheses import shifts_for
 from geomarket_agents.bayes.planning import kalman_update
+from geomarket_agents.willingness import has_posted_prices, valuation_mixtures
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats
 
@@ -58,6 +59,8 @@ class SitePrior:
         ranks: (strata + 1,) the strata's edges, as shares of the users from the cheapest up.
         pseudo_users: The prior counts for as much as a sample of this many users.
         pseudo_hits: Each site held this many of those users.
+        unwilling_apart: Whether the users who refuse posted prices form one more stratum, as in
+            `Hypotheses`.
     """
 
     def __init__(self, terms: Terms) -> None:
@@ -73,8 +76,11 @@ class SitePrior:
         self._log_correlation_prior = np.log(list(correlations.values()))
         self._log_shift_priors = np.log(shift_priors)  # (correlations, shifts)
         rates = np.array(stratum_shares) / np.diff(self.ranks)  # (correlations, shifts, strata)
+        self.unwilling_apart = has_posted_prices(terms) and len(self.ranks) > 2
+        if self.unwilling_apart:
+            rates = rates @ valuation_mixtures(self.ranks).T
         self._relative_rates = LEAST_RELATIVE_RATE + (1 - LEAST_RELATIVE_RATE) * rates
-        self._inflation = inflation * (1 + UNEXPLAINED_VARIANCE * np.eye(len(self.ranks) - 1))
+        self._inflation = inflation * (1 + UNEXPLAINED_VARIANCE * np.eye(rates.shape[-1]))
 
     def weights(
         self, hits: Floats, bought: Floats, unsold: Floats, break_even_share: float

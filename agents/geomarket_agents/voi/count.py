@@ -11,10 +11,12 @@ they are inside, where p is their probability of being so.
 """
 
 import bisect
+import functools
 
 import numpy as np
 from scipy import special
 
+from geomarket_agents.willingness import valuation_mixtures
 from geomarket_env.support.arrays import Floats
 
 STRATA = 24
@@ -58,9 +60,15 @@ def default_shifts(
     return stratum_shares(edges, means, spreads), prior
 
 
-_EDGES = special.ndtri(np.linspace(0, 1, STRATA + 1))
-_SHARES, _SHIFT_PRIOR = default_shifts(_EDGES, SHIFTS, NO_SHIFT_PROBABILITY)
-_LOG_SHARES, _LOG_SHIFT_PRIOR = np.log(_SHARES), np.log(_SHIFT_PRIOR)
+@functools.cache
+def _shift_model(posted_prices: bool) -> tuple[Floats, Floats, Floats]:
+    """Return `voi`'s `stratum_shares`, their logarithms, and each shift's log prior."""
+    ranks = np.linspace(0, 1, STRATA + 1)
+    shares, prior = default_shifts(special.ndtri(ranks), SHIFTS, NO_SHIFT_PROBABILITY)
+    if posted_prices:
+        # The strata are then bands of rates, and the sellers in each have a mixture of valuations.
+        shares = shares @ valuation_mixtures(ranks)[:STRATA].T
+    return shares, np.log(shares), np.log(prior)
 
 
 class CountPosterior:
@@ -71,6 +79,7 @@ class CountPosterior:
         sampled: (strata,) the share of each stratum that was sampled.
         uncertainty: Σ p·(1 − p) over the sampled users.
         threshold: The count that matters, which sets the scale of the prior.
+        posted_prices: Whether the users sampled are those who accepted a posted price.
 
     Attributes:
         mean: The posterior mean of the count.
@@ -78,12 +87,20 @@ class CountPosterior:
         variance_from_noise: The part of that variance that exact points of the sample would remove.
     """
 
-    def __init__(self, hits: Floats, sampled: Floats, uncertainty: float, threshold: float) -> None:
+    def __init__(
+        self,
+        hits: Floats,
+        sampled: Floats,
+        uncertainty: float,
+        threshold: float,
+        posted_prices: bool = False,
+    ) -> None:
+        shares, log_shares, log_shift_prior = _shift_model(posted_prices)
         prior_rate = 1 / (PRIOR_SCALE * max(threshold, 1))
         found = hits.sum()
-        seen = _SHARES @ sampled  # By shift, the share of the region's users that was sampled.
+        seen = shares @ sampled  # By shift, the share of the region's users that was sampled.
         shape, rate = PRIOR_SHAPE + found, prior_rate + seen
-        log_weights = _LOG_SHIFT_PRIOR + _LOG_SHARES @ hits - shape * np.log(rate)
+        log_weights = log_shift_prior + log_shares @ hits - shape * np.log(rate)
         weights = np.exp(log_weights - log_weights.max())
         self._weights = weights / weights.sum()
 

@@ -14,6 +14,7 @@ import numpy as np
 from geomarket_agents.batch import BatchAgent, Strategy
 from geomarket_agents.voi.count import STRATA, CountPosterior
 from geomarket_agents.voi.sample import SamplingOrder
+from geomarket_agents.willingness import has_posted_prices
 from geomarket_env.belief.survey import Survey
 from geomarket_env.rules.actions import CANCEL, OPEN
 from geomarket_env.support.errors import check_number
@@ -102,7 +103,9 @@ class VOI(BatchAgent):
         sold = self.belief.points["sigma"][users] < math.inf
         hits, sampled_shares = self.order.by_stratum(chances, sold)
         uncertainty = float(chances @ (1 - chances))
-        self.posterior = CountPosterior(hits, sampled_shares, uncertainty, self.terms.threshold)
+        self.posterior = CountPosterior(
+            hits, sampled_shares, uncertainty, self.terms.threshold, has_posted_prices(self.terms)
+        )
         self.sampled, self._asked = int(np.count_nonzero(sold)), asked
 
     def _first_effort(self) -> float:

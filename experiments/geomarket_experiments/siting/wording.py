@@ -15,6 +15,7 @@ CENTS_BELOW = 100  # Larger amounts are shown in whole dollars.
 _SERIOUS_NOTE = re.compile(
     r"Left out [\d,]+ site|looks like a (?!name)|none that is usable"
     r"|nested in|--spread|decimal.mark"
+    r"|unknown unit|as its header says|read as one table|are filled in"
 )
 
 

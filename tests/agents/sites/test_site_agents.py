@@ -174,6 +174,20 @@ def test_scouts_intervals_say_nothing_when_its_points_are_too_noisy(make):
     assert {(site.low, site.high) for site in scout.explain()} == {(0, 400)}
 
 
+@pytest.mark.slow
+def test_scouts_intervals_hold_for_wide_catchments_under_a_cap():
+    held, scout = [], Scout()
+    for seed in range(430, 436):
+        city = synthetic_city(seed)
+        market = {"sites": city.points[:12], "radius": 4000, "max_sites": 4, "threshold": 200}
+        env = SitesEnv(data=city, max_epsilon=0.15, **market)
+        play(scout, env, seed)
+        counts = env.market.patches.counts()
+        held += [why.low <= counts[why.site] <= why.high for why in scout.explain() if why.chosen]
+        assert not scout.points_too_noisy
+    assert np.mean(held) >= 0.85
+
+
 def test_an_agent_in_the_wrong_environment_is_told(make, town):
     with pytest.raises(ValueError, match="play GeoMarketSites-v0"):
         play(Scout(), GeoMarketEnv(**town), 0)
