@@ -12,6 +12,7 @@ import numpy as np
 from geomarket_env.belief.views import view_state, village_rules
 from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE, Features, MaskRows
 from geomarket_env.envs.points import outputs
+from geomarket_env.envs.points.borrowing import borrowed
 from geomarket_env.envs.points.episode_state import EpisodeState, seat_user, seller_is_inside
 from geomarket_env.envs.points.lazy_villages import draw_next_user
 from geomarket_env.envs.points.outputs import OutputBuffers
@@ -103,6 +104,7 @@ def show_one(
     states: Records, observation: Features, mask: MaskRows, dollars: Floats, counts: Ints
 ) -> None:
     """Write the outputs of the only episode into four one-dimensional arrays."""
+    observation, mask, dollars, counts = borrowed((observation, mask, dollars, counts))
     buffers = observation[None, :], mask[None, :], dollars[:, None], counts[:, None]
     _write_outputs(states[0], buffers, 0)
 
@@ -125,6 +127,7 @@ def step_one(
     counts: Ints,
 ) -> StepResult:
     """Step the only episode, write its outputs as `show_one` does, and return the step's result."""
+    states, users = borrowed((states, users))
     result = step_episode(states[0], users, kind, share)
     show_one(states, observation, mask, dollars, counts)
     return result
@@ -140,6 +143,7 @@ def begin_many(states: Records, source: SourceParts, stream: int, rows: Ints, se
 @compiled
 def show_many(states: Records, rows: Ints, buffers: OutputBuffers) -> None:
     """Write the outputs of these rows' episodes into the buffers, one after another."""
+    states, buffers = borrowed((states, buffers))
     for k in range(len(rows)):
         _write_outputs(states[rows[k]], buffers, k)
 
@@ -199,6 +203,8 @@ def step_many(
     The actions must be valid. Under `SAME_STEP`, the last outputs of an episode that ends go to
     `final_buffers`. Returns the number of new episodes that Python has to draw.
     """
+    states, users, actions = borrowed((states, users, actions))
+    source, buffers, final_buffers = borrowed((source, buffers, final_buffers))
     reset_source, to_draw = ResetSource(*source), 0
     if not states[0].is_lazy:
         _prefetch_users(states, users, actions)
@@ -228,6 +234,7 @@ def step_rows(
     `sellers` has a `ledger.SELLER` record for each row of `users`, but in the order of the users'
     numbers. It is kept up to date, as a `Market` keeps its own.
     """
+    states, users, actions = borrowed((states, users, actions))
     goes_on = np.empty(len(rows), np.bool_)
     for k in range(len(rows)):
         state = states[rows[k]]
