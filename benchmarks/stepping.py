@@ -65,7 +65,7 @@ RULES: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def timer_for(case: str, count: int, pool: int) -> Callable[[], float]:
-    """Return a function that steps `count` environments for one turn, and returns steps a second."""
+    """Return a function that steps `count` environments for a turn, and returns steps a second."""
     name, keywords = (CASES | RULES)[case]
     if name == CITY:
         # One environment would take too many resets to fill a large pool.
@@ -158,7 +158,10 @@ def main(release: Path | None, turns: int, pool: int) -> None:
             line = f"  {case:28}{rate / 1e6:6.2f} M steps a second"
             line += f", {rate / rates[new, CARTPOLE]:.2f} × CartPole"
             if old and name != CARTPOLE:
-                ratio, target = rate / rates[old, case], SPEED_TARGET if name == CITY else LEAST_SPEED
+                ratio, target = (
+                    rate / rates[old, case],
+                    SPEED_TARGET if name == CITY else LEAST_SPEED,
+                )
                 line += f", {ratio:.2f} × the release {verdict(f'≥ {target}', ratio >= target)}"
             print(line, flush=True)
     for rule in RULES:

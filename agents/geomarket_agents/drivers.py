@@ -20,7 +20,6 @@ from geomarket_agents.sites.oracle import SiteOracle
 from geomarket_env.belief.views import valuation_bins, view_state
 from geomarket_env.belief.views.points import CityPointsView
 from geomarket_env.belief.views.view import FIRST_PURCHASE, OPEN_MOVE
-from geomarket_env.belief.views.view_state import ViewState
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.envs.site_choice import SitesEnv
 from geomarket_env.market.ledger import sell, write_sale
@@ -173,7 +172,7 @@ def _run_sum_ppo(networks: Networks, agent: Any, market: Market) -> bool:
     decision, offers = _sum_ppo_loop(
         networks,
         new_state(networks),
-        view.record,
+        view.records,
         view.order,
         view.valuations,
         len(view.names),
@@ -195,7 +194,7 @@ def _run_sum_ppo(networks: Networks, agent: Any, market: Market) -> bool:
 def _sum_ppo_loop(
     networks: Networks,
     memory: NDArray[np.float32],
-    view: ViewState,
+    views: Records,
     order: Ints,
     valuations: Floats,
     features: int,
@@ -207,8 +206,10 @@ def _sum_ppo_loop(
     """Play until the policy decides, and write each buying move and its sale into those arrays.
 
     Returns the deciding move, or `NO_DECISION` if the moves or the steps ran out, and the number of
-    offers made. `order` and `valuations` are the view's, and `features` is an observation's length.
+    offers made. `views`, `order` and `valuations` are the `PointsView`'s arrays, and `features` is
+    the length of an observation.
     """
+    view = views[0]
     observations = np.empty((1, features), np.float32)
     masks = np.empty((1, valuation_bins.MOVES), np.int8)
     observation, mask = observations[0], masks[0].view(np.bool_)

@@ -14,11 +14,12 @@ from geomarket_env.belief.survey import Purchases
 from geomarket_env.belief.views import observation_state, valuation_bins, view_state, village_rules
 from geomarket_env.belief.views.observation_state import SUMS
 from geomarket_env.belief.views.rule_callback import RuleCallback
-from geomarket_env.belief.views.view import Features, View, parse_move, refuse_raw_action
+from geomarket_env.belief.views.view import Features, MaskRows, View, parse_move, refuse_raw_action
 from geomarket_env.rules.actions import buy_many
-from geomarket_env.rules.observations import sale_in
+from geomarket_env.rules.observations import Sale, sale_in
 from geomarket_env.rules.terms import Terms
-from geomarket_env.support.arrays import Bools
+from geomarket_env.support.arrays import Bools, Records
+from geomarket_env.support.compiled import compiled
 from geomarket_env.support.errors import GeoMarketError
 
 OBSERVATIONS = ("points", "belief")
@@ -41,7 +42,7 @@ class PointsView(View):
         is_city: Whether the moves and features are those of the city view.
         order: (users,) the users' numbers, from the cheapest up.
         valuations: (users + 1,) their valuations in that order, and then a 0.
-        record: The `ViewState` that the compiled rules keep.
+        records: (1,) the `ViewState` that the compiled rules keep.
     """
 
     names: ClassVar[tuple[str, ...]] = observation_state.FEATURES
@@ -53,7 +54,7 @@ class PointsView(View):
         self.belief = Belief(terms, fuse=True)
         self.order, self.valuations = view_state.cheapest_first(terms)
         self._rule = RuleCallback(terms.pricing)
-        self.record = self._rule.run(
+        self.records = self._rule.run(
             view_state.initial_view_state,
             terms,
             self.valuations,
@@ -61,12 +62,11 @@ class PointsView(View):
             keeps_sums=True,
             pricing_address=self._rule.address,
         )
-        self.moves_left = int(self.record["observation"]["moves_left"])
+        self.moves_left = int(self.records["observation"]["moves_left"][0])
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
-        self.record = np.array([self.record], view_state.VIEW_STATE)[0]
-        self.record["observation"]["params"]["pricing_address"] = self._rule.address
+        self.records["observation"]["params"]["pricing_address"] = self._rule.address
 
     @classmethod
     def sizes(cls, users: int) -> tuple[int, int]:
@@ -98,23 +98,24 @@ class PointsView(View):
 
     def purchases(self, action: Any) -> Purchases:
         self.moves_left -= 1
-        position, price = self._rule.run(view_state.choose_offer, self.record, *self.decode(action))
+        position, price = self._rule.run(_choose_offer, self.records, *self.decode(action))
         sales = yield buy_many([self.order[position]], price)
         self.belief.update_many(sales)
         following_valuation = self.valuations[position + 1]
-        self._rule.run(view_state.observe, self.record, sale_in(sales[0]), following_valuation)
+        self._rule.run(_observe, self.records, sale_in(sales[0]), following_valuation)
 
     def features(self) -> Features:
-        features: Features = self.record["observation"]["features"][: len(self.names)].copy()
-        return features
+        observations = np.empty((1, len(self.names)), np.float32)
+        _write_features(self.records, observations)
+        return observations.ravel()
 
     def mask(self) -> Bools:
         masks = np.empty((1, self.moves), np.int8)
-        self._rule.run(view_state.write_mask, self.record, masks, 0)
+        self._rule.run(_write_mask, self.records, masks)
         return masks[0].view(np.bool_)
 
     def estimate(self) -> float:
-        return observation_state.estimated_count(self.record["observation"])
+        return _estimated_count(self.records)
 
 
 class BeliefView(PointsView):
@@ -157,3 +158,32 @@ class CityBeliefView(CityPointsView):
 
     # One of the sums is named "side", so here the region's side goes by a longer name.
     names = (*("region_side" if name == "side" else name for name in CityPointsView.names), *SUMS)
+
+
+# Python takes several microseconds to pass one record to compiled code, and far less to pass an
+# array. So each of these calls the function of the same name on an array of one `ViewState`.
+
+
+@compiled
+def _choose_offer(views: Records, kind: int, share: float) -> tuple[int, float]:
+    return view_state.choose_offer(views[0], kind, share)
+
+
+@compiled
+def _observe(views: Records, sale: Sale, following_valuation: float) -> None:
+    view_state.observe(views[0], sale, following_valuation)
+
+
+@compiled
+def _write_features(views: Records, observations: Features) -> None:
+    view_state.write_features(views[0], observations, 0)
+
+
+@compiled
+def _write_mask(views: Records, masks: MaskRows) -> None:
+    view_state.write_mask(views[0], masks, 0)
+
+
+@compiled
+def _estimated_count(views: Records) -> float:
+    return observation_state.estimated_count(views[0].observation)

@@ -1,4 +1,4 @@
-"""One record that holds either points view, and the four compiled functions that step it.
+"""One record that holds either points view, and the compiled functions that step it.
 
 Every way of playing a points view goes through these. A buying move is always:
 
@@ -21,7 +21,7 @@ from geomarket_env.belief.views.valuation_bins import CITY_STATE
 from geomarket_env.belief.views.view import Features, MaskRows
 from geomarket_env.rules.observations import Sale
 from geomarket_env.rules.terms import Terms
-from geomarket_env.support.arrays import Floats, Ints
+from geomarket_env.support.arrays import Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
 
 VIEW_STATE = np.dtype(
@@ -46,8 +46,8 @@ def cheapest_first(terms: Terms) -> tuple[Ints, Floats]:
 
 def initial_view_state(
     terms: Terms, valuations: Floats, *, is_city: bool, keeps_sums: bool, pricing_address: int
-) -> ViewState:
-    """Return the state of a view at the start of an episode.
+) -> Records:
+    """Return (1,) the state of a view at the start of an episode.
 
     Args:
         valuations: As `cheapest_first` returns them.
@@ -55,7 +55,8 @@ def initial_view_state(
             estimate of the count need.
         pricing_address: The address by which compiled code calls the terms' pricing rule.
     """
-    view = np.zeros(1, VIEW_STATE)[0]
+    views = np.zeros(1, VIEW_STATE)
+    view = views[0]
     state = view["observation"]
     fill_static_params(state["params"], terms, pricing_address)
     view["is_city"] = is_city
@@ -67,8 +68,16 @@ def initial_view_state(
         constant_features = valuation_bins.terms_features(terms)
         state["features"][columns - len(constant_features) : columns] = constant_features
     region, area = (tuple(map(float, box)) for box in (terms.region, terms.area))
-    begin_episode(view, region, area, float(terms.threshold), float(valuations[0]))
-    return view
+    _begin_first(views, region, area, float(terms.threshold), float(valuations[0]))
+    return views
+
+
+@compiled
+def _begin_first(
+    views: Records, region: Edges, area: Edges, threshold: float, cheapest_valuation: float
+) -> None:
+    """Call `begin_episode` on an array of one, which Python passes faster than a record."""
+    begin_episode(views[0], region, area, threshold, cheapest_valuation)
 
 
 @compiled

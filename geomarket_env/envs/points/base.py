@@ -30,7 +30,6 @@ KEYWORDS = (
 POOL, MAX_POOL = 7000, 200_000  # A city of 1,000 users takes 41 kB in the pool.
 POOL_USERS = POOL * 1000  # For larger cities, the default pool shrinks to hold no more users.
 MAX_POOL_SEED = 2**40
-tasks_of = task_of
 
 
 class PointsBase(FixedSettings):

@@ -27,6 +27,7 @@ from geomarket_env.support.prefetch import prefetch
 NEXT_STEP, SAME_STEP, DISABLED = range(3)
 """These stand for Gymnasium's three autoreset modes."""
 NO_ROW = -1
+PREFETCH_DISTANCE = 6  # A vector asks for each user this many rows before it needs them.
 
 STATE_NAMES = (
     *("surplus", "share_inside", "waiting_inside"),
@@ -34,7 +35,6 @@ STATE_NAMES = (
 )
 """These name the numbers of the hidden state that `state()` returns."""
 SURPLUS, SHARE_INSIDE, WAITING_INSIDE, LAST_INSIDE, LAST_EAST, LAST_NORTH = range(len(STATE_NAMES))
-STATE = STATE_NAMES
 STATE_LIMIT = 1.5
 
 StepResult = tuple[float, bool, bool]
@@ -171,18 +171,16 @@ def _decode(state: EpisodeState, actions: Actions, row: int) -> tuple[int, float
 
 
 @compiled
-def _prefetch_users(states: Records, users: Records, actions: Actions) -> None:
-    """Ask the processor to start loading the user whom each action will most likely address.
+def _prefetch_user(state: EpisodeState, users: Records, actions: Actions, row: int) -> None:
+    """Ask the processor to start loading the user whom this row's action will likely address.
 
-    A full pool is far larger than any cache. Waiting for each user in turn would take nearly as
-    long as the rest of the step.
+    A full pool is far larger than any cache. Waiting for each user in turn would take about half
+    as long as the rest of the step.
     """
-    for row in range(len(states)):
-        state = states[row]
-        kind, _ = _decode(state, actions, row)
-        index = state.first_user + view_state.position_of_new_user(state.buyer, kind)
-        prefetch(users, index)
-        prefetch(users, index + 1)  # A record may lie across two cache lines.
+    kind, _ = _decode(state, actions, row)
+    index = state.first_user + view_state.position_of_new_user(state.buyer, kind)
+    prefetch(users, index)
+    prefetch(users, index + 1)  # A record may lie across two cache lines.
 
 
 @compiled
@@ -206,10 +204,11 @@ def step_many(
     states, users, actions = borrowed((states, users, actions))
     source, buffers, final_buffers = borrowed((source, buffers, final_buffers))
     reset_source, to_draw = ResetSource(*source), 0
-    if not states[0].is_lazy:
-        _prefetch_users(states, users, actions)
     for row in range(len(states)):
         state = states[row]
+        ahead = row + PREFETCH_DISTANCE
+        if ahead < len(states) and not state.is_lazy:
+            _prefetch_user(states[ahead], users, actions, ahead)
         result, must_reset = (0.0, False, False), not state.running
         if state.running:
             kind, share = _decode(state, actions, row)

@@ -1,6 +1,8 @@
 """`GeoMarketPoints-v0`: every task from points, against the whole market and the benchmark."""
 
 import copy
+import re
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -10,6 +12,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from geomarket_agents import as_agent
 from geomarket_env import GeoMarketEnv, GeoMarketError, synthetic_city
 from geomarket_env.belief.views.valuation_bins import BIN_EDGES, FEATURES, NOISE_LEVELS
+from geomarket_env.envs.points import memory
 from geomarket_env.envs.points.replay import Replay
 from geomarket_env.tasks.catalogue import SUITE
 from geomarket_env.tasks.splits import fresh_split
@@ -51,6 +54,7 @@ def varied_policy(obs):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*not given action masks")
 def test_a_seeded_reset_is_the_benchmarks_episode_and_its_rewards_are_the_profit():
     agent = as_agent(varied_policy, "city-points")
     rows = benchmark({"mine": agent}, episodes=7, split="validation", jobs=1).episodes
@@ -134,3 +138,33 @@ def test_what_cannot_be_played_is_refused(keywords, message):
     for make in (gym.make, gym.make_vec):
         with pytest.raises(GeoMarketError, match=message):
             make(ID, **keywords)
+
+
+def test_the_guide_defines_every_observation_under_its_own_name():
+    guide = (Path(__file__).parents[3] / "docs/guides/points.md").read_text(encoding="utf-8")
+    rows = {int(index): name for index, name in re.findall(r"\| (\d+) \| `(\w+)` \|", guide)}
+    plain, belief = gym.make(ID), gym.make_vec(ID, 2, observation="belief")
+    assert plain.observation_names == tuple(rows[index] for index in range(29))
+    assert dict(enumerate(belief.observation_names)) == rows | {27: "region_side"}
+    assert len(set(belief.observation_names)) == belief.single_observation_space.shape[0]
+    assert all(f"`{name}`" in guide for name in (*plain.state_names, *plain.reset(seed=0)[1]))
+
+
+def test_a_pool_smaller_than_the_list_of_tasks_still_plays_them_all():
+    envs = gym.make_vec(ID, 100, task="suite", pool=4)
+    envs.reset(seed=[None] * 100)
+    assert len(set(envs.trust)) == len(SUITE)
+
+
+def test_a_vector_of_one_gives_arrays_where_one_environment_gives_numbers():
+    env, envs = gym.make(ID), gym.make_vec(ID, 1)
+    env.reset(seed=0)
+    envs.reset(seed=0)
+    for name in ("stakes", "threshold", "users", "margin"):
+        assert getattr(envs, name).tolist() == [getattr(env, name)]
+
+
+def test_a_vector_too_large_for_the_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "memory_limit", lambda: 16e9)
+    with pytest.raises(GeoMarketError, match=r"1,000,000 environments.*41\.8 GB.*has 16\.0 GB"):
+        gym.make_vec(ID, 1_000_000)

@@ -9,7 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 
-from geomarket_env import GeoMarketEnv, GeoMarketError
+from geomarket_env import GeoMarketEnv, GeoMarketError, buy
 from geomarket_env.belief.views import valuation_bins
 from geomarket_env.belief.views.observation_state import FEATURES, SUMS
 from geomarket_env.envs.points.replay import Replay
@@ -256,6 +256,9 @@ def test_without_autoreset_an_ended_episode_is_refused():
         ({"pricing": lambda valuation, price: 0}, "write @numba.njit above"),
         ({"observation": "beleif"}, "did you mean 'belief'"),
         ({"continuous": "yes"}, "True or False"),
+        ({"show_truth": "no"}, "True or False"),
+        ({"reward_only": 1}, "True or False"),
+        ({"noise": lambda point, sigma, rng: point}, "cannot call your own noise"),
         ({"threshold": 3}, "decides threshold itself"),
         ({"render_mode": "film"}, "render_mode"),
     ],
@@ -287,3 +290,20 @@ def test_pictures_follow_the_episode(mode):
     env = sync.envs[0]
     count = env.step(1)[4]["true_count"]
     assert f"Opened: {count} users were inside" in env.render()
+
+
+def test_a_lazy_village_has_the_stakes_of_its_own_threshold():
+    lazy = gym.make_vec(EASY, 9)
+    whole = gym.make_vec("GeoMarketPoints-v0", 9, task="village-easy")
+    lazy.reset(seed=0)
+    whole.reset(seed=0)
+    assert np.array_equal(lazy.stakes, whole.stakes) and len(set(lazy.stakes)) > 1
+
+
+@pytest.mark.parametrize("keywords", [{}, {"continuous": True}])
+def test_an_action_of_the_raw_environment_is_told_where_it_belongs(keywords):
+    env, envs = gym.make(EASY, **keywords), gym.make_vec(EASY, 3, **keywords)
+    for stepper, action in ((env, buy(3, 0.1)), (envs, buy(3, 1)), (envs, [buy(3, 0.1)] * 3)):
+        stepper.reset(seed=0)
+        with pytest.raises(GeoMarketError, match="actions of GeoMarket-v0"):
+            stepper.step(action)
