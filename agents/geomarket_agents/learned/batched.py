@@ -72,7 +72,7 @@ class BatchedPolicy(FunctionPolicy):
             raise GeoMarketError(f"actions must be numbers, and the policy returned {given.dtype}")
         if continuous:
             finite = np.isfinite(given).all(axis=1)
-            _refuse_invalid(given, finite, f"a continuous action is {shape[1]} finite numbers")
+            _refuse_invalid(given, finite, f"a continuous action is {shape[-1]} finite numbers")
             return given.astype(np.float64)
         known = (given >= 0) & (given < moves)
         _refuse_invalid(given, known, f"an action is a whole number below {moves}")

@@ -178,7 +178,7 @@ def _model_policy(model: Any, request: ViewRequest, scaling: Any, masks: bool) -
 
 def _view_of_stored(policy: Policy, request: ViewRequest) -> ViewRequest:
     """Return the view of a policy that `load_policy` read. The request may not contradict it."""
-    options = {"observation": "points", "continuous": False} | policy.options
+    options: dict[str, Any] = {"observation": "points", "continuous": False} | policy.options
     variant = policy.view, options["observation"], options["continuous"]
     if not request.allows(variant):
         raise GeoMarketError(

@@ -121,6 +121,7 @@ class Benchmark(Experiment):
         return [sharing[key] for key in sorted(sharing)]
 
     def description(self) -> dict[str, Any]:
+        """Return the benchmark as JSON values. It names a suite only if every task is of it."""
         in_suite = all(task.is_built_in and task.name in self.suite.tasks for task in self.tasks)
         definitions = {task.name: task.describe() for task in self.tasks if not task.is_built_in}
         return {
@@ -142,6 +143,11 @@ class Benchmark(Experiment):
         return described
 
     def facts(self) -> dict[str, Any]:
+        """Return what `Scores` needs beside the rows.
+
+        Tasks with the same `draws` are paired, and `oracles` labels the agents who are told the
+        count.
+        """
         agents = zip(self.specs, self.agent_classes, strict=True)
         changed = not all(task.is_built_in for task in self.tasks)
         return {
@@ -157,15 +163,17 @@ class Benchmark(Experiment):
         return EpisodeCache(self.suite.env(task=task), self.split)
 
     def play(self, unit: Unit, env: EpisodeCache) -> Records:
+        """Play a unit, and return its rows. They have a `run` only if training runs were given."""
         task, run = self.tasks[unit.variant], self.specs[unit.agent].run or 0
         episodes = env.episodes(unit.episodes)
-        is_batched = self.agent_classes[unit.agent] is BatchedPolicyAgent and not task.among_sites
-        endings = (self._play_together if is_batched else self._play_in_turn)(unit, episodes)
+        if self.agent_classes[unit.agent] is BatchedPolicyAgent and not task.among_sites:
+            endings = self._play_together(unit, episodes)
+        else:
+            endings = self._play_in_turn(unit, episodes)
         is_solved = task.is_built_in and task.name == SOLVED
         rows = np.empty(len(episodes), ROW)
-        for place, (episode, (outcome, truncated)) in enumerate(
-            zip(episodes, endings, strict=True)
-        ):
+        for place, episode in enumerate(episodes):
+            outcome, truncated = endings[place]
             settings = episode.market.settings
             if self.suite.oracle:
                 oracle_profit = episode.profit_of(self.suite.oracle)

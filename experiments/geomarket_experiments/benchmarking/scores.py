@@ -86,8 +86,9 @@ class Scores:
         ceilings, oracles = self.ceilings, self.manifest.get("oracles", ["oracle"])
         passed: dict[str, dict[str, str]] = {}
         by_run = _with_runs(self.episodes).groupby(["agent", "task", "run"], sort=False)
-        for (agent, task, _), rows in by_run[["profit", "oracle_profit"]]:
-            profit, oracle_profit = rows.to_numpy().T
+        for _, rows in by_run:
+            agent, task = rows["agent"].iloc[0], rows["task"].iloc[0]
+            profit, oracle_profit = rows[["profit", "oracle_profit"]].to_numpy().T
             ceiling = ceilings[task]
             if agent in oracles or ceiling is None:
                 continue
@@ -151,7 +152,8 @@ def _draws_of(results: Results, groups: list[list[str]]) -> Draws:
         str(task): _profit_columns(rows, runs)
         for task, rows in _with_runs(results.episodes).groupby("task", sort=False)
     }
-    rng, shares = np.random.default_rng(0), {}
+    rng = np.random.default_rng(0)
+    shares: dict[str, Floats] = {}
     for group in groups:
         resampled = bootstrap.share_draws([profits[task] for task in group], rng)
         shares.update(zip(group, resampled, strict=True))

@@ -82,6 +82,7 @@ def notes(scores: Scores) -> list[str]:
 
 
 def _note_on_runs(fewest: int) -> str:
+    """Return the note on intervals over training runs, given the fewest runs of any method."""
     note = "The score of several training runs is their mean, and its interval covers both runs "
     note += "and episodes."
     if fewest == 1:
@@ -121,6 +122,7 @@ def _score_table(scores: Scores, names: AgentNames) -> Table:
 
 
 def _difference_table(scores: Scores, names: AgentNames) -> Table:
+    """Return the table of each agent's paired lead over each worse agent, on each task."""
     table = [["Task", "Agent", "Against", "Lead", "95% CI"]]
     for better, worse, task, lead, low, high in scores.differences.to_numpy():
         labels = task_label(scores, task), names[better], names[worse]
@@ -129,6 +131,7 @@ def _difference_table(scores: Scores, names: AgentNames) -> Table:
 
 
 def _variant_table(scores: Scores, names: AgentNames) -> Table:
+    """Return the table of each agent's paired differences between variants of one task."""
     table = [["Agent", "Task", "Against", "Difference", "95% CI"]]
     for agent, task, against, difference, low, high in scores.task_differences.to_numpy():
         labels = names[agent], task_label(scores, task), task_label(scores, against)
@@ -137,6 +140,7 @@ def _variant_table(scores: Scores, names: AgentNames) -> Table:
 
 
 def _gap_table(scores: Scores, names: AgentNames) -> Table:
+    """Return the table of how far each agent lies below the best possible policy."""
     table = [["Agent", "Gap", "95% CI"]]
     for row in _rows_of_task(scores, SOLVED):
         figures = number(row.gap, SCORE), interval(row.gap_low, row.gap_high, SCORE)

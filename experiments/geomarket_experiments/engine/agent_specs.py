@@ -129,6 +129,7 @@ def _runs_of(agent: Any, named: Lookup) -> list[Factory] | None:
 
 
 def _factory(agent: Any, named: Lookup) -> Factory:
+    """Return the factory of one agent that is given as a name, a folder, a class or an object."""
     if not isinstance(agent, str | os.PathLike):
         return factory_of(agent)
     if named is agent_factory and os.path.isfile(Path(agent, MEMORY_PPO_MANIFEST)):  # noqa: PTH113
