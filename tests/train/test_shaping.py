@@ -1,6 +1,5 @@
 """The reward that a learner is trained on."""
 
-
 import gymnasium as gym
 import numpy as np
 import pytest

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
-import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from geomarket_env.belief.views import view_named
@@ -26,6 +25,7 @@ from geomarket_train.training_tasks import Practice, Revisited
 STEPS_PER_CITY = 1000
 """Each segment of a run on city-points has a new pool of cities, with one for this many steps."""
 LEAST_POOL, MOST_POOL = 700, 14_000
+MOST_POOL_USERS = 14_000_000  # In all of a pool's cities together, which then take about 600 MB.
 MARGINS_PER_REWARD = {"compact": 20, "small": 2}
 """Without a named task, a reward of 1 for the learner is this many times the market's margin."""
 
@@ -66,7 +66,7 @@ class Markets:
     def pool(self) -> int:
         """The number of cities that one segment of the run trains on, in the city-points view."""
         wanted = self.plan.total_steps // self.plan.checkpoints // STEPS_PER_CITY
-        return int(np.clip(wanted, LEAST_POOL, MOST_POOL))
+        return min(max(wanted, LEAST_POOL), MOST_POOL, MOST_POOL_USERS // self.task.market.users)
 
     @property
     def reward_unit(self) -> float | None:
