@@ -104,14 +104,3 @@ class Runner:
                     results.write_part(folder, numbers[unit], rows)
                 parts[numbers[unit]] = results.compact(rows)
                 advance(len(unit.episodes))
-
-
-def run_experiment(
-    experiment: Experiment,
-    out: Path | None,
-    jobs: int | None,
-    scheduler: str | None,
-    progress: bool,
-) -> Results:
-    """Run one experiment without a report, and return its rows."""
-    return Runner(out, jobs, scheduler, progress).run(experiment)

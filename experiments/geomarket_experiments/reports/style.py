@@ -17,7 +17,6 @@ from geomarket_env.support.words import escaped, printable
 LONGEST_LABEL = 32
 POINTS_PER_INCH = 72
 METRES_PER_KM = 1000
-_ROUNDING = 1e-12  # A tick that is this close to 0, as a share of its axis, is 0.
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A dollar sign, in a unit or a user's name, is only text.
@@ -71,14 +70,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def plain_numbers(axis: Any) -> None:
     """Label an axis's ticks with numbers written out in full, such as −12,500."""
-
-    def label(value: float, _position: int) -> str:
-        low, high = axis.get_view_interval()
-        # An axis around data that are all 0 puts its middle tick a rounding error away from 0.
-        is_zero = axis.get_scale() == "linear" and abs(value) <= _ROUNDING * abs(high - low)
-        return "0" if is_zero else f"{value:,.10g}".replace("-", "−")
-
-    axis.set_major_formatter(FuncFormatter(label))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}".replace("-", "−")))
     axis.set_minor_formatter(NullFormatter())
 
 

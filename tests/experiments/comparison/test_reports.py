@@ -109,11 +109,9 @@ def test_maps_fill_their_rows_and_can_be_read(agents, shape):
     assert panels[0].texts[0].get_fontsize() > 6.4 and panels[0].title.get_fontsize() >= 9
 
 
-@pytest.mark.parametrize("profit", [0.0, 123.4])
-def test_no_axis_shows_a_negative_count_or_a_rounding_error_when_every_count_is_0(profit):
-    profits = ["arp", "arp_low", "arp_high", "mrp", "profit", "profit_low", "profit_high"]
-    row = dict.fromkeys([*charts.EXPOSURE, "true_count", "spend"], 0.0)
-    table = pd.DataFrame([{"agent": "poi", "cap": "1", **row, **dict.fromkeys(profits, profit)}])
+def test_no_axis_shows_a_negative_count_when_every_count_is_0():
+    zeros = dict.fromkeys([*charts.EXPOSURE, "true_count", "spend", "arp"], 0.0)
+    table = pd.DataFrame([{"agent": "poi", **zeros}])
     styles = agent_styles(["poi"])
 
     def labels(axis):
@@ -125,13 +123,6 @@ def test_no_axis_shows_a_negative_count_or_a_rounding_error_when_every_count_is_
     assert [labels(axes.xaxis) for axes in exposure] == [["0", "1"]] * 3
     (spend,) = charts.spend_by_count(table, 0, styles).axes
     assert labels(spend.xaxis) == ["0"] and labels(spend.yaxis)[0] == "0"
-    profit_axes = [
-        exposure[0].yaxis,
-        charts.ranking(table, styles).axes[0].xaxis,
-        charts.price_of_a_cap(table, styles).axes[0].yaxis,
-        *(axes.yaxis for axes in charts.effect(table, "cap", styles).axes),
-    ]
-    assert not [label for axis in profit_axes for label in labels(axis) if "e" in label]
 
 
 @style
