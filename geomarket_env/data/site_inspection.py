@@ -68,6 +68,7 @@ class SiteInspection:
         return [self._figures(site) for site in range(len(self.names))]
 
     def _figures(self, site: int) -> dict[str, Any]:
+        """Return the JSON object of the site with this index."""
         shape, lon, lat = self.catchments[site], None, None
         _, surface, (x0, y0, x1, y1) = measure(shape)
         if self.projection is not None:

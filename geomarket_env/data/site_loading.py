@@ -86,9 +86,11 @@ def read_stores(
     flag = "--existing-option" if existing else "--site-option"
 
     def format_options(changes: dict[str, Any]) -> str:
+        """Return options as they are typed for sites, such as "--site-option crs=4326"."""
         return " ".join(f"{flag} {shlex.quote(f'{name}={to}')}" for name, to in changes.items())
 
     def with_site_flags(text: str) -> str:
+        """Return a message with each flag like "--crs" written as "--site-option crs"."""
         return _DATA_FLAG.sub(lambda found: f"{flag} {found[1].replace('-', '_')}", text)
 
     try:

@@ -24,7 +24,7 @@ def inspect(
     reading: DataFlags,
     file: Annotated[
         str | None,
-        Argument(metavar="[FILE]", help="A location file, or the name of a known data set."),
+        Argument(metavar="FILE", help="A location file, or the name of a known data set."),
     ] = None,
     sites: Annotated[
         str | None,

@@ -20,9 +20,22 @@ from geomarket_env.support.arrays import Floats
 def order_two_columns(table: Table, pair: Pair, options: DataOptions) -> Columns:
     """Return two columns that are not named as coordinates, in their roles as x and y."""
     pairs = np.column_stack([table.numbers(i) for i in pair])
-    lat_first, ambiguities = _guess_order(pairs, options)
+    x_first_as_in = "XYZ files" if pair == (0, 1) and is_xyz_grid(table) else None
+    lat_first, ambiguities = _guess_order(pairs, options, x_first_as_in)
     x, y = pair[::-1] if lat_first else pair
     return Columns(x, y, ambiguities=ambiguities)
+
+
+def is_xyz_grid(table: Table) -> bool:
+    """Return whether a table is x, y and a value, running through a grid row by row."""
+    if table.width != 3:
+        return False
+    with np.errstate(invalid="ignore"):
+        along, across = np.diff(table.numbers(0)), np.diff(table.numbers(1))
+    # The first column grows while the second stays the same, and starts again when that changes.
+    is_new_row = across != 0
+    starts_again = is_new_row.any() and np.all(along[is_new_row] < 0)
+    return bool(starts_again and is_new_row.mean() < 0.5 and np.all(along[~is_new_row] > 0))
 
 
 def order_one_column(
@@ -61,14 +74,18 @@ def order_one_column(
             return x_first.with_ambiguities(*_note_on_order(False, "as in geometries", options))
         return x_first
     like_geojson = "coord" in headings.normalised(name) and str(cell).lstrip().startswith("[")
-    swapped, ambiguities = _guess_order(table.points(position), options, like_geojson)
+    x_first_as_in = "GeoJSON" if like_geojson else None
+    swapped, ambiguities = _guess_order(table.points(position), options, x_first_as_in)
     return x_first._replace(swapped=swapped, ambiguities=ambiguities)
 
 
 def _guess_order(
-    pairs: Floats, options: DataOptions, like_geojson: bool = False
+    pairs: Floats, options: DataOptions, x_first_as_in: str | None
 ) -> tuple[bool, tuple[Ambiguity, ...]]:
-    """Return whether latitude comes first in (n, 2) numbers, with a note if that is a guess."""
+    """Return whether latitude comes first in (n, 2) numbers, with a note if that is a guess.
+
+    `x_first_as_in` names a format with longitude first, if the data resembles one.
+    """
     if options.expects_lengths():
         return False, ()
     pairs = pairs[np.isfinite(pairs).all(axis=1)] / (options.degree_scale or 1)
@@ -77,8 +94,8 @@ def _guess_order(
     lat_first = latitude_is_first(pairs[:, 0], pairs[:, 1], options.box_for_axis_order())
     if lat_first is not None:
         return lat_first, ()
-    if like_geojson:
-        return False, _note_on_order(False, "as in GeoJSON", options)
+    if x_first_as_in is not None:
+        return False, _note_on_order(False, f"as in {x_first_as_in}", options)
     return True, _note_on_order(True, "as is usual", options)
 
 

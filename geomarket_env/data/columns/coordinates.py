@@ -15,7 +15,7 @@ from geomarket_env.data.ambiguities import (
     Suggestion,
     swap_suggestion,
 )
-from geomarket_env.data.columns.axis_order import order_one_column, order_two_columns
+from geomarket_env.data.columns.axis_order import is_xyz_grid, order_one_column, order_two_columns
 from geomarket_env.data.columns.roles import Columns, Pair, describe_columns
 from geomarket_env.data.formats.cells import cell_ids, headings
 from geomarket_env.data.formats.cells.numbers import is_missing
@@ -199,6 +199,8 @@ def _candidate_tiers(table: Table, options: DataOptions) -> list[list[Pair]]:
 def _numeric_neighbours(table: Table, options: DataOptions) -> list[Pair]:
     """Return neighbouring pairs among the columns whose numbers could be coordinates."""
     columns = [i for i in range(table.width) if i != table.user]
+    if is_xyz_grid(table):
+        return [(0, 1)]
     if options.expects_lengths():
         found = [i for i in columns if len(columns) == 2 or holds_degrees(table, i, np.inf)]
     else:
@@ -289,6 +291,8 @@ def _likeliest_copy(table: Table, pairs: list[Pair]) -> Pair:
         return pairs[0]
 
     def fitness(pair: Pair) -> tuple[bool, bool]:
+        """Return whether the column's latitudes are inhabited, and whether it has GeoJSON's name.
+        """
         lat = _sample_points(table, pair)[:, 1]
         fits = any(map(is_inhabited_latitude, lat[np.isfinite(lat)]))
         return fits, table.label(pair[0]).lower() in ("coordinates", "geometry")

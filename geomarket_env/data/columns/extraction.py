@@ -94,14 +94,16 @@ def _read_all(table: Table, columns: Columns, options: DataOptions, evidence: _E
     site_chunks = []
 
     def amounts(chunk: pd.DataFrame, position: int | None) -> Floats | None:
+        """Return a chunk's valuations or weights, with the multiplier of their header applied."""
         if position is None:
             return None
         if chunk[position].dtype.kind == "O":
             evidence[position].observe(chunk[position].tolist())
-        multiplier = header_unit(table.label(position)).multiplier
+        multiplier = header_unit(table.header(position)).multiplier
         return numbers(chunk[position], decimals[position]) * multiplier
 
     def batches() -> Iterator[Batch]:
+        """Yield the values of each chunk, before any row is checked or dropped."""
         o_means_is_unused, count = options.o_means is not None, 0
         for chunk in table.chunks(request):
             o_means_is_unused = o_means_is_unused and not has_letter_o(chunk, columns)
@@ -141,7 +143,7 @@ def _ambiguities(
     if weight_note:
         found.append(weight_note)
     for position, each in evidence.items():
-        header = table.label(position)
+        header = table.header(position)
         found += each.ambiguities(header)
         is_weight = position == columns.weight
         not_a_count = warn_if_not_a_count(table, position, rows) if is_weight else []

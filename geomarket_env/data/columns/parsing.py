@@ -104,6 +104,8 @@ def find_hemispheres(table: Table, columns: Columns) -> tuple[int | None, int | 
     """Return the positions of the E/W column and the N/S column, each None if there is none."""
 
     def find_column(degrees: int, signs: dict[str, float]) -> int | None:
+        """Return the column of the letters in `signs` that goes with the column `degrees`, or None.
+        """
         if table.names is None:
             candidates = [degrees + 1] if degrees + 1 < table.width else []
         else:
@@ -153,6 +155,7 @@ def _columns_with_letters(columns: Columns) -> set[int]:
 
 
 def _has_o(cell: Any) -> bool:
+    """Return whether a cell has the letter O where a hemisphere's letter may stand."""
     return isinstance(cell, str) and len(cell) < 100 and bool(AMBIGUOUS_O.search(cell.upper()))
 
 

@@ -123,7 +123,7 @@ def _with_header_units(
         if is_named_degrees:
             factor, unit = _degree_factor(table, position)
         else:
-            factor, unit = _length_factor(table.label(position), columns.crs)
+            factor, unit = _length_factor(table.header(position), columns.crs)
         factors.append(factor)
         if factor != 1:
             notes.append(
@@ -135,7 +135,7 @@ def _with_header_units(
 
 def _degree_factor(table: Table, position: int) -> tuple[float, str]:
     """Return the factor that turns a column into degrees east or north, and its header's unit."""
-    header, values = table.label(position), table.numbers(position)
+    header, values = table.header(position), table.numbers(position)
     values = values[np.isfinite(values)]
     if _RADIANS.search(headings.as_words(header)) and np.all(np.abs(values) <= 2 * math.pi):
         return math.degrees(1), "radians"

@@ -47,7 +47,7 @@ def suggest_weight(table: Table, columns: Columns, rows: Rows) -> Ambiguity | No
 
 def warn_if_not_a_count(table: Table, weight: int, rows: Rows) -> list[Ambiguity]:
     """Return a note if the header of the weight column says that it is a density or a rate."""
-    header = table.label(weight)
+    header = table.header(weight)
     words = headings.as_words(header.replace("%", " percent "))
     if headings.DENSITY.search(words):
         cause = (

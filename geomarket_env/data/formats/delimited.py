@@ -218,6 +218,7 @@ def _line_of_stray_quote(text: Text, delimiter: str) -> int | None:
     record: list[str] = []
 
     def remembered(stream: Lines) -> Iterator[str]:
+        """Yield each line, and add it to the lines of the current record."""
         # The last blank line makes a quote that opens on the final line span two.
         for line in itertools.chain(stream.each(), ["\n"]):
             record.append(line)

@@ -57,6 +57,7 @@ _ESRI_MEMBERS = (
 )
 # A projection that was defined by a PROJ string is also called "unknown", but can be used.
 _UNDEFINED_CRS = re.compile(r'\w+\["Undefined|(?!PROJ|BOUND)\w+\["unknown')
+_ESRI_CURVE = re.compile(r'"curve(Rings|Paths)"\s*:')
 _COPY_NAME = "data"
 _MAX_PARSED_KML_BYTES = 256 * limits.MEGABYTE
 _MAX_SEARCHED_LAYERS = 12
@@ -148,12 +149,20 @@ def read_esri(text: Text, crs: str | None, options: DataOptions) -> Iterator[Tab
     options.refuse("Esri JSON, which is one layer", "layer")
     whole = text.read_all()
     document = json.JSONDecoder(strict=False).raw_decode(whole, whole.index("{"))[0]
+    curves = len(_ESRI_CURVE.findall(whole))
+    cannot_read = (
+        "true curves cannot be read from Esri JSON; export a GeoPackage or GeoJSON instead"
+    )
+    if curves and isinstance(document["features"], list) and curves >= len(document["features"]):
+        raise GeoMarketError(cannot_read)
     with _private_copy(".json") as path:
         path.write_text(
             json.dumps({key: document[key] for key in _ESRI_MEMBERS if key in document})
         )
         del whole, document
         table = _read_layer(f"ESRIJSON:{path}", options)
+        if curves:
+            table.notes.append(f"Took {counted(curves, 'feature')} as empty, since {cannot_read}.")
         yield replace(table, column_crs=dict.fromkeys(table.column_crs, crs or UNKNOWN_CRS))
 
 
@@ -234,6 +243,7 @@ def _read_layer(
     geometry_types = dict(pyogrio.list_layers(path).tolist())
 
     def frames(layer: str, fields: list[str] | None = None) -> Iterator[pd.DataFrame]:
+        """Yield a layer's rows in chunks, with the named fields or all, and then the geometry."""
         reading = {"columns": fields, "encoding": encoding, "batch_size": SAMPLE_ROWS}
         with pyogrio.open_arrow(path, layer, use_pyarrow=True, **reading) as (_, batches):
             yield from (frame_of(batch) for batch in batches if len(batch))

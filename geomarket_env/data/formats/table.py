@@ -98,9 +98,13 @@ class Table:
         """
         return self._parsed(points, position)
 
+    def header(self, position: int) -> str:
+        """Return a column's name, with any unit at its end, or its position if it has none."""
+        return (self.names and self.names[position].strip()[:200]) or str(position)
+
     def label(self, position: int) -> str:
-        """Return a column's name for a message, or its position if it has none."""
-        return (self.names and self.names[position].strip()[:60]) or str(position)
+        """Return a column's name cut short for a message, or its position if it has none."""
+        return self.header(position)[:60]
 
     def option(self, position: int) -> str | int:
         """Return the value of an option that chooses a column: its name if usable, or its position.

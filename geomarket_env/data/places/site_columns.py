@@ -185,7 +185,7 @@ class SiteColumns:
         if position is None:
             self._options.refuse("sites without a column of radii", "radius_unit")
             return np.full(len(self.names), np.nan)
-        header = self._table.label(position)
+        header = self._table.header(position)
         in_header = header_unit(header, is_length=True)
         unit = self._options.radius_unit or in_header.length
         values, suffixes = self._amounts(position)
@@ -213,7 +213,7 @@ class SiteColumns:
         if position is None:
             self._suggest("cost", self._numeric(self._named(headings.COST))[:3])
             return np.full(len(self.names), np.nan)
-        header = self._table.label(position)
+        header = self._table.header(position)
         in_header = header_unit(header)
         self.ambiguities += map(Ambiguity, in_header.notes(header, "dollars"))
         values, suffixes = self._amounts(position)

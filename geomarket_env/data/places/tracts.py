@@ -52,7 +52,7 @@ def spread_users(
     """
     import shapely
 
-    from geomarket_env.data.places.outlines import repaired
+    from geomarket_env.data.places.repair import repaired
 
     # A repaired geometry may be a collection of multi-polygons, so it is taken apart twice.
     members, row_of_member = shapely.get_parts(

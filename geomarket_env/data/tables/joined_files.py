@@ -15,7 +15,12 @@ from geomarket_env.data.columns.column_choice import has_coordinates
 from geomarket_env.data.columns.users import find_user
 from geomarket_env.data.files import archives
 from geomarket_env.data.files.source import Source, errors_prefixed_with
-from geomarket_env.data.files.unpacking import SeveralFilesError, decompress_and_list, is_pattern
+from geomarket_env.data.files.unpacking import (
+    SeveralFilesError,
+    decompress_and_list,
+    is_pattern,
+    unpack,
+)
 from geomarket_env.data.formats.delimited import StrayQuoteError
 from geomarket_env.data.formats.header import coordinate_score
 from geomarket_env.data.formats.table import ColumnRequest, Table, even_sample
@@ -37,10 +42,16 @@ def join_users(packed: Source, options: DataOptions) -> Table:
 
     The user is the row's file or folder, as `options.user_per` says.
     """
-    source = decompress_and_list(packed) if options.member is None else packed
-    names = [source.path.name]
-    if source.file_sizes is not None:
-        names = archives.data_files(source.file_sizes)
+    source, names = packed, [packed.path.name]
+    if options.member is None:
+        source = decompress_and_list(packed)
+        if source.file_sizes is not None:
+            names = archives.data_files(source.file_sizes)
+    elif is_pattern(options.member):
+        try:
+            unpack(packed, options)
+        except SeveralFilesError as several:
+            source, names, options = several.archive, several.names, replace(options, member=None)
     unit = str(options.user_per)
     path_cells = {name: {unit: user} for name, user in _user_of_each_file(names, unit).items()}
     files = _JoinedFiles(source, path_cells, options)
@@ -62,9 +73,13 @@ def join_parts(several: SeveralFilesError, options: DataOptions) -> Table:
     else:
         try:
             files = _JoinedFiles(archive, path_cells, reading)
+        except NoCoordinatesError:  # It says what the files are, such as rasters.
+            raise
         except GeoMarketError:
             raise several from None
-        if not files.have_same_columns:
+        # Files of different formats with the same columns are likely to be copies of one table.
+        suffixes = {PurePosixPath(name).suffix.lower() for name in several.likely}
+        if not files.have_same_columns or len(suffixes) > 1:
             raise several
         columns_given = options.user_column is not None or options.weight_column is not None
         if not columns_given and find_user(files.reference)[0] is None:
@@ -187,7 +202,7 @@ class _JoinedFiles:
             else:
                 yield name, sample
         if len(failures) == len(self._path_cells):
-            raise GeoMarketError("; ".join(["none of its files holds a table", *failures[:1]]))
+            raise NoCoordinatesError("; ".join(["none of its files holds a table", *failures[:1]]))
 
     def _with_path_cells(self, frame: pd.DataFrame, name: str) -> pd.DataFrame:
         """Add the cells that a file's path gives to some of its rows, and return the rows."""

@@ -78,7 +78,7 @@ def notes():
 
 
 @pytest.fixture(scope="session")
-def offers():
+def suggested_flags():
     """Return a function that finds the sets of flags that a message suggests, as argument lists."""
 
     def find(text):

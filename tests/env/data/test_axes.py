@@ -14,6 +14,7 @@ ROME = [(41.9, 12.5), (41.8, 12.4)]
 
 
 def rows(header, row, places=ROME):
+    """Return a text of the header and one line for each place, which fills the template `row`."""
     return header + "\n" + "".join(row.format(lat=lat, lon=lon) + "\n" for lat, lon in places)
 
 
@@ -68,7 +69,7 @@ def test_of_a_tweets_two_points_the_one_in_geojson_order_is_taken(write, places)
     assert places(write(json.dumps(tweets, default=shapely.geometry.mapping))) == ROME
 
 
-def test_speeds_are_no_coordinates(write, places):
+def test_speeds_are_not_coordinates(write, places):
     assert places(write(rows("", "31.5,{lat}00,{lon}00,120.5"))) == ROME
 
 

@@ -46,16 +46,16 @@ def test_json(write, places, document):
     assert places(write(frame.format(record), "places.json")) == RIO
 
 
-def test_a_streets_direction_is_no_hemisphere(write, places):
+def test_a_streets_direction_is_not_a_hemisphere(write, places):
     assert places(write("lat,lon,street_dir,cross_dir\n22.5,43.25,S,W\n")) == [(22.5, 43.25)]
 
 
-def test_a_pair_with_unlike_names_is_not_passed_over(write):
+def test_a_pair_with_unlike_names_is_not_ignored(write):
     with pytest.raises(GeoMarketError, match="--lat-column Latitude --lon-column Lng_WGS84"):
         load_population(write("Latitude,Lng_WGS84,ref_lat,ref_lon\n48.8,2.3,40.5,3.5\n"))
 
 
-def test_the_notes_say_where_the_users_lie_and_doubt_antarctica(write):
+def test_the_notes_say_where_the_users_lie_and_warn_of_antarctica(write):
     notes = load_population(write("lat,lon\n-74.0,40.7\n")).notes
     assert "74.0000°S 40.7000°E. Few people live there" in " ".join(notes)
 

@@ -1,4 +1,4 @@
-"""Amounts, with their thousands and their fractions marked as people mark them."""
+"""Amounts with any decimal mark and any separator between their thousands."""
 
 import json
 
@@ -10,11 +10,13 @@ from geomarket_env.data.formats.table import SAMPLE_ROWS
 
 
 def table(cells, separator=",", place=("48.85", "2.35")):
+    """Return delimited text with one row for each of these cells of valuations."""
     rows = [("lat", "lon", "valuation"), *((*place, cell) for cell in cells)]
     return "".join(separator.join(f'"{cell}"' for cell in row) + "\n" for row in rows)
 
 
 def read(data, **options):
+    """Return the valuations in some data, and the notes about their decimal mark."""
     people = load_population(data, shuffle=False, **options)
     return people.valuations.tolist(), [note for note in people.notes if "--decimal-mark" in note]
 
@@ -49,14 +51,14 @@ def test_a_column_that_shows_its_marks_needs_no_note(write, separator, place, ce
         (table(["4.135", "3.420", "960"]), 4135, 4.135),
     ],
 )
-def test_a_doubtful_reading_is_told_with_the_flag_for_the_other(write, text, taken, other):
+def test_an_ambiguous_reading_is_noted_with_the_flag_for_the_other(write, text, taken, other):
     (value, *_), (note,) = read(write(text))
     assert value == taken and f"as {taken}:" in note
     (value, *_), notes = read(write(text), decimal_mark=note.split()[-1])
     assert (value, notes) == (other, [])
 
 
-def test_a_table_that_agrees_with_itself_leaves_no_doubt(write):
+def test_a_table_that_agrees_with_itself_needs_no_note(write):
     assert read(write(table(["4,135"]))) == ([4135], [])
     assert read(write(table(["4.135"], ";", ("48,85", "2,35")))) == ([4135], [])
 
@@ -66,13 +68,13 @@ def test_a_row_past_the_sample_decides_for_those_before_it(write):
     assert (set(values), notes) == ({4135, 1_204_000}, [])
 
 
-def test_text_is_read_alike_in_every_form_and_numbers_are_left_alone(write, tmp_path):
+def test_text_is_read_alike_in_every_format_and_numbers_are_left_alone(write, tmp_path):
     frame = pd.DataFrame({"lat": 48.85, "lon": 2.35, "valuation": ["4.135", "1.204.000", 2.125]})
     frame.to_excel(tmp_path / "book.xlsx", index=False)
     for data in (frame, tmp_path / "book.xlsx", write(json.dumps(frame.to_dict("records")))):
         assert read(data) == ([4135, 1_204_000, 2.125], [])
 
 
-def test_a_mark_for_no_amounts_is_refused(write):
+def test_a_decimal_mark_without_amounts_is_refused(write):
     with pytest.raises(GeoMarketError, match="decimal_mark does not apply"):
         load_population(write("lat,lon\n48.85,2.35\n"), decimal_mark="comma")

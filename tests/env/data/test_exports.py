@@ -43,8 +43,8 @@ def test_the_suggested_box_holds_the_most_users_and_not_the_most_rows():
     assert len(load_population("busiest-rows.csv", bbox=box)) == 40
 
 
-def test_a_note_leads_to_the_values_of_a_grid(inspect, offers, notes):
-    (flags,) = offers(notes("grid-xyz.csv"))
+def test_a_note_leads_to_the_values_of_a_grid(inspect, suggested_flags, notes):
+    (flags,) = suggested_flags(notes("grid-xyz.csv"))
     assert inspect("grid-xyz.csv", *flags)["users"] == 14_436
 
 

@@ -1,5 +1,6 @@
 """The geometry types and the flavours of WKB that QGIS, ArcGIS and PostGIS export."""
 
+import json
 import struct
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import shapely
 from pyogrio import raw
 
-from geomarket_env import inspect_data, load_population
+from geomarket_env import GeoMarketError, inspect_data, load_population
 from geomarket_env.data.site_inspection import SiteInspection
 
 RING = "(2.3 48.8,2.4 48.8,2.4 48.9,2.3 48.9,2.3 48.8)"
@@ -40,7 +41,7 @@ def test_points_in_every_flavour_of_wkb(write, places, point):
         prefix + shapely.to_wkb(shapely.from_wkt(point), True, 4, order, flavor=flavour).lower()
         for flavour in ("iso", "extended")
         for order in (0, 1)
-        for prefix in ("", "\\x", "0x")
+        for prefix in ("", "\\x", "0x", "\xa0")
     ]
     assert places(write("\n".join(["geom", *cells]))) == MIDDLE * len(cells)
 
@@ -60,6 +61,22 @@ def test_curves_and_surfaces_in_cells(places):
     ]
     found = places(pd.DataFrame({"geom": cells}), to_points=True)
     np.testing.assert_allclose(found, MIDDLE * len(cells), atol=1e-4)
+
+
+def test_positions_with_heights_and_measures(write, places):
+    ring = [[x, y, 9, 1] for x, y in SQUARE.exterior.coords]
+    polygon = write(json.dumps({"type": "Polygon", "coordinates": [ring]}))
+    assert places(polygon, to_points=True) == MIDDLE
+    assert places(pd.DataFrame({"geom": [[ring]]}), to_points=True) == MIDDLE
+
+
+def test_true_curves_in_esri_json_are_named(write, notes):
+    arc = {"geometry": {"curveRings": [[A, {"c": [C, B]}, A]]}}
+    document = {"geometryType": "esriGeometryPolygon", "features": [arc]}
+    with pytest.raises(GeoMarketError, match="true curves cannot be read"):
+        load_population(write(json.dumps(document)), to_points=True)
+    document["features"].append({"geometry": {"rings": [[A, D, C, B, A]]}})
+    assert "Took 1 feature as empty" in notes(write(json.dumps(document)), to_points=True)
 
 
 def test_a_damaged_curve_is_dropped_and_a_word_is_not_a_geometry():

@@ -25,7 +25,7 @@ MARK = "<Placemark><Point><coordinates>-123.11,49.27</coordinates></Point></Plac
 
 
 @pytest.mark.parametrize("suffix", DRIVERS)
-def test_each_form_with_its_system_fields_and_shapes(tmp_path, places, shapes, suffix):
+def test_each_format_with_its_system_fields_and_shapes(tmp_path, places, shapes, suffix):
     path = tmp_path / f"a!b.{suffix}"
     UTM.to_file(tmp_path / f"a.{suffix}", DRIVERS[suffix])
     for file in tmp_path.glob("a.*"):

@@ -33,13 +33,24 @@ CENTRES = [tuple(np.round(h3.cell_to_latlng(cell), 6)) for cell in CELLS]
     ],
     ids=["with ids", "shuffled with gaps", "projected", "local", "reprojected", "h3"],
 )
-def test_the_values_of_a_grid_are_suggested_as_weights(notes, offers, frame, options):
-    assert offers(notes(frame, **options)) == [["--weight-column", "band_1"]]
+def test_the_values_of_a_grid_are_suggested_as_weights(notes, suggested_flags, frame, options):
+    assert suggested_flags(notes(frame, **options)) == [["--weight-column", "band_1"]]
 
 
 def test_a_grid_without_a_header(write, notes):
     text = GRID.to_csv(sep=" ", header=False, index=False)
     assert "give --weight-column 2" in notes(write(text))
+
+
+def test_an_xyz_file_of_whole_metres_and_small_values(write):
+    cells = CENSUS.sort_values(["y", "x"]).astype(int).assign(band_1=2.5)
+    path = write(cells.to_csv(sep=" ", header=False, index=False))
+    assert len(load_population(path, crs=3035, weight_column=2)) == 300
+
+
+def test_an_xyz_file_of_degrees_has_longitude_first(write, places):
+    cells = GRID.sort_values(["lat", "lon"]).assign(band_1=2.5)
+    assert places(write(cells.to_csv(sep=" ", header=False, index=False)))[0] == (2.3, 32.5)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +96,7 @@ def test_h3_ids_need_the_extra(monkeypatch):
 
 
 def test_geohashes_are_read_by_their_header_and_else_suggested(
-    write, places, inspect, geomarket, offers
+    write, places, inspect, geomarket, suggested_flags
 ):
     assert places(write("geohash\nu4pruydqqvj\n")) == [(57.649111, 10.40744)]
     assert places(write("gh5;n\nezs42;1\n")) == [(42.60498, -5.603027)]
@@ -93,7 +104,7 @@ def test_geohashes_are_read_by_their_header_and_else_suggested(
         (-82.774429, -179.557114)
     ]
     path = write("code,n\nezs42,1\nezs43,2\n")
-    (flags,) = offers(geomarket("data", "inspect", path, status=2).stderr)
+    (flags,) = suggested_flags(geomarket("data", "inspect", path, status=2).stderr)
     assert inspect(path, *flags)["median_lon"] == pytest.approx(-5.58, abs=0.01)
 
 
@@ -123,3 +134,5 @@ def test_a_site_in_a_cell_is_a_circle_around_its_centre():
 def test_rasters_are_named_also_in_an_archive(pack, start, name):
     with pytest.raises(GeoMarketError, match=f"{name}.*gdal_translate"):
         load_population(pack({"people.dat": start, "people.prj": "", "people.tfw": "1"}))
+    with pytest.raises(GeoMarketError, match=f"{name}.*gdal_translate"):
+        load_population(pack({"more people.dat": start}))

@@ -1,3 +1,5 @@
+"""Input past a limit is refused quickly, and large input is read in little memory."""
+
 import gzip
 import json
 import subprocess
@@ -83,7 +85,7 @@ def test_grid_cells():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("how", ["dictionary", "delta", "fixed", "struct"])
-def test_parquet_repeats_are_not_spelt_out(tmp_path, how):
+def test_parquet_repeats_are_not_expanded(tmp_path, how):
     """3,000 copies of 100 kB, which Arrow's own pool would have to hold."""
     cell, saving = b"x" * 100_000, {"compression": "zstd", "store_schema": False}
     notes = pa.DictionaryArray.from_arrays(np.zeros(3000, np.int32), [cell])

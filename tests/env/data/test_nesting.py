@@ -63,7 +63,7 @@ def test_two_lists_need_a_choice(write, places):
     assert places(path, layer="homes") == PLACES[:2]
 
 
-def test_flags_take_dotted_names_in_every_form(write, tmp_path, places):
+def test_flags_take_dotted_names_in_every_format(write, tmp_path, places):
     frame = pd.DataFrame({"p": [{"a": {"up": lat, "along": lon}} for lat, lon in PLACES]})
     frame.to_parquet(tmp_path / "nested")
     for data in (frame, tmp_path / "nested", write(frame.to_json(orient="records", lines=True))):

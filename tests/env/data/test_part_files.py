@@ -61,6 +61,13 @@ def test_files_that_may_be_one_user_each_need_a_choice(pack, places):
     assert sorted(places(path, member="*")) == PLACES
     with_another = pack({"cy.txt": "lat,lon\n48.9,2.3\n"})
     assert sorted(places(with_another, member="*.csv")) == PLACES
+    assert len(load_population(with_another, member="*.csv", user_per="file")) == 2
+
+
+def test_copies_of_a_table_in_two_formats_are_not_added_up(pack):
+    path = pack({f"city.{suffix}": WRITERS[suffix](FRAME) for suffix in ("csv", "parquet")})
+    with pytest.raises(GeoMarketError, match="holds 2 files"):
+        load_population(path)
 
 
 def test_sites_in_parts_keep_their_names_and_a_part_may_lack_a_column(pack):

@@ -86,9 +86,11 @@ def test_a_worldwide_spread_is_inspected_but_not_loaded():
 
 
 def test_the_suggested_city_has_the_most_users_even_if_grid_lines_split_it():
-    # The first city straddles a corner of the half-degree grid, and the last is one busy user's.
-    cities = [city(48.5, 2.5), city(35.75, 139.75, rows=120), city(40.7, -74.2, rows=300)]
-    world = pd.concat(cities).assign(user=[*range(320), *[320] * 300])
+    on_a_corner = city(48.5, 2.5)
+    smaller = [city(35.75, lon, rows=120) for lon in (119.75, 129.75, 139.75)]
+    one_busy_user = city(40.7, -74.2, rows=300)
+    world = pd.concat([on_a_corner, *smaller, one_busy_user])
+    world["user"] = [*range(560), *[560] * 300]
     suggested = inspect_data(world)["advice"].partition("--bbox=")[2]
     assert len(load_population(world, bbox=suggested)) == 200
 

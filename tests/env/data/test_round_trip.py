@@ -1,4 +1,4 @@
-"""Random points, written in random forms, come back as they were."""
+"""Random points, written in random formats, are read back as they were."""
 
 import csv
 import gzip

@@ -1,4 +1,4 @@
-"""Files that are easy to misread give the right values, at once or by the advice that is given."""
+"""Files that are easy to misread give the right values, at once or with the suggested flags."""
 
 import pytest
 
@@ -50,12 +50,14 @@ def test_read_at_once(inspect, samples, command, users, median):
     ],
 )
 @pytest.mark.slow
-def test_a_refusal_leads_there(geomarket, inspect, offers, samples, command, cause, users, median):
+def test_an_error_suggests_the_right_flags(
+    geomarket, inspect, suggested_flags, samples, command, cause, users, median
+):
     name, *flags = command.split()
     message = geomarket("data", "inspect", samples / name, *flags, status=2).stderr
     assert cause in message
     assert "--bbox" not in message and "--crs" not in message
-    check(inspect(samples / name, *flags, *offers(message)[0]), users, median)
+    check(inspect(samples / name, *flags, *suggested_flags(message)[0]), users, median)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +70,9 @@ def test_a_refusal_leads_there(geomarket, inspect, offers, samples, command, cau
         ("population-weights.csv", 2275, (41.1603, -8.624)),
     ],
 )
-def test_the_notes_lead_there(inspect, offers, samples, name, users, median):
+def test_the_notes_suggest_the_right_flags(inspect, suggested_flags, samples, name, users, median):
     notes = inspect(samples / name)["notes"]
-    flags = [flag for note in notes for offer in offers(note)[:1] for flag in offer]
+    flags = [
+        flag for note in notes for suggestion in suggested_flags(note)[:1] for flag in suggestion
+    ]
     check(inspect(samples / name, *flags), users, median)

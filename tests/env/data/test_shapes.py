@@ -39,7 +39,7 @@ def test_a_local_plane(write):
     assert (sites.names, sites.catchments) == (("1", "2"), ((0, 0, 5), (500, 900, 5)))
 
 
-def test_a_spreadsheets_blank_rows_are_no_shapes(write):
+def test_a_spreadsheets_blank_rows_are_not_sites(write):
     path = write("name,lat,lon\na,48.85,2.35\n,,\n,48.85,2.35\n,,\n")
     sites = site_market(path, 5, data=pd.DataFrame({"lat": [48.85], "lon": [2.35]})).sites
     assert sites.names == ("a", "3")

@@ -1,3 +1,5 @@
+"""The geometry of sites: holes, parts, repairs, and sites that cannot be used."""
+
 import json
 import re
 
@@ -9,17 +11,21 @@ from geomarket_env.envs.site_choice import site_market
 
 
 def square(lon, lat, half):
+    """Return the closed ring of a square that reaches `half` degrees from its centre."""
     corners = [(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]
     return [[(lon + x * half + 180) % 360 - 180, lat + y * half] for x, y in corners]
 
 
 def people(lon=2.35):
+    """Return four users on one parallel, at 0.001°, 0.015°, -0.015° and 0.05° from `lon`."""
     lons = [(lon + step + 180) % 360 - 180 for step in (0.001, 0.015, -0.015, 0.05)]
     return pd.DataFrame({"lon": lons, "lat": 48.85})
 
 
 @pytest.fixture
 def market(tmp_path):
+    """Return a function that makes a market from GeoJSON (type, coordinates) by the site's name."""
+
     def read(geometries, lon=2.35, **keywords):
         features = [
             {"type": "Feature", "properties": {"name": name}, "geometry": geometry}
@@ -61,7 +67,7 @@ def test_points_holes_and_parts_with_their_names(market, lon):
         ((None, None), "with no usable place", "empty"),
     ],
 )
-def test_a_flawed_site_is_named_and_only_alone_refused(market, geometry, note, refusal):
+def test_a_flawed_site_is_noted_or_refused_if_it_is_the_only_one(market, geometry, note, refusal):
     sites = market({"good": ("Polygon", [square(2.35, 48.85, 1)]), "Bad one": geometry}).sites
     assert sites.names == ("good",)
     assert re.search(f"Left out 1 site {note}.*: 'Bad one'", sites.notes[-1])

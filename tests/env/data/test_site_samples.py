@@ -1,4 +1,4 @@
-"""Files of weights and of sites, as analysts have them, give the right values or lead there."""
+"""Files of weights and of sites give the right values, at once or with the suggested flags."""
 
 import json
 
@@ -15,6 +15,7 @@ def _among_the_samples(site_samples, monkeypatch):
 
 
 def counts(figures):
+    """Return the number of users that each site covers, by its name."""
     found = {site["name"]: site["users"] for site in figures["sites"]}
     assert len(found) == len(figures["sites"])
     return found
@@ -33,7 +34,7 @@ def test_users_are_read_at_once(inspect, command, users):
     assert inspect(*command.split())["users"] == users
 
 
-def test_weights_past_the_limit_are_offered_a_box(geomarket):
+def test_weights_past_the_limit_are_suggested_a_box(geomarket):
     flags = "weights-past-the-limit.csv", "--weight-column", "population"
     assert ", give --bbox=" in geomarket("data", "inspect", *flags, status=2).stderr
 
@@ -68,39 +69,43 @@ def test_sites_are_read_at_once(inspect, command, expected, note):
         ("polygon-beside-point.csv", SQUARES),
     ],
 )
-def test_a_radius_for_all_wins_and_a_note_leads_to_the_files_own(inspect, offers, name, expected):
+def test_a_radius_for_all_wins_and_a_note_leads_to_the_files_own(
+    inspect, suggested_flags, name, expected
+):
     figures = inspect(*(flags := (*PEOPLE, "--sites", name, "--radius", 900)))
     assert counts(figures) == CIRCLES
-    (offer,) = offers("\n".join(figures["notes"]))
-    assert counts(inspect(*flags, *offer)) == expected
+    (suggestion,) = suggested_flags("\n".join(figures["notes"]))
+    assert counts(inspect(*flags, *suggestion)) == expected
 
 
-def test_a_note_leads_to_the_costs(geomarket, offers):
+def test_a_note_leads_to_the_costs(geomarket, suggested_flags):
     flags = "sites", "--sites", "cost-column.csv", "--radius", 900, "--data", *PEOPLE
     flags += "--threshold", 100, "--agents", "oracle", "--seeds", 1, "--json"
-    (offer,) = offers(geomarket(*flags).stderr)
-    assert json.loads(geomarket(*flags, *offer).stdout)["agents"]["oracle"]["profit"] == 90_000
+    (suggestion,) = suggested_flags(geomarket(*flags).stderr)
+    assert json.loads(geomarket(*flags, *suggestion).stdout)["agents"]["oracle"]["profit"] == 90_000
 
 
-def test_a_note_leads_to_spreading_large_tracts(inspect, offers):
+def test_a_note_leads_to_spreading_large_tracts(inspect, suggested_flags):
     flags = "large-tracts.geojson", "--weight-column", "population", "--to-points"
     flags += "--sites", "two-stores.csv", "--radius", 800
-    (offer,) = offers("\n".join(inspect(*flags)["notes"]))
-    assert list(counts(inspect(*flags, *offer)).values()) == pytest.approx([2011] * 2, rel=0.08)
+    (suggestion,) = suggested_flags("\n".join(inspect(*flags)["notes"]))
+    assert list(counts(inspect(*flags, *suggestion)).values()) == pytest.approx(
+        [2011] * 2, rel=0.08
+    )
 
 
 @pytest.mark.parametrize(
     "command", ["swapped.csv --radius 900", "folders.kml --site-option layer=Nroth --radius 900"]
 )
-def test_a_refusal_says_that_it_is_of_the_sites(geomarket, command):
+def test_a_refusal_says_that_it_is_about_the_sites(geomarket, command):
     done = geomarket("data", "inspect", *PEOPLE, "--sites", *command.split(), status=2)
     assert "cannot read the sites" in done.stderr
 
 
-def test_swapped_sites_are_offered_the_option(geomarket, inspect, offers):
+def test_swapped_sites_are_suggested_the_option(geomarket, inspect, suggested_flags):
     flags = *PEOPLE, "--sites", "swapped.csv", "--radius", 900
-    (offer,) = offers(geomarket("data", "inspect", *flags, status=2).stderr)
-    assert counts(inspect(*flags, *offer)) == CIRCLES
+    (suggestion,) = suggested_flags(geomarket("data", "inspect", *flags, status=2).stderr)
+    assert counts(inspect(*flags, *suggestion)) == CIRCLES
 
 
 def test_sites_alone_need_no_users_and_no_radius(geomarket, inspect):

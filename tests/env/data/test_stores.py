@@ -49,7 +49,7 @@ def counts(sites):
     return list(zip(sites.names, sites.patches(PEOPLE.points).counts(), strict=True))
 
 
-def offer(text):
+def suggested_options(text):
     """Return the options that the last suggestion in a message gives, as keywords."""
     pairs = (word.split("=") for word in text.rpartition(", give ")[2].split()[1::2])
     return {name: {"True": True, "False": False}.get(value, value) for name, value in pairs}
@@ -61,7 +61,7 @@ RINGS = [square(WEST, 0.01), band(WEST), square(EAST, 0.01), band(EAST)]
 
 
 @pytest.mark.parametrize("form", [*DRIVERS, "csv", "parquet", "xlsx"])
-def test_bands_are_one_store_in_every_form(tmp_path, form):
+def test_bands_are_one_store_in_every_format(tmp_path, form):
     bands, path = frame(RINGS, name=["West", "West", "East", "East"]), tmp_path / f"bands.{form}"
     if form in DRIVERS:
         bands.to_crs(2154).to_file(path, DRIVERS[form])
@@ -84,7 +84,7 @@ def test_bands_are_one_store_in_every_form(tmp_path, form):
 def test_bands_as_routing_services_name_them(shapes, columns):
     sites = read(frame(shapes, **columns))
     assert counts(sites) == BOTH
-    assert len(read(frame(shapes, **columns), **offer(sites.notes[-1]))) == 4
+    assert len(read(frame(shapes, **columns), **suggested_options(sites.notes[-1]))) == 4
 
 
 def test_the_contours_of_one_unnamed_store_and_its_marker():
@@ -97,7 +97,10 @@ def test_nested_areas_that_share_no_name_are_kept_and_named_as_what_they_are(nam
     bands = frame(NESTED, origin=["West", "West", "East", "East"], minutes=[5, 10] * 2, **names)
     sites = read(bands)
     assert len(sites) == 4 and "as travel-time bands are" in sites.notes[-1]
-    assert [users for _, users in counts(read(bands, **offer(sites.notes[-1])))] == [2, 2]
+    assert [users for _, users in counts(read(bands, **suggested_options(sites.notes[-1])))] == [
+        2,
+        2,
+    ]
 
 
 def test_a_name_and_a_shape_that_were_pasted_from_a_page():
@@ -126,7 +129,7 @@ def test_rings_round_one_point_are_one_store_of_the_widest():
     assert counts(read(rings)) == BOTH
 
 
-def test_a_label_in_a_row_of_its_own_is_passed_over():
+def test_a_label_in_a_row_of_its_own_is_ignored():
     shapes = [shapely.Point(WEST, 48.85), square(WEST), square(EAST)]
     sites = read(frame(shapes, name=["West", "West", "East"]), 100)
     assert counts(sites) == BOTH and "label point" in " ".join(sites.notes)
@@ -138,7 +141,7 @@ def test_corners_in_rows_are_outlines():
     assert counts(read(named.drop(columns="name"), 900)) == [("1", 2), ("6", 2)]
     unclosed = named.drop(index=4)
     assert len(sites := read(unclosed, 4000)) == 8
-    assert counts(read(unclosed, **offer(sites.notes[-1]))) == BOTH
+    assert counts(read(unclosed, **suggested_options(sites.notes[-1]))) == BOTH
 
 
 @pytest.mark.parametrize(
@@ -172,7 +175,7 @@ def test_open_lines_are_closed_if_the_user_says_so():
     lines = [shapely.LineString(square(lon).exterior.coords[:-1]) for lon in (WEST, EAST)]
     with pytest.raises(GeoMarketError, match="no site is usable") as refusal:
         read(data := frame(lines, name=["West", "East"]))
-    assert counts(read(data, **offer(str(refusal.value)))) == BOTH
+    assert counts(read(data, **suggested_options(str(refusal.value)))) == BOTH
 
 
 @pytest.mark.parametrize(
@@ -229,10 +232,10 @@ def test_small_radii_without_a_unit_are_not_guessed():
     assert read(two(radius=[1.5, 2]), radius_unit="km").catchments[0].radius == 1500
 
 
-def test_a_column_that_only_may_be_a_radius_is_offered():
+def test_a_column_that_only_may_be_a_radius_is_suggested():
     with pytest.raises(GeoMarketError, match="needs a radius") as refusal:
         read(data := two(catchment_km=[0.5, 1.5]))
-    assert counts(read(data, **offer(str(refusal.value)))) == [("West", 1), ("East", 2)]
+    assert counts(read(data, **suggested_options(str(refusal.value)))) == [("West", 1), ("East", 2)]
 
 
 def test_a_blank_radius_falls_back_on_the_one_for_all():
@@ -242,13 +245,13 @@ def test_a_blank_radius_falls_back_on_the_one_for_all():
     )
 
 
-def test_radii_serve_the_points_among_polygons_and_are_offered_for_polygons():
+def test_radii_serve_the_points_among_polygons_and_are_suggested_for_polygons():
     columns = {"name": ["West", "East"], "radius": [500, 500]}
     mixed = frame([square(WEST), shapely.Point(EAST, 48.85)], **columns)
     assert counts(read(mixed)) == [("West", 2), ("East", 1)]
     sites = read(data := frame([square(WEST), square(EAST)], **columns))
     assert counts(sites) == BOTH
-    assert counts(read(data, **offer(sites.notes[-1]))) == [("West", 1), ("East", 1)]
+    assert counts(read(data, **suggested_options(sites.notes[-1]))) == [("West", 1), ("East", 1)]
 
 
 @pytest.mark.parametrize(
@@ -260,7 +263,7 @@ def test_radii_serve_the_points_among_polygons_and_are_offered_for_polygons():
         ("setupCost", [500, "tbd"], (500, None)),
     ],
 )
-def test_costs_are_offered_and_then_read_as_written(header, cells, costs):
+def test_costs_are_suggested_and_then_read_as_written(header, cells, costs):
     sites = read(data := two(**{header: cells}), 500)
     assert sites.costs == (None, None) and f"cost_column={header}" in sites.notes[-1]
     assert read(data, 500, cost_column=header).costs == costs
@@ -289,11 +292,11 @@ def test_names_under_the_usual_headers(header):
     assert read(two(id=[7, 8]).rename(columns={"name": header}), 500).names == ("West", "East")
 
 
-def test_colours_and_kinds_are_not_offered_as_names():
+def test_colours_and_kinds_are_not_suggested_as_names():
     sites = read(two(colour=["#f00", "#00f"], kind="shop").drop(columns="name"), 500)
     assert "name_column" not in " ".join(sites.notes)
 
 
-def test_names_under_another_header_are_offered():
+def test_names_under_another_header_are_suggested():
     sites = read(data := two().rename(columns={"name": "where"}), 500)
-    assert read(data, 500, **offer(sites.notes[-1])).names == ("West", "East")
+    assert read(data, 500, **suggested_options(sites.notes[-1])).names == ("West", "East")

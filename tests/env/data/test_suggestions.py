@@ -1,4 +1,4 @@
-"""Whatever is wrong with a file, the flags that its refusal offers can be pasted, and work."""
+"""Whatever is wrong with a file, the flags that its error suggests can be pasted, and work."""
 
 import json
 import re
@@ -24,7 +24,7 @@ SPELLINGS = {
     "empty": lambda lat, lon: ("", ""),
 }
 NAMES = [("lat", "lon"), ("y", "x"), ("it's up", "$along"), ("-a lat", "-a lon")]
-# A flag may be named without being offered: as the one at fault, or where only the user can know.
+# A flag may be named without being suggested: as the one at fault, or where only the user can know.
 NAMED = re.compile(r"--[a-z-]+ '[^']*' is not a column|to give as --crs|whose flag is --bbox")
 
 
@@ -42,7 +42,7 @@ def tables(draw):
 @pytest.mark.slow
 @settings(max_examples=100)
 @given(tables(), st.data())
-def test_every_offer_works(geomarket, offers, tmp_path_factory, frame, data):
+def test_every_suggestion_works(geomarket, suggested_flags, tmp_path_factory, frame, data):
     records = frame.to_dict("records")
     texts = [frame.to_csv(index=False), frame.to_csv(index=False, header=False, sep="\t")]
     texts += [json.dumps(records), json.dumps({"a": records, "b c": records})]
@@ -55,18 +55,18 @@ def test_every_offer_works(geomarket, offers, tmp_path_factory, frame, data):
         )
     except GeoMarketError:
         message = geomarket("data", "inspect", path, *flags, status=2).stderr
-        for offer in offers(message):
-            geomarket("data", "inspect", path, *flags, *offer)
+        for suggestion in suggested_flags(message):
+            geomarket("data", "inspect", path, *flags, *suggestion)
         assert "--" not in NAMED.sub("", message.partition(", give --")[0])
 
 
-def test_a_remedy_that_would_not_help_is_not_offered(write):
+def test_an_option_that_would_not_help_is_not_suggested(write):
     with pytest.raises(GeoMarketError, match=r"give --lat-column b_lat --lon-column b_lon$") as no:
         load_population(write("a_lat,a_lon,b_lat,b_lon\n0.1,0.2,48.8,2.3\n"))
     assert "a_lat" not in str(no.value)
 
 
-def test_remedies_are_completed_across_an_archive(pack):
+def test_suggestions_are_chained_across_an_archive(pack):
     layers = json.dumps({k: [{"lat": 139.7, "lon": 35.7}] for k in "pq"})
     with pytest.raises(GeoMarketError, match=r"give --layer p --swap-axes or"):
         load_population(pack({"a.json": layers, "b.txt": "Hi"}))
@@ -76,7 +76,7 @@ def test_remedies_are_completed_across_an_archive(pack):
 
 
 @pytest.mark.parametrize("form", ["folder", "zip", "gztar"])
-def test_only_the_files_that_hold_places_are_read_or_offered(pack, places, form):
+def test_only_the_files_that_hold_places_are_read_or_suggested(pack, places, form):
     feed = {f"{name}.txt": "id,name\n1,a\n" for name in ("agency", "calendar", "fares", "routes")}
     feed["stops.txt"] = "stop_id,stop_lat,stop_lon\n1,48.85,2.35\n"
     assert places(pack(feed, form)) == [(48.85, 2.35)]

@@ -71,7 +71,7 @@ def zipped(**files):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_same_places(write, places, form):
+def test_every_format_gives_the_same_places(write, places, form):
     assert places(write(FORMS[form])) == PLACES
 
 

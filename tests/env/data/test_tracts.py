@@ -67,9 +67,9 @@ def test_with_nothing_to_spread_over_it_is_refused(data, message):
 
 @pytest.mark.parametrize("reading", [{"data": TRACTS, "to_points": True}, {"data": BESIDE}])
 @pytest.mark.parametrize(
-    ("more", "offered"),
+    ("more", "suggested"),
     [({"radius": 800}, True), ({"radius": 8000}, False), ({"radius": 800, "spread": True}, False)],
 )
-def test_spreading_is_offered_where_tracts_are_large(reading, more, offered):
+def test_spreading_is_suggested_where_tracts_are_large(reading, more, suggested):
     notes = site_market(SHOP, weight_column="n", **reading, **more).sites.notes
-    assert notes[-1].endswith("give --spread") == offered
+    assert notes[-1].endswith("give --spread") == suggested

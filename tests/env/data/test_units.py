@@ -16,9 +16,10 @@ PLACE = {"lat": [48.85], "lon": [2.35]}
     [
         (["Rent ($000)", "Rent ($'000s)", "rent_k", "Rent ($K)", "Cost (x 1,000)", "k$ rent"], 1e3),
         (["pop_thousands", "Population (in 1000)", "pop_000s", "Einwohner (Tsd.)"], 1e3),
-        (["Capex ($M)", "Capex (USD mm)", "Cost, millions", "costInMillions", "Cost (m)"], 1e6),
+        (["Capex ($M)", "Capex (USD mm)", "Cost, millions", "costInMillions"], 1e6),
+        (["rent000", "Cost (10³)", "population(x10^3)"], 1e3),
         (["valuation (cents)"], 0.01),
-        (["POP2000", "pop_1000", "pop_m", "Rent ($)", "Population (2020 est.)", "cost_usd"], 1),
+        (["POP2000", "pop_m", "Rent ($)", "Population (2020 est.)", "cost_usd"], 1),
     ],
 )
 def test_multipliers(headers, multiplier):
@@ -27,7 +28,12 @@ def test_multipliers(headers, multiplier):
 
 @pytest.mark.parametrize(
     ("header", "unknown"),
-    [("Rent ($/sqft)", "per sqft"), ("rent_per_month", "per month"), ("Kosten (€)", "€")],
+    [
+        ("Rent ($/sqft)", "per sqft"),
+        ("rent_per_month", "per month"),
+        ("Kosten (€)", "€"),
+        ("pop_1000", "1000"),
+    ],
 )
 def test_other_units_are_left_over(header, unknown):
     assert header_unit(header) == (1, None, unknown)
@@ -48,7 +54,8 @@ def test_weights_and_valuations_are_multiplied_with_a_note():
         ("Bevölkerungsdichte", "looks like a density"),
         ("Residents (%)", "looks like a rate"),
         ("births per 1,000", "looks like a rate"),
-        ("Population (dozens)", "unknown unit 'dozens'"),
+        ("Population (M)", "unknown unit 'm'"),
+        (f"Population {'of the district ' * 4}(dozens)", "unknown unit 'dozens'"),
     ],
 )
 def test_a_weight_that_is_not_a_plain_count_is_named(header, note):

@@ -120,9 +120,11 @@ COLLECTIONS = {
 @pytest.mark.parametrize("form", ["folder", "zip", "gztar"])
 @pytest.mark.parametrize("kind", COLLECTIONS)
 @pytest.mark.slow
-def test_a_file_or_a_folder_to_a_user(geomarket, inspect, offers, pack, kind, form):
+def test_one_file_or_folder_for_each_user(geomarket, inspect, suggested_flags, pack, kind, form):
     path = pack(COLLECTIONS[kind], form)
-    figures = inspect(path, *offers(geomarket("data", "inspect", path, status=2).stderr)[0])
+    figures = inspect(
+        path, *suggested_flags(geomarket("data", "inspect", path, status=2).stderr)[0]
+    )
     assert (figures["users"], figures["dropped"]) == (8, {})
     assert figures["rows"] == (80 if kind == "days" else 40)
     assert figures["median_lat"] == pytest.approx(np.median(LAT))

@@ -45,13 +45,15 @@ def test_each_row_gets_its_weight_to_within_one(write, places):
 
 
 @pytest.mark.parametrize("area", [[], ["--area=0,0,900000,900000"]], ids=["degrees", "metres"])
-def test_too_many_users_get_advice_that_works(geomarket, inspect, offers, write, monkeypatch, area):
+def test_too_many_users_get_advice_that_works(
+    geomarket, inspect, suggested_flags, write, monkeypatch, area
+):
     monkeypatch.setattr(population, "MAX_USERS", 250)
     header, unit = ("x,y", 1e4) if area else ("lon,lat", 1)
     rows = (f"{(2.3 + k / 100) * unit},{48.8 * unit},100\n" for k in range(10))
     flags = write(f"{header},n\n" + "".join(rows)), "--weight-column", "n", *area
-    (offer,) = offers(geomarket("data", "inspect", *flags, status=2).stderr)
-    assert inspect(*flags, *offer)["users"] in (100, 200)
+    (suggestion,) = suggested_flags(geomarket("data", "inspect", *flags, status=2).stderr)
+    assert inspect(*flags, *suggestion)["users"] in (100, 200)
 
 
 def test_a_user_is_weighed_once(write):
@@ -68,7 +70,7 @@ def test_totals_that_make_no_market(write, weight, message):
         load_population(write(tracts(weight)), weight_column=2)
 
 
-def test_a_likely_weight_earns_a_note(write):
+def test_a_likely_weight_gets_a_note(write):
     path = write(tracts(20, 30))
     assert any(n.endswith("--weight-column 'Total pop'") for n in load_population(path).notes)
     assert "weight" not in " ".join(load_population(path, weight_column="none").notes)

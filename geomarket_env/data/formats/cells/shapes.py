@@ -198,24 +198,25 @@ def _is_shapely(cell: Any) -> bool:
 def _may_be_a_point(cell: Any) -> bool:
     """Return whether a geometry is short enough to be a point, and so is worth parsing."""
     is_short = isinstance(cell, str | bytes) and len(cell) <= _LONGEST_POINT
-    return _is_shapely(cell) or (is_short and (is_wkb(cell) or is_wkt(cell)))
+    return _is_shapely(cell) or (
+        is_short and (isinstance(cell, bytes) or is_wkb(cell) or is_wkt(cell))
+    )
 
 
 def _as_geojson(cell: Any) -> Any:
-    """Return a geometry cell as a GeoJSON object.
+    """Return a geometry cell as a GeoJSON object that Shapely can read.
 
     Bare lists of positions, as GeoArrow has them, show their type by how deeply they are nested.
     """
-
-    def as_lists(item: Any) -> Any:
-        if isinstance(item, _LISTS):
-            return [as_lists(part) for part in item]
-        return list(_named_pair(item) or ()) if isinstance(item, dict) else item
-
     cell = json.loads(cell.translate(_AS_JSON)) if isinstance(cell, str) else cell
     if not isinstance(cell, _LISTS):
-        return cell
-    nested = as_lists(cell)
+        cell = getattr(cell, "__geo_interface__", cell)
+        # Shapely takes a height, but not the measure that ArcGIS writes after it.
+        first = cell.get("coordinates", ())
+        while len(first) and isinstance(first[0], _LISTS):
+            first = first[0]
+        return cell | {"coordinates": _as_lists(cell["coordinates"])} if len(first) > 3 else cell
+    nested = _as_lists(cell)
     kind = ("LineString", "MultiLineString", "MultiPolygon")[
         min(3, _nesting_depth(nested) or 1) - 1
     ]
@@ -226,6 +227,21 @@ def _as_geojson(cell: Any) -> Any:
     return {"type": kind, "coordinates": nested}
 
 
+def _as_lists(item: Any) -> Any:
+    """Return nested arrays of positions as nested lists of [x, y]."""
+    if isinstance(item, dict):
+        return list(_named_pair(item) or ())
+    if not isinstance(item, _LISTS):
+        return item
+    is_position = len(item) and not isinstance(item[0], (*_LISTS, dict))
+    return list(item[:2]) if is_position else [_as_lists(part) for part in item]
+
+
+def _position(item: Any) -> tuple[float, float] | None:
+    """Return the x and y of a list of two numbers and any height and measure, or else None."""
+    return bare_pair(item[:2]) if isinstance(item, _LISTS) and len(item) <= 4 else None
+
+
 def _nesting_depth(item: Any) -> int | None:
     """Return how many lists lie around the first position in a cell, or None if it has none."""
     for depth in range(4):
@@ -233,7 +249,7 @@ def _nesting_depth(item: Any) -> int | None:
             return depth
         if not isinstance(item, _LISTS) or not len(item):
             return None
-        if bare_pair(item):
+        if _position(item):
             return depth
         item = item[0]
     return None
@@ -258,14 +274,16 @@ def _representative_points(shapes: Geometries, reduce_shapes: bool) -> Floats:
 
 def _simple_point(cell: Any) -> tuple[float, float]:
     """Return the point of a cell that can be read without Shapely, and else infinities."""
-    if isinstance(cell, bytes) or _is_shapely(cell) or is_wkt(cell):
+    if isinstance(cell, bytes) or _is_shapely(cell) or is_wkt(cell) or is_wkb(cell):
         return _NOT_A_POINT
     if is_missing(cell) or (isinstance(cell, str) and cell.strip() == "[]"):
         return _EMPTY
     if isinstance(cell, str) and len(cell) <= _LONGEST_POINT and (xy := _JSON_POINT.search(cell)):
         return number(xy[1]), number(xy[2])
     cell = getattr(cell, "__geo_interface__", cell)
-    return _point_of_mapping(cell) if isinstance(cell, dict) else bare_pair(cell) or _NOT_A_POINT
+    if isinstance(cell, dict):
+        return _point_of_mapping(cell)
+    return bare_pair(cell) or _position(cell) or _NOT_A_POINT
 
 
 def _named_pair(members: dict[str, Any]) -> tuple[float, float] | None:

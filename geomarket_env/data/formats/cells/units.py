@@ -23,19 +23,22 @@ _MULTIPLIERS = {
     1e2: r"hundreds|00s",
     1e-2: r"cents|¢",
 }
-# These spellings are multipliers only beside a currency or alone in brackets. Elsewhere they may be
-# anything: "pop_m" is the men, and "pop_1000" those within 1,000 metres.
+# These spellings are multipliers only beside a currency. Elsewhere they may be anything:
+# "Population (M)" is the men, and "pop_1000" the people within 1,000 metres.
 _SHORT_MULTIPLIERS = {"k": 1e3, "1000": 1e3, "m": 1e6, "mm": 1e6, "b": 1e9}
+_THOUSANDS_ALONE = r"(?<=[(\[]) *(k|1000) *(?=[)\]])|\bk *$"
 # Units that are named in a note even outside brackets, since nothing here can convert them.
 _OTHER_UNITS = re.compile(
     r"\b(per .+|eur(os?)?|gbp|chf|jpy|inr|cad|aud|cny|brl|mxn|sek|nok|dkk|pln|pence|pounds|yen"
-    r"|deg(rees?)?|cm|furlongs?|chains?|blocks?|px|pixels?|min(ute)?s?|log\d*|psf|pcm)\b|[€£¥₹%]"
+    r"|deg(rees?)?|cm|furlongs?|chains?|blocks?|px|pixels?|min(ute)?s?|log\d*|psf|pcm"
+    r"|monthly|weekly|inch(es)?|leagues?|mm|1k|100[0s]|(in|x) \d{1,3})\b|[€£¥₹%]"
 )
 # Words in brackets that leave the numbers as they are.
 _NEUTRAL = re.compile(
     r"\b(in|en|of|x|us|usd|dollars?|persons?|people|users?|residents|inhabitants|count|number|n"
     r"|total|est|estimated?|approx|(19|20)\d\d)\b|\$"
 )
+_MULTIPLIER_NAMES = {1e9: "billions", 1e6: "millions", 1e3: "thousands", 1e-2: "cents"}
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
@@ -72,9 +75,6 @@ class HeaderUnit(NamedTuple):
         return notes
 
 
-_MULTIPLIER_NAMES = {1e9: "billions", 1e6: "millions", 1e3: "thousands", 1e-2: "cents"}
-
-
 def header_unit(header: str, is_length: bool = False) -> HeaderUnit:
     """Return the unit of a column of amounts. With `is_length`, "m" is metres and not millions."""
     text, length = _spaced(header), None
@@ -94,12 +94,15 @@ def length_unit(word: str) -> str | None:
 
 def _spaced(header: str) -> str:
     """Return a header in lower case, with its words apart and its numbers' digits together."""
-    text = unicodedata.normalize("NFKC", header[:200]).replace("×", " x ")
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|_|(?<=\w)\.(?=[^\W\d])", " ", text).lower()
-    text = re.sub(r"(?<=\d)[,.'’ ](?=000)|['’]", "", text).replace("/", " per ")
-    return re.sub(
-        rf"^radius|({_CURRENCY})(?=\d|k\b|m\b)|(?<=\b[km])({_CURRENCY})", r" \g<0> ", text
-    )
+    text = re.sub(r"x?10(\^3|³)", " thousands ", header[:200])
+    text = unicodedata.normalize("NFKC", text).replace("×", " x ").replace("/", " per ")
+    # Split "rent000", "rentUsd", "rent_usd" and "rent.usd".
+    text = re.sub(r"(?<=[a-zA-Z])(?=000s?\b)|(?<=[a-z])(?=[A-Z])|_|(?<=\w)\.(?=[^\W\d])", " ", text)
+    # Join "1,000" and "$'000".
+    text = re.sub(r"(?<=\d)[,.'’ ](?=000)|['’]", "", text.lower())
+    # Split "radiuskm", "usd000" and "keur".
+    stuck = rf"^radius|({_CURRENCY})(?=\d|k\b|m\b)|(?<=\b[km])({_CURRENCY})"
+    return re.sub(stuck, r" \g<0> ", text)
 
 
 def _take_length(text: str) -> tuple[str, str | None]:
@@ -113,19 +116,16 @@ def _take_length(text: str) -> tuple[str, str | None]:
 
 
 def _take_multiplier(text: str) -> tuple[str, float]:
-    """Return a header without its multipliers, and their product."""
-    if re.search(r"\bper (\d|thousand|million)", text):  # A rate, which is no multiplier.
+    """Return a header without its multiplier, and that multiplier, which is 1 if it has none."""
+    if re.search(r"\bper (\d|thousand|million)", text):  # This is a rate, not a multiplier.
         return text, 1
-    product = 1.0
-    for factor, pattern in _MULTIPLIERS.items():
-        text, count = re.subn(rf"(?<![\w.])({pattern})(?!\w)", " ", text, count=1)
-        product *= factor**count
-    for spelling, factor in _SHORT_MULTIPLIERS.items():
-        before = rf"(?P<before>(?:{_CURRENCY}) *){spelling}\b"
-        after = rf"\b{spelling}(?= *(?:{_CURRENCY}))"
-        alone = rf"(?<=[(\[]) *{spelling} *(?=[)\]])"
-        if spelling == "k":
-            alone += r"|\bk *$"
-        text, count = re.subn(f"{before}|{after}|{alone}", r"\g<before> ", text, count=1)
-        product *= factor**count
-    return text, product
+    patterns = [(rf"(?<![\w.])({words})(?!\w)", factor) for factor, words in _MULTIPLIERS.items()]
+    for short, factor in _SHORT_MULTIPLIERS.items():
+        after_currency = rf"(?P<currency>(?:{_CURRENCY}) *){short}\b"
+        patterns.append((rf"{after_currency}|\b{short}(?= *(?:{_CURRENCY}))", factor))
+    patterns.append((_THOUSANDS_ALONE, 1e3))
+    for pattern, factor in patterns:
+        if found := re.search(pattern, text):
+            currency = found.groupdict().get("currency") or ""
+            return f"{text[: found.start()]}{currency} {text[found.end() :]}", factor
+    return text, 1

@@ -31,7 +31,7 @@ _WKT = re.compile(
 _BEYOND_SHAPELY = re.compile(rf"(?<![A-Z])({_CURVES}|{_SURFACES})", re.I)
 _SURFACE_NAME = re.compile(_SURFACES)
 # PostgreSQL puts \x before hexadecimal bytes, and SQL Server puts 0x.
-_HEX = re.compile(r"(?:\\{1,2}x|0x)?(?P<digits>0[01][0-9A-F]{40,})", re.I)
+_HEX = re.compile(r"\s*(?:\\{1,2}x|0x)?(?P<digits>0[01][0-9A-F]{40,})\s*", re.I)
 _SHORTEST_WKB = 9  # Bytes, for an empty geometry.
 # Extended WKB marks heights, measures and an SRID by the top bits of the type.
 _EXTENDED_FLAGS, _HAS_SRID = 0xE000_0000, 0x2000_0000
@@ -65,6 +65,7 @@ def parse(cells: list[Any]) -> Geometries:
     texts: dict[int, str] = {}
     binaries: dict[int, bytes] = {}
     for_gdal: dict[int, str] = {}
+    collections = []
     for i, cell in enumerate(cells):
         if is_wkt(cell):
             text = cell.rpartition(";")[2].replace("−", "-").replace("\xa0", " ")
@@ -73,17 +74,18 @@ def parse(cells: list[Any]) -> Geometries:
             (for_gdal if _BEYOND_SHAPELY.search(searched) else texts)[i] = text
         elif (kind := _wkb_type(wkb := _as_bytes(cell))) in _PLAIN_TYPES:
             binaries[i] = wkb
+            if kind == _COLLECTION_TYPE:
+                collections.append(i)
         elif kind in _ALL_TYPES:
             for_gdal[i] = wkb.hex()
     found = np.full(len(cells), None)
     found[list(texts)] = shapely.from_wkt(list(texts.values()), on_invalid="ignore")
     packed = np.array(list(binaries.values()), dtype=object)
     found[list(binaries)] = shapely.from_wkb(packed, on_invalid="ignore")
-    for i, wkb in binaries.items():
+    for i in collections:
         # Only parsing shows whether a binary collection holds a curve or a surface.
-        is_collection = _wkb_type(wkb) == _COLLECTION_TYPE
-        if is_collection and (found[i] is None or _BEYOND_SHAPELY.search(found[i].wkt)):
-            for_gdal[i] = wkb.hex()
+        if found[i] is None or _BEYOND_SHAPELY.search(found[i].wkt):
+            for_gdal[i] = binaries[i].hex()
     if for_gdal:
         found[list(for_gdal)] = _convert_with_gdal(list(for_gdal.values()))
     return found
