@@ -11,11 +11,11 @@ from geomarket_env.belief.views.observation_state import LAST_PRICE, Observation
 from geomarket_env.belief.views.static_params import (
     PRICE_TOLERANCE,
     StaticParams,
+    exceeds_cap,
     has_cap,
     highest_price_within_cap,
     is_affordable,
     noise_bought,
-    passes_cap,
     price_of_noise,
 )
 from geomarket_env.belief.views.valuation_bins import (
@@ -108,7 +108,7 @@ def write_mask(state: ObservationState, city: CityState, masks: MaskRows, row: i
     """Fill one row of `masks`: 1 for each move that decides or may buy something new, else 0."""
     params = state.params
     new_user, last_user = shared.who_can_tell_more(state)
-    if city.cap_share < params.reserve:  # Any offer that a user would take passes the cap on ε.
+    if city.cap_share < params.reserve:  # Any offer that a user would take exceeds the cap on ε.
         new_user = last_user = False
     masks[row, CANCEL_MOVE] = masks[row, OPEN_MOVE] = 1
     for move in range(FIRST_PURCHASE, FIRST_RAISE):
@@ -158,7 +158,7 @@ def _highest_useful_offer(state: ObservationState, city: CityState) -> float:
         # Several sales cost no more privacy than one sale at the sum of their prices would. That
         # fails if the valuation has risen since, so the result is checked.
         price = max(city.cap_share * user.valuation - city.last_paid, 0.0)
-        if not passes_cap(params, user.valuation, price, user.privacy_cost):
+        if not exceeds_cap(params, user.valuation, price, user.privacy_cost):
             return float(price)
     return highest_price_within_cap(params, user.valuation, user.privacy_cost)
 
@@ -250,7 +250,7 @@ def _price_under_own_rule(
     if is_too_much or not is_enough:
         price = price_of_noise(params, valuation, sigma)
         valuation_bin.shares[level] = price / valuation
-    if passes_cap(params, valuation, price, 0.0):
+    if exceeds_cap(params, valuation, price, 0.0):
         return highest_price_within_cap(params, valuation, 0.0)
     return float(price)
 

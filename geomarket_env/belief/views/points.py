@@ -65,6 +65,7 @@ class PointsView(View):
         self.moves_left = int(self.records["observation"]["moves_left"][0])
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """Restore a copied or unpickled view, whose pricing rule may have a new address."""
         vars(self).update(attributes)
         self.records["observation"]["params"]["pricing_address"] = self._rule.address
 
@@ -112,7 +113,7 @@ class PointsView(View):
     def mask(self) -> Bools:
         masks = np.empty((1, self.moves), np.int8)
         self._rule.run(_write_mask, self.records, masks)
-        return masks[0].view(np.bool_)
+        return masks.ravel().view(np.bool_)
 
     def estimate(self) -> float:
         return _estimated_count(self.records)
@@ -166,24 +167,29 @@ class CityBeliefView(CityPointsView):
 
 @compiled
 def _choose_offer(views: Records, kind: int, share: float) -> tuple[int, float]:
+    """Begin a buying move, and return the position of its user and the price."""
     return view_state.choose_offer(views[0], kind, share)
 
 
 @compiled
 def _observe(views: Records, sale: Sale, following_valuation: float) -> None:
+    """Finish a buying move with the market's answer."""
     view_state.observe(views[0], sale, following_valuation)
 
 
 @compiled
 def _write_features(views: Records, observations: Features) -> None:
+    """Copy the current observation into a (1, features) array."""
     view_state.write_features(views[0], observations, 0)
 
 
 @compiled
 def _write_mask(views: Records, masks: MaskRows) -> None:
+    """Write the current action mask into a (1, moves) array."""
     view_state.write_mask(views[0], masks, 0)
 
 
 @compiled
 def _estimated_count(views: Records) -> float:
+    """Return the count that the running sums suggest."""
     return observation_state.estimated_count(views[0].observation)

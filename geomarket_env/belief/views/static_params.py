@@ -84,7 +84,7 @@ def is_affordable(params: StaticParams, spend: float, price: float) -> bool:
 
 
 @compiled
-def passes_cap(params: StaticParams, valuation: float, price: float, privacy_cost: float) -> bool:
+def exceeds_cap(params: StaticParams, valuation: float, price: float, privacy_cost: float) -> bool:
     """Return whether a sale would take a user who has this `privacy_cost` past the cap on ε."""
     if not has_cap(params):
         return False
@@ -97,13 +97,13 @@ def rules_forbid_first_sale(params: StaticParams, valuation: float, price: float
     """Return whether the reserve, the pricing rule or the cap makes any new user refuse a price."""
     if price < params.reserve * valuation or noise_bought(params, valuation, price) == math.inf:
         return True
-    return passes_cap(params, valuation, price, 0.0)
+    return exceeds_cap(params, valuation, price, 0.0)
 
 
 @compiled
 def highest_price_within_cap(params: StaticParams, valuation: float, privacy_cost: float) -> float:
     """Return nearly the highest price, up to the valuation, that keeps a user within the cap."""
-    if not passes_cap(params, valuation, valuation, privacy_cost):
+    if not exceeds_cap(params, valuation, valuation, privacy_cost):
         return valuation
     headroom = params.max_privacy_cost - privacy_cost
     if headroom <= 0:

@@ -20,6 +20,7 @@ from geomarket_env.belief.views.static_params import fill_static_params
 from geomarket_env.belief.views.valuation_bins import CITY_STATE
 from geomarket_env.belief.views.view import Features, MaskRows
 from geomarket_env.rules.observations import Sale
+from geomarket_env.rules.regions import Region
 from geomarket_env.rules.terms import Terms
 from geomarket_env.support.arrays import Floats, Ints, Records
 from geomarket_env.support.compiled import compiled
@@ -67,9 +68,14 @@ def initial_view_state(
         valuation_bins.fill_city_state(view["city"], terms, valuations)
         constant_features = valuation_bins.terms_features(terms)
         state["features"][columns - len(constant_features) : columns] = constant_features
-    region, area = (tuple(map(float, box)) for box in (terms.region, terms.area))
+    region, area = _edges_of(terms.region), _edges_of(terms.area)
     _begin_first(views, region, area, float(terms.threshold), float(valuations[0]))
     return views
+
+
+def _edges_of(box: Region) -> Edges:
+    """Return a box's edges as plain floats, so that one compiled version serves every caller."""
+    return float(box.x0), float(box.y0), float(box.x1), float(box.y1)
 
 
 @compiled

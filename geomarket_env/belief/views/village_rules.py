@@ -10,9 +10,9 @@ from geomarket_env.belief.views import observation_state as shared
 from geomarket_env.belief.views.observation_state import LAST_PRICE, NEXT_PRICE, ObservationState
 from geomarket_env.belief.views.static_params import (
     StaticParams,
+    exceeds_cap,
     has_cap,
     is_affordable,
-    passes_cap,
     price_of_noise,
 )
 from geomarket_env.belief.views.view import (
@@ -136,7 +136,7 @@ def _next_may_sell(state: ObservationState, share: float) -> bool:
     # A user of valuation 0 sells only exact points. Masking every offer would block the queue.
     if params.private or valuation == 0:
         return True
-    return not passes_cap(params, valuation, price, 0.0)
+    return not exceeds_cap(params, valuation, price, 0.0)
 
 
 @compiled
@@ -148,4 +148,4 @@ def _last_may_sell(state: ObservationState, share: float) -> bool:
         return False
     if params.private and not user.has_sold:
         return bool(price < user.too_high)
-    return not passes_cap(params, user.valuation, price, user.privacy_cost)
+    return not exceeds_cap(params, user.valuation, price, user.privacy_cost)

@@ -123,7 +123,7 @@ class PointsBase(FixedSettings):
         return self._per_environment(by_task[self._pool.episode_numbers() % len(by_task)])
 
     def _per_environment(self, values: Any) -> Any:
-        """Return an array of one value for each environment, in the form that this class gives."""
+        """Return the environments' values as callers get them. A vector keeps them an array."""
         return values
 
     def _requested_split(self, options: Info) -> str | None:
@@ -163,6 +163,7 @@ class CityPointsBase(PointsBase):
     def _task_and_pool(
         self, task: Any = "suite", pool: int | None = None, pool_seed: int = 0, **keywords: Any
     ) -> tuple[NamedTask | Mixture, range]:
+        """Return the task that the keywords describe, and the episode numbers of its pool."""
         check_keywords(keywords, (*KEYWORDS, "pool", "pool_seed", *DATA_NAMES))
         if pool is not None:
             check_number("pool", pool, at_least=0, at_most=MAX_POOL, whole=True)

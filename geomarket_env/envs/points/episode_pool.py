@@ -78,6 +78,7 @@ class EpisodePool:
         self.source: SourceParts = (*source,)
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """Restore a copied or unpickled pool, so that compiled code can use it in this process."""
         vars(self).update(attributes)
         # Numba passes an array faster when its dtype is the very object that it has seen before.
         self.states, self.users = self.states.view(EPISODE_STATE), self.users.view(USER)
@@ -91,7 +92,8 @@ class EpisodePool:
     def stream(self, split: str | None) -> int:
         """Return the number that stands for a split in compiled code. None means "train"."""
         if split is None or split == "train":
-            return self.source[-1]
+            *_, training_stream = self.source
+            return training_stream
         stream = tasks_in(self.task)[0].stream(split)  # This also refuses an unknown split.
         return stream if self.is_lazy else DRAWN_IN_PYTHON
 
@@ -157,7 +159,10 @@ class EpisodePool:
         first_user = self._users_stored
         self._users_stored += count
         if self._users_stored > len(self.users):
-            grown = np.empty(min(self._users_stored * 3 // 2, self._most_users), USER)
+            # Growing briefly needs the old rows twice, so the last growth comes early. Rows that
+            # have not been written take no memory.
+            is_last_growth = self._users_stored > self._most_users // 4
+            grown = np.empty(self._most_users if is_last_growth else 2 * self._users_stored, USER)
             # NumPy copies bytes many times faster than records.
             grown[:first_user].view(np.uint8)[:] = self.users[:first_user].view(np.uint8)
             self.users = grown

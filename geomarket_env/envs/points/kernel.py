@@ -1,7 +1,9 @@
 """The compiled step of the points environments.
 
 `step_episode` is the whole rule. The view chooses an offer, the market's ledger answers it, and the
-view observes the answer. The functions after it are what Python calls, for one episode or for many.
+view observes the answer. Python calls the functions whose names end in `one`, `many` or `rows`.
+
+`states` is always an array of `EPISODE_STATE` records, and `users` their table of `USER` records.
 """
 
 import math
@@ -136,6 +138,7 @@ def step_one(
 @compiled
 def begin_many(states: Records, source: SourceParts, stream: int, rows: Ints, seeds: Ints) -> None:
     """Start the next episode in each of these rows. `seeds` has one for every row of `states`."""
+    states, source = borrowed((states, source))
     for row in rows:
         begin_episode(states, row, ResetSource(*source), stream, seeds[row])
 
@@ -246,12 +249,11 @@ def step_rows(
 
 
 @compiled
-def action_masks(states: Records, moves: int) -> MaskRows:
-    """Return (environments, moves) each episode's action mask."""
-    masks = np.empty((len(states), moves), np.int8)
+def write_masks(states: Records, masks: MaskRows) -> None:
+    """Write each episode's action mask into its row of an (environments, moves) array."""
+    states, masks = borrowed((states, masks))
     for row in range(len(states)):
         view_state.write_mask(states[row].buyer, masks, row)
-    return masks
 
 
 @compiled

@@ -147,6 +147,7 @@ class PointsEnv(PointsBase, gymnasium.Env[Features, Any]):
             replay.close()
 
     def _per_environment(self, values: Any) -> Any:
+        """Return the only environment's value as a plain number."""
         return values.item()
 
 

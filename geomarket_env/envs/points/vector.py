@@ -114,7 +114,7 @@ class PointsVectorEnv(PointsBase, VectorEnv[Features, Any, Any]):
         if resets_at_once and (ended := terminated | truncated).any():
             info = _final_info(final_buffers, ended) | info
         if was_running is not None:
-            for row in np.flatnonzero(was_running):
+            for row in np.flatnonzero(was_running).tolist():
                 self._replays[row].record_action(actions[row])
             self._record_resets(terminated | truncated if resets_at_once else ~was_running)
         return buffers[0], rewards, terminated, truncated, info
@@ -122,7 +122,9 @@ class PointsVectorEnv(PointsBase, VectorEnv[Features, Any, Any]):
     def action_masks(self) -> Bools:
         """Return (num_envs, moves) which moves are worth making."""
         self._check_begun("action_masks")
-        return kernel.action_masks(self._pool.states, self.view_class.moves).view(np.bool_)
+        masks = np.empty((self.num_envs, self.view_class.moves), np.int8)
+        kernel.write_masks(self._pool.states, masks)
+        return masks.view(np.bool_)
 
     def state(self) -> Floats:
         """Return the hidden state, for critics and analysis: (num_envs, 6), as in `state_names`."""

@@ -91,6 +91,7 @@ def test_actions_buy_the_noise_that_they_name_under_an_own_rule():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:This market is unlike")
 def test_sum_ppo_makes_the_same_purchases_under_a_compiled_and_a_plain_rule():
     markets = [GeoMarketEnv(task="dear", pricing=rule) for rule in (COMPILED, square_root)]
     compiled, plain = (play(make_agent("sum-ppo"), market, 1) for market in markets)
