@@ -53,7 +53,7 @@ def suite(options: argparse.Namespace) -> list[str]:
         row = bid.overall.loc[agent]
         scores = [f"{row['honest_score']:.3f}", f"{row['score']:.3f}"]
         truthful = f"{posted.overall.loc[agent, 'score']:.3f}"
-        overall.append([f"`{agent}`", *scores, with_margin(row, "change", "z.3f"), truthful])
+        overall.append([f"`{agent}`", *scores, with_margin(row, "change", 3), truthful])
     tables = [markdown(["Buyer", "Honest", "Responding", "Change", "Posted prices"], overall)]
 
     for rule, found in runs.items():
@@ -65,7 +65,7 @@ def suite(options: argparse.Namespace) -> list[str]:
 
     gains = ["honest_deviation_gain", "honest_direct_gain", "deviation_gain", "direct_gain"]
     rows = [
-        [f"`{task}`", f"{row['honest_score']:.2f}", with_margin(row, "change", "z.3f")]
+        [f"`{task}`", f"{row['honest_score']:.2f}", with_margin(row, "change", 3)]
         + [with_margin(row, gain) for gain in gains]
         for task, row in bid.table.loc["bayes"].iterrows()
     ]
@@ -105,7 +105,7 @@ def los_angeles(options: argparse.Namespace) -> list[str]:
             f"`{agent}`",
             f"{bid.loc[agent, 'honest_score']:z.2f}",
             score(bid.loc[agent]),
-            with_margin(bid.loc[agent], "change", "z.3f"),
+            with_margin(bid.loc[agent], "change", 3),
             before_and_after(bid.loc[agent], "sellers_surplus", "z,.3f"),
             score(posted.loc[agent]),
             f"{posted.loc[agent, 'sellers_surplus']:z.3f}",
@@ -124,7 +124,7 @@ def tied(options: argparse.Namespace) -> list[str]:
         found = run(f"tied-{seed}", options, "bayes", "tied", 2000, learning_seed=seed)
         row = found.table.iloc[0]
         scores = before_and_after(row, "score", ".2f")
-        rows.append([str(seed), scores, *(with_margin(row, gain, "z.3f") for gain in gains)])
+        rows.append([str(seed), scores, *(with_margin(row, gain, 3) for gain in gains)])
     return [markdown(["Learning seed", "Score", *gains], rows)]
 
 

@@ -64,8 +64,8 @@ def write_report(found: Equilibrium, folder: Path) -> None:
         page.paragraph(warning, warning=True)
     page.section("What the buyers earn", SCORES)
     caption = (
-        "Each line runs from the score with honest sellers (hollow) to the score after they "
-        "respond (filled). A score below the axis is written at its foot."
+        "Each line runs from the score with honest sellers to the score after they respond. A "
+        f"score below {LOWEST_DRAWN:g} is drawn at that height, with the final value under it."
     )
     page.figure("scores", _score_chart(found), caption)
     page.table(text[tables.SCORES], labels=2)
@@ -126,7 +126,11 @@ def _score_chart(found: Equilibrium) -> Figure:
     axes.set_yticks(np.arange(-1, 5) / 4)
     axes.set(ylabel="Share of the Oracle's profit", ylim=(bottom, 1.04))
     axes.set(xlim=(-0.5, len(tasks) - 0.5))
-    _add_legend(figure, list(styles))
+    markers = {
+        "Honest sellers": Line2D([], [], ls="", marker="o", color="0.3", markerfacecolor="white"),
+        "Responding sellers": Line2D([], [], ls="", marker="o", color="0.3"),
+    }
+    _add_legend(figure, list(styles), markers)
     return figure
 
 
@@ -149,12 +153,12 @@ def _markup_chart(markups: pd.DataFrame) -> Figure:
         unused.set_visible(False)
     figure.supxlabel("True valuation ($)", size=9)
     figure.supylabel("Markup", size=9)
-    _add_legend(figure, list(styles))
+    _add_legend(figure, list(styles), {})
     return figure
 
 
-def _add_legend(figure: Figure, agents: list[str]) -> None:
-    """Name each buyer beside the figure, with its colour and marker."""
+def _add_legend(figure: Figure, agents: list[str], other_keys: dict[str, Line2D]) -> None:
+    """Name each buyer beside the figure, with its colour and marker, and then the other keys."""
     keys = [Line2D([], [], **look._asdict()) for look in agent_styles(agents).values()]
     names = [short(name) for name in display_names(agents).values()]
-    figure.legend(keys, names, loc="outside right center")
+    figure.legend([*keys, *other_keys.values()], [*names, *other_keys], loc="outside right center")

@@ -6,12 +6,11 @@ from typing import Any
 
 from geomarket_env.support.words import listing
 from geomarket_experiments.engine.agent_specs import display_names
-from geomarket_experiments.reports.cells import MISSING, Columns, Table, column, interval, number
+from geomarket_experiments.reports.cells import MISSING, Columns, Table, number
 from geomarket_experiments.reports.exports import records
 from geomarket_experiments.responding.findings import Equilibrium
 
-SCORE, SMALL_SHARE = "z.3f", "z.4f"
-"""These are the number formats of scores, and of the sellers' much smaller shares."""
+SCORE_DECIMALS, GAIN_DECIMALS = 3, 4
 SCORES, GAINS, WELFARE = (
     "The buyer's profit, as a share of the Oracle's",
     "What sellers would gain, each by changing their declaration alone",
@@ -21,26 +20,29 @@ SCORES, GAINS, WELFARE = (
 
 def headline(found: Equilibrium) -> str:
     """Return the answer in one sentence: each buyer's score before and after sellers respond."""
-    one_task = len(found.manifest["variants"]) == 1
-    names, changes = display_names(found.overall.index), []
-    for agent in found.overall.index:
-        own = found.table.loc[agent]
-        row = own.iloc[0] if one_task else found.overall.loc[agent]
-        if math.isnan(row["score"]):
-            return "The Oracle earns nothing in these episodes, so no buyer has a score."
-        if own["exploited"].any():
-            caveat = " (exploited without bound)"
-        else:
-            caveat = "" if own["settled"].all() else " (not settled)"
-        if caveat and not one_task:
-            flagged = own["exploited"] if own["exploited"].any() else ~own["settled"]
-            caveat = f"{caveat[:-1]} in {flagged.sum()} of {len(own)} tasks)"
-        scores = f"{row['honest_score']:z,.2f} to {row['score']:z,.2f}"
-        changes.append(f"{names[agent]} goes from {scores}{caveat}")
+    if found.overall["score"].isna().any():
+        return "The Oracle earns nothing in a task's episodes, so no buyer has a score there."
+    changes = []
+    for agent, name in display_names(found.overall.index).items():
+        tasks = found.table.loc[agent]
+        row = tasks.iloc[0] if len(tasks) == 1 else found.overall.loc[agent]
+        scores = f"from {row['honest_score']:z,.2f} to {row['score']:z,.2f}"
+        changes.append(f"{scores} for {name}{_caveat(tasks)}")
     return (
-        f"When sellers learn what to declare under {found.manifest['procurement']}, "
-        f"{listing(changes)}, as a share of the Oracle's profit."
+        f"When sellers learn what to declare under {found.manifest['procurement']}, the buyer's "
+        f"share of the Oracle's profit goes {listing(changes)}."
     )
+
+
+def _caveat(tasks: Any) -> str:
+    """Return what the headline must add about one buyer's rows, or nothing if all have settled."""
+    if tasks["exploited"].any():
+        words, count = "exploited without bound", tasks["exploited"].sum()
+    elif not tasks["settled"].all():
+        words, count = "not settled", (~tasks["settled"]).sum()
+    else:
+        return ""
+    return f" ({words})" if len(tasks) == 1 else f" ({words} in {count} of {len(tasks)} tasks)"
 
 
 def warnings_about(found: Equilibrium) -> list[str]:
@@ -71,9 +73,9 @@ def all_tables(found: Equilibrium) -> dict[str, Table]:
     rows = found.table.reset_index().to_dict("records")
     overall = found.overall.reset_index().assign(task="overall", verdict="").to_dict("records")
     scores: Columns = [
-        ("Honest sellers", column("honest_score", SCORE)),
-        ("Responding", column("score", SCORE)),
-        ("Change, 95% CI", lambda row: interval(row["change_low"], row["change_high"], SCORE)),
+        ("Honest sellers", lambda row: share(row["honest_score"])),
+        ("Responding", lambda row: share(row["score"])),
+        ("Change, 95% CI", lambda row: with_margin(row, "change", SCORE_DECIMALS)),
         ("Verdict", lambda row: row["verdict"]),
     ]
     gains: Columns = [
@@ -83,10 +85,10 @@ def all_tables(found: Equilibrium) -> dict[str, Table]:
         ("Direct check", lambda row: with_margin(row, "direct_gain")),
     ]
     welfare: Columns = [
-        ("Surplus if honest", column("honest_sellers_surplus", SMALL_SHARE)),
-        ("After learning", column("sellers_surplus", SMALL_SHARE)),
-        ("Welfare if honest", column("honest_welfare", SCORE)),
-        ("After learning", column("welfare", SCORE)),
+        ("Surplus if honest", lambda row: share(row["honest_sellers_surplus"], GAIN_DECIMALS)),
+        ("After learning", lambda row: share(row["sellers_surplus"], GAIN_DECIMALS)),
+        ("Welfare if honest", lambda row: share(row["honest_welfare"])),
+        ("After learning", lambda row: share(row["welfare"])),
     ]
     names = display_names(found.overall.index)
 
@@ -102,11 +104,16 @@ def all_tables(found: Equilibrium) -> dict[str, Table]:
     }
 
 
-def with_margin(row: Any, name: str, style: str = SMALL_SHARE) -> str:
+def share(figure: float, decimals: int = SCORE_DECIMALS) -> str:
+    """Return a share of the Oracle's profit as text, with one decimal once it reaches 10."""
+    return number(figure, f"z,.{1 if abs(figure) >= 10 else decimals}f")
+
+
+def with_margin(row: Any, name: str, decimals: int = GAIN_DECIMALS) -> str:
     """Return a figure with half of its 95% interval, such as "0.0061 ± 0.0012"."""
     if math.isnan(row[name]):
         return MISSING
-    return f"{number(row[name], style)} ± {number(row[f'{name}_high'] - row[name], style)}"
+    return f"{share(row[name], decimals)} ± {share(row[f'{name}_high'] - row[name], decimals)}"
 
 
 def as_json(found: Equilibrium) -> str:

@@ -7,8 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from geomarket_agents import BuyAll, Tally
-from geomarket_agents.sellers import sellers_env
+from geomarket_agents import BuyAll, Tally, sellers_env
 from geomarket_env import GeoMarketError, make_task
 
 pettingzoo_tests = pytest.importorskip("pettingzoo.test")

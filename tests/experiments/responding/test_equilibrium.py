@@ -146,6 +146,16 @@ def test_workers_and_a_resumed_folder_give_the_same_results(found, tmp_path, mon
 
 
 @pytest.mark.slow
+def test_a_dask_cluster_gives_the_same_results(found):
+    distributed = pytest.importorskip("distributed")
+    local = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+        address = cluster.scheduler_address
+        on_dask = equilibrium("tally", ["exact", SMALL_TIED], 12, scheduler=address, **TINY)
+    pd.testing.assert_frame_equal(on_dask.table, found.table, check_exact=True)
+
+
+@pytest.mark.slow
 def test_the_command_prints_json_and_writes_a_report_that_opens_with_the_answer(
     geomarket, tmp_path
 ):
@@ -160,7 +170,8 @@ def test_the_command_prints_json_and_writes_a_report_that_opens_with_the_answer(
     }
     text, page = geomarket("equilibrium", *flags).stdout, (tmp_path / "report.html").read_text()
     for shown in (text, page):
-        assert "When sellers learn what to declare under pay-as-bid, tally goes from" in shown
+        assert "When sellers learn what to declare under pay-as-bid" in shown
+        assert f"to {printed['agents']['tally']['score']:.2f} for tally (not settled)" in shown
         assert "buy-all can be exploited without bound" in shown
         assert "its score depends on that limit" in shown
     assert page.count("<img") == 2
