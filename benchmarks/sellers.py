@@ -20,8 +20,9 @@ from geomarket_experiments.responding.tables import with_margin
 
 AGENTS = ["bayes", "tally", "sum-ppo", "voi", "sip-t"]
 RULES = ["pay-as-bid", "posted-price"]
-LEARNING_SEEDS = [0, 1, 2]
-LIMITS = [30, 3000]
+GAINS = ["honest_deviation_gain", "honest_direct_gain", "deviation_gain", "direct_gain"]
+OTHER_LEARNING_SEEDS = [1, 2]
+LOWER_LIMIT = 30
 
 
 def run(name: str, options: argparse.Namespace, *arguments: Any, **keywords: Any) -> Equilibrium:
@@ -63,13 +64,12 @@ def suite(options: argparse.Namespace) -> list[str]:
         ]
         tables.append(markdown([rule, *tasks], rows))
 
-    gains = ["honest_deviation_gain", "honest_direct_gain", "deviation_gain", "direct_gain"]
     rows = [
         [f"`{task}`", f"{row['honest_score']:.2f}", with_margin(row, "change", 3)]
-        + [with_margin(row, gain) for gain in gains]
+        + [with_margin(row, gain) for gain in GAINS]
         for task, row in bid.table.loc["bayes"].iterrows()
     ]
-    tables.append(markdown(["Task", "Honest score", "Change", *gains], rows))
+    tables.append(markdown(["Task", "Honest score", "Change", *GAINS], rows))
 
     shares = []
     for agent in AGENTS:
@@ -117,25 +117,22 @@ def los_angeles(options: argparse.Namespace) -> list[str]:
 
 
 def tied(options: argparse.Namespace) -> list[str]:
-    """Return the shortcut beside the direct check on `tied`, for several learning seeds."""
-    gains = ["honest_deviation_gain", "honest_direct_gain", "deviation_gain", "direct_gain"]
+    """Return the shortcut beside the direct check on `tied`, for other learning seeds."""
     rows = []
-    for seed in LEARNING_SEEDS:
-        found = run(f"tied-{seed}", options, "bayes", "tied", 2000, learning_seed=seed)
+    for seed in OTHER_LEARNING_SEEDS:
+        found = run(f"tied-{seed}", options, "bayes", "tied", learning_seed=seed)
         row = found.table.iloc[0]
         scores = before_and_after(row, "score", ".2f")
-        rows.append([str(seed), scores, *(with_margin(row, gain, 3) for gain in gains)])
-    return [markdown(["Learning seed", "Score", *gains], rows)]
+        rows.append([str(seed), scores, *(with_margin(row, gain, 3) for gain in GAINS)])
+    return [markdown(["Learning seed", "Score", *GAINS], rows)]
 
 
 def limit(options: argparse.Namespace) -> list[str]:
-    """Return the scores on `dear` under other limits on declarations."""
+    """Return the scores on `dear` under a lower limit on declarations."""
     agents = ["bayes", "sip-t"]
-    rows = []
-    for multiple in LIMITS:
-        table = run(f"limit-{multiple}", options, agents, "dear", limit=multiple).table
-        rows.append([f"{multiple:,}", *(score(table.loc[agent, "dear"]) for agent in agents)])
-    return [markdown(["Limit", *agents], rows)]
+    table = run("limit", options, agents, "dear", limit=LOWER_LIMIT).table
+    row = [str(LOWER_LIMIT), *(score(table.loc[agent, "dear"]) for agent in agents)]
+    return [markdown(["Limit", *agents], [row])]
 
 
 def timing(options: argparse.Namespace) -> list[str]:

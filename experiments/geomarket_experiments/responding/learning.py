@@ -35,6 +35,7 @@ PRUNING = 0.25
 _SAMPLED_VALUATIONS, _MOST_SAMPLED_EPISODES = 20_000, 200
 _EPISODES_PER_SEED = 2**32
 
+STORED_STRATEGIES = 3
 ENTRY = np.dtype(
     [(name, "<i8") for name in ("variant", "agent", "role", "valuation_bin", "declared_bin")]
     + [("probability", "<f8"), ("drift", "<f8")]
@@ -94,7 +95,8 @@ class Learned(NamedTuple):
     @classmethod
     def from_rows(cls, rows: pd.DataFrame, edges: Floats) -> Self:
         """Return what these stored rows of one buyer and task hold."""
-        probabilities = np.zeros((3, len(edges) - 1, len(edges) - 1))
+        bins = len(edges) - 1
+        probabilities = np.zeros((STORED_STRATEGIES, bins, bins))
         entries = rows["role"], rows["valuation_bin"], rows["declared_bin"]
         probabilities[entries] = rows["probability"]
         strategy, deviation, honest_deviation = (LearnedStrategy(edges, p) for p in probabilities)
@@ -130,7 +132,7 @@ class Learning(GameExperiment):
     def facts(self) -> dict[str, Any]:
         """Return each task's bin edges and valuations, and the tasks that need the direct check."""
         samples = self.valuation_samples
-        percentiles = (np.arange(100) + 0.5) / 100
+        percentiles = np.linspace(0.005, 0.995, 100)
         return {
             "needs_direct_check": self.game.needing_direct_check(),
             "edges": {task: self.edges(task).tolist() for task in samples},

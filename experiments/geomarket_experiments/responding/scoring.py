@@ -20,6 +20,7 @@ DEVIATORS = 0.02
 NEAR_THE_LIMIT = 0.5
 """A declaration above this share of the limit has climbed to it."""
 EPISODES_PER_UNIT = 250
+"""A unit has at least this many episodes, if there are that many."""
 
 MEASURES = ("profit", "paid", "paid_at_limit", "sellers_surplus", "deviation_gain", "direct_gain")
 """Each of these is measured in dollars with responding sellers, and as `honest_...` without."""
@@ -55,7 +56,7 @@ class Scoring(GameExperiment):
         return self._description | {"episodes": len(self.seeds), "scored_on": self.split}
 
     def units(self) -> list[Unit]:
-        """A unit's `episodes` count through the seeds, and on the grid through them in each cell.
+        """Return the units, whose `episodes` count through the seeds, region after region.
 
         A unit estimates the pay of each declaration from its own episodes, so none is a small
         remainder, and each holds as many different seeds as it can.
@@ -113,7 +114,8 @@ def _measure(
 ) -> tuple[dict[str, float], Floats]:
     """Play the drawn episode under a strategy, and again with a few sellers deviating from it.
 
-    It returns the `MEASURES` of one episode, in dollars, and the totals for `deviation_gains`.
+    It returns the episode's `MEASURES` in dollars, and its (8, bins) totals. The deviation gain is
+    not among them, since it is estimated from the totals of many episodes.
     """
     market = player.market
     profit = play_episode(strategy).profit
