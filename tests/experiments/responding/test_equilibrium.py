@@ -148,7 +148,8 @@ def test_workers_and_a_resumed_folder_give_the_same_results(found, tmp_path, mon
 @pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results(found):
     distributed = pytest.importorskip("distributed")
-    local = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    local["processes"] = False
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
         address = cluster.scheduler_address
         on_dask = equilibrium("tally", ["exact", SMALL_TIED], 12, scheduler=address, **TINY)
