@@ -1,7 +1,15 @@
 """Playing one episode with an agent, by the fastest route that makes the same purchases.
 
-There are four routes. SIP and `sum-ppo` each run in a compiled loop, a `BatchAgent` has its orders
-filled in bulk, and any other agent goes through `env.step`.
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels.
+
+There are four routes. The paper's algorithm SIP and the trained policy `sum-ppo` each run in a
+compiled loop. A `BatchAgent` has each of its orders filled in one call. Any other agent goes
+through `env.step`.
+
+The compiled loops work on the market's hidden records: `sellers` has one for each user, and `books`
+has one with the rules of sale and the totals. *Receipts* are a log of the sales, which a market
+keeps only when asked to, as by the privacy audit.
 """
 
 from collections import deque

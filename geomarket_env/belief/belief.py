@@ -1,4 +1,11 @@
-"""What a buyer knows of each user's location, built from observations alone."""
+"""What a buyer knows of each user's location, built from observations alone.
+
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. The *count* is the number of users
+inside, and opening pays the *margin* for each, less a fixed cost.
+
+"The paper" is the one that defines this market, which the README cites.
+"""
 
 import math
 from typing import Any

@@ -1,8 +1,16 @@
-"""What a buyer can conclude when a user refuses an offer.
+"""What a buyer of locations can conclude when a user refuses an offer.
 
-A user refuses an offer that is below their reserve or buys nothing under the pricing rule, and one
-so high that the sale would pass the cap on ε. Under a procurement rule such as posted prices, an
-*unwilling* user also refuses every offer.
+A user's *valuation* is the price of their exact location, and a lower price buys a noisier point.
+Where valuations are *private*, each is hidden from the buyer until that user sells. The *terms* are
+all that is public before the first purchase.
+
+A user refuses an offer for one of three reasons:
+- It is too low: below the *reserve*, which is the least share of their valuation that they accept,
+  or too little to buy anything under the pricing rule.
+- It is too high: the point would be so accurate that the user's loss of privacy would exceed the
+  market's *cap on ε*.
+- The user is *unwilling*, and refuses every offer. This happens only where the market sets the
+  prices, as under posted prices.
 """
 
 import math

@@ -1,8 +1,15 @@
 """Finding out whether users are inside the region, by buying ever more accurate points of each.
 
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. A user's *valuation* is the price of
+their exact location, and a lower price buys a noisier point.
+
 To *settle* a user is to buy their location again and again, each time with less noise, until the
-uncertainty that is left is not worth the next price. `voi`, `bayes` and the compact view all buy
-in this way. The caller decides whom to sample, when to stop and whether to open.
+uncertainty that is left is not worth the next price. The agents `voi` and `bayes` and the compact
+view all buy in this way. The caller decides whom to sample, when to stop and whether to open.
+
+Under a *cap on ε*, which limits a user's loss of privacy, the *privacy costs* of a user's sales may
+add up only to a fixed total.
 """
 
 import math

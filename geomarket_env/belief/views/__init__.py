@@ -1,7 +1,12 @@
-"""The learners' views of an episode: a vector to observe, and numbered moves.
+"""The views, which show a market to a learning policy as a vector and a list of moves.
 
-A view is built from observations alone. The same one serves an environment in training and a
-trained policy in `GeoMarket-v0`.
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. A *view* is what the buyer knows, in
+a form that a policy can use: it makes the observation, and turns each of the policy's moves into an
+offer.
+
+A view uses only what the buyer has seen. The same one serves an environment in training, and a
+trained policy that plays as an agent in `GeoMarket-v0`.
 """
 
 from geomarket_env.belief.views import points

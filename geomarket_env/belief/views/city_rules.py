@@ -1,6 +1,23 @@
-"""The rules of the city view, compiled: whom a move addresses, at what price, and what it shows.
+"""The compiled rules of the city view, which turn a policy's move into an offer to one user.
 
-`valuation_bins` describes the moves, and docs/guides/points.md defines the features.
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. A user's *valuation* is the price of
+their exact location, and a lower price buys a noisier point. An offer above the valuation is
+therefore wasted.
+
+Users are split into five *bins* by valuation. A *first offer* buys one of three noise levels from
+the cheapest user left in a bin. A *raise* offers more to the *last user*, who had the latest offer.
+docs/guides/points.md defines the moves and the features.
+
+Four settings of the market matter here:
+- `private` means that a valuation is hidden until that user sells. It has nothing to do with
+  differential privacy.
+- The *reserve* is the least share of their valuation that a user accepts.
+- Under a *cap on ε*, a user refuses any sale that would take their loss of differential privacy
+  past the cap, so high offers fail too. `cap_share` is the highest share of a valuation that a
+  first sale may cost under that cap.
+- The *pricing rule* gives the noise for a price. `PAPERS_RULE` stands for the built-in one, σ =
+  k·valuation/price. Any other is a *custom* rule, which can only be called.
 """
 
 import math
@@ -99,6 +116,7 @@ def observe(
         state.features[column] = 0.0
     if status == Status.NO_SALE.value:
         # A raise can help only if the offer may have been too low for a hidden valuation.
+        # `too_high` is finite when the refusal showed the opposite: that it exceeded the cap on ε.
         valuation_is_known = city.highest_offer < math.inf
         user.exhausted |= valuation_is_known or user.too_high < math.inf
 
@@ -134,7 +152,11 @@ def position_of_new_user(state: ObservationState, city: CityState, move: int) ->
 
 @compiled
 def _bin_and_level(city: CityState, move: int) -> tuple[int, int]:
-    """Return the number of the bin that supplies a first offer's user, and of its noise level."""
+    """Return the index of the bin that supplies a first offer's user, and the noise level's index.
+
+    The bin is the one that the move names, unless that is empty. Any other move counts as the
+    first.
+    """
     offer = move - FIRST_PURCHASE if FIRST_PURCHASE <= move < FIRST_RAISE else 0
     return city.bins[offer // LEVELS].supplier, offer % LEVELS
 
@@ -150,13 +172,18 @@ def _raised_price(state: ObservationState, city: CityState, factor: float) -> fl
 
 @compiled
 def _highest_useful_offer(state: ObservationState, city: CityState) -> float:
-    """Return the last user's valuation, or less if a cap on ε would refuse that much."""
+    """Return the most dollars that another offer to the last user could usefully be.
+
+    Without a cap on ε, that is the valuation, which already buys the exact location. With a cap, it
+    is the highest price that the user will still accept, given what they have sold so far.
+    """
     params, user = state.params, state.last_user
     if not has_cap(params):
         return float(user.valuation)
     if params.pricing_address == PAPERS_RULE:
-        # Several sales cost no more privacy than one sale at the sum of their prices would. That
-        # fails if the valuation has risen since, so the result is checked.
+        # A user may be paid `cap_share` of their valuation in all, because under this rule several
+        # sales cost no more privacy than one sale at the sum of their prices. That fails if the
+        # valuation has risen after a sale, so the result is checked.
         price = max(city.cap_share * user.valuation - city.last_paid, 0.0)
         if not exceeds_cap(params, user.valuation, price, user.privacy_cost):
             return float(price)
@@ -187,9 +214,11 @@ def _observe_point(state: ObservationState, city: CityState, sale: Sale) -> None
 
 @compiled
 def _rank_among_papers_valuations(valuation: float, mean_valuation: float) -> float:
-    """Return the share of users who would be cheaper, if valuations were drawn as in the paper.
+    """Estimate the share of users who are cheaper than this valuation, from the mean alone.
 
-    There a valuation is a product of two uniform numbers, whose CDF is v·(1 − ln v).
+    It supposes the built-in valuations, each of which is a product of two uniform numbers. Such a
+    product's greatest value is 4 times its mean, which is `GUESSES[-1]`. As a share v of that
+    greatest value, its CDF is v·(1 − ln v).
     """
     greatest_valuation = GUESSES[-1] * mean_valuation + 1e-300
     share = min(valuation / greatest_valuation, 1.0) + 1e-300
@@ -229,19 +258,22 @@ def _update_prices(params: StaticParams, city: CityState, valuation_bin: Bin) ->
         if params.pricing_address == PAPERS_RULE or valuation == 0:
             price = valuation_bin.shares[level] * valuation
         else:
-            price = _price_under_own_rule(params, valuation_bin, level, city.sigmas[level])
+            price = _price_under_custom_rule(params, valuation_bin, level, city.sigmas[level])
         valuation_bin.prices[level] = max(price, params.reserve * valuation)
     valuation_bin.price_feature = _price_feature(params, city, valuation_bin.prices[MIDDLE_LEVEL])
 
 
 @compiled
-def _price_under_own_rule(
+def _price_under_custom_rule(
     params: StaticParams, valuation_bin: Bin, level: int, sigma: float
 ) -> float:
-    """Return what a user's own pricing rule asks for noise `sigma`, or less to respect the cap.
+    """Return the dollars that buy noise `sigma` from a bin's cheapest user under a custom rule.
 
-    A search for the price calls the rule ten times. The share of the valuation that suited the
-    bin's previous user nearly always suits this one too, and two calls confirm that.
+    If a cap on ε forbids so accurate a point, this returns the highest price that the cap allows.
+
+    A custom rule maps prices to noise, so finding a price takes a search that calls it ten times.
+    To save those, the bin remembers what share of the valuation its previous user needed. That
+    share nearly always suits this user too, and two calls confirm it.
     """
     valuation = valuation_bin.valuation
     price = valuation_bin.shares[level] * valuation

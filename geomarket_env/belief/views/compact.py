@@ -1,4 +1,13 @@
-"""A view whose moves are whole rounds of purchases, and whose size suits any number of users."""
+"""A view whose moves are whole rounds of purchases, and whose size suits any number of users.
+
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. Opening pays if that count is above
+the *threshold*. A user's *valuation* is the price of their exact location, and a lower price buys a
+noisier point.
+
+Here a move samples a group of users and *settles* them: it buys points of each until it is fairly
+sure whether they are inside. A *hit* is a sampled user who is inside.
+"""
 
 import itertools
 import math

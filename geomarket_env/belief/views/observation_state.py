@@ -1,11 +1,17 @@
 """The state from which a points view makes its observation, and the rules that both views share.
 
-A points view shows a learner one noisy point at a time. There are two: the village view, in
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. Opening pays if that count is above
+the *threshold*.
+
+A *points view* shows a policy one point at a time. There are two: the village view, in
 `village_rules`, and the city view, in `city_rules`. Both keep an `ObservationState`, which holds
 the current observation and what the buyer knows of the *last user*, who had the latest offer.
-Earlier users never get another offer, so nothing is kept of them except in the running sums.
+Earlier users never get another offer, so they are remembered only in the running sums.
 
-docs/guides/points.md defines every feature.
+A user's *valuation* is the price of their exact location, and a lower price buys a noisier point.
+Where valuations are *private*, each is hidden from the buyer until that user sells. `static_params`
+explains the reserve and the cap on ε, and docs/guides/points.md defines every feature.
 """
 
 import math
@@ -51,7 +57,7 @@ LAST_USER = np.dtype(
         ("position", "i8"),  # The user's place in the order from cheapest to dearest.
         ("valuation", "f8"),  # Where valuations are private, this is a guess until a sale.
         ("price", "f8"),  # The latest offer.
-        ("too_high", "f8"),  # The least price that the user is known to refuse for the cap on ε.
+        ("too_high", "f8"),  # The least offer known to exceed the cap on ε, or infinity.
         ("privacy_cost", "f8"),  # It is counted only under a cap.
         ("refusals", "i4"),
         ("is_new", "i2"),  # 1 if the latest offer is the user's first.

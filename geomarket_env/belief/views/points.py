@@ -1,4 +1,10 @@
-"""The points views, which show one noisy point at a time and leave remembering to the learner.
+"""The points views, which show one noisy location at a time and leave remembering to the policy.
+
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. A *view* is what the buyer knows, in
+a form that a policy can use: it makes the observation, and turns each of the policy's moves into an
+offer. A user's *valuation* is the price of their exact location, and a lower price buys a noisier
+point.
 
 These classes play a view in any market, one move at a time. The points environments run the same
 compiled rules, from `view_state`, without them.

@@ -1,4 +1,9 @@
-"""Letting a view's compiled code call a pricing rule that is a plain Python function."""
+"""Letting compiled code call a custom pricing rule that is a plain Python function.
+
+A pricing rule takes a user's valuation and an offered price, and returns the noise of the location
+that the price buys. The compiled code that prices a policy's moves calls the rule through its
+address in memory, which a plain function does not have.
+"""
 
 import ctypes
 import math

@@ -1,4 +1,13 @@
-"""A view that shows every user and lets the learner buy from any of them, for a few dozen users."""
+"""A view that shows every user and lets the policy buy from any of them, for a few dozen users.
+
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. A user's *valuation* is the price of
+their exact location, and a lower price buys a noisier point. Where valuations are *private*, each
+is hidden from the buyer until that user sells.
+
+A *rung* is one of the three prices that a move can offer. `refusals` lists the reasons for which a
+user may refuse one.
+"""
 
 import math
 from typing import Any

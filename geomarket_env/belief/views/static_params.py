@@ -1,4 +1,14 @@
-"""The public terms that a points view needs in compiled code, and what they imply for an offer."""
+"""The rules of sale as compiled code reads them, and what they imply for an offer.
+
+A buyer pays users for noisy copies of their locations. A user's *valuation* is the price of their
+exact location, and a lower price buys a noisier point. The *pricing rule* says how much noise, as a
+standard deviation σ. Where valuations are *private*, each is hidden from the buyer until that user
+sells. The *terms* are all that is public before the first purchase.
+
+The *reserve* is the least share of their valuation that a user accepts. Under a *cap on ε*, a user
+refuses any sale that would take their loss of differential privacy past the cap. Each sale adds a
+*privacy cost*, which is higher for less noise, so the cap limits the sum of those costs.
+"""
 
 import math
 from typing import Any
@@ -54,7 +64,7 @@ def fill_static_params(params: StaticParams, terms: Terms, pricing_address: int)
     params["pricing_address"] = pricing_address
     params["private"] = terms.private
     params["laplace"] = terms.noise == "laplace"
-    # A user's own pricing rule may also refuse a low offer, by giving it infinite noise.
+    # A custom pricing rule may also refuse a low offer, by giving it infinite noise.
     papers_rule = terms.pricing.rule is None
     params["refusal_means_too_high"] = papers_rule and only_high_offers_are_refused(terms)
 

@@ -1,11 +1,17 @@
 """The city view's moves and features, and the valuation bins that it buys from.
 
-Users are sorted by valuation and split into five bins. A *first offer* names a bin and a noise
-level, and goes to the cheapest user left in that bin. A *raise* offers the last user more. Where
-valuations are private there is only one queue of users, and a bin stands for a guess at the next
-user's valuation.
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. A user's *valuation* is the price of
+their exact location, and a lower price buys a noisier point. The *terms* are all that is public
+before the first purchase.
 
-This module sets the bins up from an episode's terms. `city_rules` then steps them.
+Users are sorted by valuation and split into five bins. A *first offer* names a bin and a noise
+level, and goes to the cheapest user left in that bin. A *raise* offers more to the *last user*, who
+had the latest offer. Where valuations are *private*, each is hidden from the buyer until that user
+sells. Users then come in one queue, and a bin stands for a guess at the next user's valuation.
+
+This module sets the bins up from an episode's terms, and `city_rules` steps them. `static_params`
+explains the reserve and the cap on ε.
 """
 
 import math
@@ -22,7 +28,7 @@ from geomarket_env.support.arrays import Floats
 BIN_EDGES = (0.0, 0.2, 0.45, 0.7, 0.88, 1.0)
 """These are the bins' edges, as shares of the users from the cheapest up."""
 GUESSES = (0.2, 0.63, 1.34, 2.2, 4.0)
-"""The paper's valuations at the bins' upper edges are these multiples of their mean."""
+"""The built-in valuations at the bins' upper edges are these multiples of their mean."""
 NOISE_LEVELS = (0.45, 0.2, 0.05)
 """A first offer aims at one of these σ, in sides of the region."""
 MIDDLE_LEVEL = 1
@@ -48,7 +54,7 @@ RANK_LIMIT = 2
 # Where the terms have no prior, the view supposes that of the task `tied`.
 USUAL_CONCENTRATION, USUAL_TIE = 24, 0.8
 MANY_USERS = 1000  # No built-in task has more, so a trained policy would misread a higher number.
-BUDGET_SHARE = 0.05  # A good buyer spends about this share of the stakes.
+BUDGET_SHARE = 0.05  # A good buyer spends about this share of what `stakes_of` returns.
 NEARLY_FULL_PRICE = 0.99  # The full valuation often buys an exact point, which shows no noise.
 
 BIN = np.dtype(
@@ -91,7 +97,10 @@ def prior_of(terms: Terms) -> Prior:
 
 
 def stakes_of(terms: Terms) -> float:
-    """Return the dollars that hang on the decision: the margin times the count's prior spread."""
+    """Return the *stakes*: roughly the dollars that depend on the decision to open.
+
+    That is the profit from one user times the prior standard deviation of the count.
+    """
     return terms.margin * prior_of(terms).spread
 
 
@@ -157,7 +166,7 @@ def _way_to_centre(terms: Terms) -> tuple[float, float, float]:
 
 
 def _sample_valuation(terms: Terms) -> Floats:
-    """Return (1,) a valuation at which to try the pricing rule. The paper's is the same at any."""
+    """Return (1,) a valuation at which to try the pricing rule. For the built-in rule it is 1."""
     mean = 0.0 if terms.pricing.rule is None else terms.valuations.mean()
     return np.array([mean or 1.0])
 
@@ -174,7 +183,7 @@ def _cap_share(terms: Terms) -> float:
 def _noise_scale(terms: Terms) -> float:
     """Return the noise scale k, in metres, of the paper's rule σ = k·valuation/price.
 
-    For a user's own rule, it is the k with which the paper's would agree at the middle noise level.
+    For a custom rule, it is the k with which the paper's would agree at the middle noise level.
     """
     if terms.pricing.rule is None:
         return terms.pricing.noise_scale

@@ -1,4 +1,10 @@
-"""The base class of the views, which turn a market into a vector to observe and a set of moves."""
+"""The base class of the views.
+
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. A *view* is what the buyer knows, in
+a form that a policy can use: it makes the observation, and turns each of the policy's moves into an
+offer. The *terms* are all that is public before the first purchase.
+"""
 
 import operator
 from abc import ABC, abstractmethod

@@ -1,13 +1,18 @@
 """One record that holds either points view, and the compiled functions that step it.
 
-Every way of playing a points view goes through these. A buying move is always:
+A buyer pays users for noisy copies of their locations. A *points view* shows those to a policy one
+at a time, and turns each of the policy's moves into an offer to one user. There are two, the
+village view and the city view. The *terms* are all that is public before the first purchase. They
+include each user's *valuation*, the price of their exact location.
+
+Every way of playing a points view goes through this module. A buying move is always:
 
     position, price = choose_offer(view, kind, share)
     sale = ...  # The market answers the offer to the user at that position.
     observe(view, sale, valuations[position + 1])
 
 Positions count the users from the cheapest up. `write_features` and `write_mask` then give what the
-learner sees.
+policy sees.
 """
 
 from typing import Any

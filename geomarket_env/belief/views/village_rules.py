@@ -1,7 +1,17 @@
-"""The rules of the village view, whose name is "points", compiled.
+"""The compiled rules of the village view, which turn a policy's move into an offer to one user.
 
-Users wait in one queue, cheapest first. A move makes an offer to the next user in the queue, or to
-the last user again. It names the price as a share of that user's valuation.
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. A user's *valuation* is the price of
+their exact location, and a lower price buys a noisier point. Where valuations are *private*, each
+is hidden from the buyer until that user sells.
+
+In this view, whose public name is "points", users wait in one queue, cheapest first. A move makes
+an offer to the *next user* in the queue, or again to the *last user*, who had the latest offer. It
+names the price as a share of that user's valuation.
+
+The *reserve* is the least share of their valuation that a user accepts. Under a *cap on ε*, a user
+refuses any sale that would take their loss of differential privacy past the cap. Each sale adds a
+*privacy cost*, which is higher for less noise, so the cap limits the sum of those costs.
 """
 
 import math
@@ -64,7 +74,7 @@ def decode_continuous(decision: float, whom: float, price: float) -> tuple[int, 
 def _price_for(params: StaticParams, valuation: float, share: float) -> float:
     """Return the dollars that a move offers, which are never below the reserve.
 
-    Under a user's own pricing rule, a share stands for the noise that it buys under the paper's.
+    Under a custom pricing rule, a share stands for the noise that it buys under the paper's.
     So a move buys the same accuracy under every rule.
     """
     if params.pricing_address == PAPERS_RULE or valuation == 0:

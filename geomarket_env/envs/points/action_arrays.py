@@ -1,4 +1,7 @@
-"""Checking an array of actions, one for each of many episodes, before the kernel takes it."""
+"""Checking an array of actions, one for each of many episodes, before compiled code takes it.
+
+Compiled code does not check its indices, so a bad action must never reach it.
+"""
 
 from typing import Any
 

@@ -1,4 +1,11 @@
-"""What the single and vector points environments share: keywords, settings and reset options."""
+"""What the single and vector points environments share: keywords, settings and reset options.
+
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. A *task* draws the episodes, and a
+*view* defines the policy's observations and actions. The village view plays only *villages*, which
+are simple synthetic populations. The city view plays any task, and reuses training cities from a
+*pool*.
+"""
 
 from collections.abc import Sequence
 from typing import Any, cast

@@ -1,4 +1,10 @@
-"""Playing a fixed list of episodes side by side, to score a policy that takes a batch."""
+"""Playing a fixed list of episodes side by side, to score a policy that takes a batch.
+
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. The policy sees this through a
+*points view*, which shows one point at a time. An episode's *terms* are what is public at its
+start, and its *outcome* is its profit and what its users gave away.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -50,7 +56,7 @@ class EpisodeBatch:
             self.terms.append(terms := market.begin(episode.seed, episode.region))
             state = initial_state(market, terms, view_class, self._users, first_user)
             self._states[index] = state[0]
-            # From here on the kernel keeps the market's records, for `outcomes` to read.
+            # The kernel writes each sale here, and `Market.close` sums them up in `outcomes`.
             market.sellers = self._sellers[first_user : first_user + market.users]
             first_user += market.users
 

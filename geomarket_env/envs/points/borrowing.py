@@ -2,7 +2,7 @@
 
 Numba counts references to an array, with an atomic instruction, whenever one compiled function
 passes it to another. It removes most of those again, but not around code that may raise an error,
-as a user's pricing rule may. In the step of a vector, dozens would remain for each episode.
+as a custom pricing rule may. In the step of a vector, dozens would remain for each episode.
 """
 
 from typing import Any

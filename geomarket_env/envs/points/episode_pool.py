@@ -1,8 +1,13 @@
 """Drawing the episodes that compiled code cannot, and keeping training cities to use again.
 
-Drawing a city takes far longer than playing an episode in it. So resets without a seed take their
-cities from an *episode pool*: a fixed range of the task's training episodes, each of which is drawn
-the first time that it is needed.
+In an episode, a buyer pays the users of a city for noisy copies of their locations, to decide
+whether to open a restaurant in a region. A *task* draws a new city for each episode, which takes
+far longer than playing it. So resets without a seed take their cities from an *episode pool*: a
+fixed range of the task's training episodes, each of which is drawn the first time that it is
+needed.
+
+A *whole* episode has all its users drawn in advance. The alternative is a *lazy village*, a simple
+synthetic population whose users compiled code draws one at a time. That needs no pool.
 """
 
 from typing import Any
@@ -59,8 +64,9 @@ class EpisodePool:
     ) -> None:
         self.task, self.view_class, self.cities = task, view_class, cities
         self._reward_only = reward_only
-        # A lazy village is drawn cheapest first, which is no longer the order of the rates once
-        # sellers choose what to declare. The city view needs all valuations for its bins.
+        # A lazy village draws its users in the order of their true valuations, and the buyer meets
+        # them in the order of their prices. Those orders differ if sellers overstate or the market
+        # sets the prices. The city view needs every price at the start, to sort users into bins.
         self.is_lazy = (
             isinstance(task, VillageTask)
             and task.settings.sellers_are_honest_bidders
@@ -72,7 +78,7 @@ class EpisodePool:
         self.states = np.zeros(environments, EPISODE_STATE)
         self.users = np.empty(0, USER)
         self._users_stored = 0
-        self._first_users: dict[int, int] = {}  # Where each environment keeps its own episode's.
+        self._first_users: dict[int, int] = {}  # Where each environment stores its users.
         self._pricing_addresses = self._current_pricing_addresses()
         source = self._lazy_source() if self.is_lazy else self._pool_source()
         self.source: SourceParts = (*source,)
@@ -90,7 +96,13 @@ class EpisodePool:
             replace_pricing_addresses(states, dict(zip(old, self._pricing_addresses, strict=True)))
 
     def stream(self, split: str | None) -> int:
-        """Return the number that stands for a split in compiled code. None means "train"."""
+        """Return the number from which compiled code derives a split's lazy villages.
+
+        A split is "train", which None also means, "validation", "test" or a fresh one. The pool
+        holds only training cities. So for any other split of a task that is not lazy, this returns
+        `DRAWN_IN_PYTHON`, which tells compiled code to leave the episode to
+        `draw_waiting_episodes`.
+        """
         if split is None or split == "train":
             *_, training_stream = self.source
             return training_stream
@@ -112,7 +124,12 @@ class EpisodePool:
         return np.where(seeding["pooled"], cities, seeding["number"])
 
     def stakes(self) -> Floats:
-        """Return (environments,) each episode's margin times the prior spread of its count."""
+        """Return (environments,) the dollars that depend on each episode's decision.
+
+        That is the profit from one user times the prior standard deviation of the number of users
+        in the region. It is public, so learners use it to bring the rewards of all tasks to one
+        scale.
+        """
         if not self.is_lazy:
             return np.array(self.states["stakes"])
         thresholds = ResetSource(*self.source).thresholds
@@ -128,7 +145,8 @@ class EpisodePool:
         for row, (number, pooled) in waiting:
             if pooled:
                 index = number % len(pool_states)
-                if not pool_states["running"][index]:
+                is_drawn = pool_states["running"][index]  # An empty place is all zeros.
+                if not is_drawn:
                     episode = self.episode(number, True, None)
                     first_user = self._reserve_users(episode.market.users)
                     pool_states[index] = self._initial_state(episode, first_user)[0]
@@ -147,7 +165,10 @@ class EpisodePool:
         return state
 
     def _reserve_own_users(self, rows: list[int]) -> None:
-        """Give each of these environments space for an episode's users, unless it has some."""
+        """Set rows of `users` aside for each of these environments, unless it already has some.
+
+        An environment stores there the users of any episode that does not come from the pool.
+        """
         new_rows = [row for row in rows if row not in self._first_users]
         each = self.task.market.users
         first_user = self._reserve_users(each * len(new_rows))
@@ -174,7 +195,12 @@ class EpisodePool:
         return ResetSource(initial_states, np.empty(0), np.empty((0, 0)), training_stream=0)
 
     def _lazy_source(self) -> ResetSource:
-        """Return the source of lazy villages. Any one village gives the terms that all share."""
+        """Return what compiled code needs to start a lazy village.
+
+        That is the first state of any one village, since all share their rules of sale, and two
+        tables of the task: its possible thresholds, and in `at_most` the CDF of the count under
+        each.
+        """
         task = self.task
         assert isinstance(task, VillageTask)
         settings = task.settings

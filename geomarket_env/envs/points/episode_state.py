@@ -1,10 +1,14 @@
-"""The record that holds one running episode: its hidden state, its totals and the learner's view.
+"""The record that holds one running episode: its hidden state and what the buyer knows.
 
-A `Market` keeps a seller's record for every user. An episode state keeps only the last user's,
-because a points view never goes back to an earlier user. The users who have yet to get an offer are
-in one of two places:
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. A user's *valuation* is the price of
+their exact location. The *seller* is the user who had the latest offer, and the *book* holds the
+rules of sale and the buyer's totals.
 
-- A *whole* episode was drawn by its task, and its users lie in a table of `USER` records.
+A `Market` keeps a record of the sales of every user. An episode state keeps only the seller's,
+because no move goes back to an earlier user. The users who have yet to get an offer are in one of
+two places:
+- A *whole* episode was drawn in advance, and its users lie in a table of `USER` records.
 - A *lazy* village draws each user only when their turn comes, so a reset costs almost nothing.
 """
 
@@ -57,9 +61,9 @@ EPISODE_STATE = np.dtype(
         ("seller_number", "i4"),  # The last user's number in the market.
         ("seller", ledger.SELLER),  # The last user's record.
         ("book", ledger.BOOK),
-        ("buyer", VIEW_STATE),  # The learner's view, which holds public information alone.
+        ("buyer", VIEW_STATE),  # The view: all that the buyer knows, and nothing hidden.
         ("threshold", "f8"),
-        ("stakes", "f8"),  # The margin times the count's prior spread, in dollars.
+        ("stakes", "f8"),  # A public scale for the rewards, as `stakes_of` gives it.
         ("seeding", SEEDING),
         # Only a lazy village uses the rest.
         ("village", VILLAGE),

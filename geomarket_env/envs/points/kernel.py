@@ -1,9 +1,20 @@
 """The compiled step of the points environments.
 
-`step_episode` is the whole rule. The view chooses an offer, the market's ledger answers it, and the
-view observes the answer. Python calls the functions whose names end in `one`, `many` or `rows`.
+A buyer pays users for noisy copies of their locations, called *points*, to estimate how many are
+inside a region. It then opens a restaurant there, or cancels. Opening pays if the true *count* is
+above a public *threshold*.
 
-`states` is always an array of `EPISODE_STATE` records, and `users` their table of `USER` records.
+`step_episode` is the whole rule. The policy has chosen a move. The *view*, which is what the buyer
+knows and is kept in `state.buyer`, turns that move into a user and a price. The market's ledger
+answers the offer, and the view makes the next observation from the answer.
+
+Python calls the functions whose names end in `one`, `many` or `rows`. In them:
+- `states` holds one `EPISODE_STATE` record for each episode.
+- `users` holds the `USER` records of all those episodes. Each episode's users lie together,
+  cheapest first, from its `first_user` on.
+- `borrowed` returns the same arrays, with numba's slow reference counting switched off.
+- A reset that needs a city which is not yet in the episode pool cannot finish here. It marks the
+  state, and the caller has `EpisodePool` draw that city in Python.
 """
 
 import math
@@ -35,7 +46,12 @@ STATE_NAMES = (
     *("surplus", "share_inside", "waiting_inside"),
     *("last_inside", "last_east", "last_north"),
 )
-"""These name the numbers of the hidden state that `state()` returns."""
+"""These name the numbers of the hidden state that `state()` returns.
+
+The first three are shares of all users: the count less the threshold, the count, and the users
+inside who have had no offer. The others describe the user who had the latest offer: whether they
+are inside, and their true position from the region's centre, in sides of the region.
+"""
 SURPLUS, SHARE_INSIDE, WAITING_INSIDE, LAST_INSIDE, LAST_EAST, LAST_NORTH = range(len(STATE_NAMES))
 STATE_LIMIT = 1.5
 
@@ -47,7 +63,12 @@ Actions = Any
 
 @compiled
 def step_episode(state: EpisodeState, users: Records, kind: int, share: float) -> StepResult:
-    """Make one decoded move, and return its reward and whether it terminated or truncated."""
+    """Make one move, and return its reward in dollars and whether it terminated or truncated.
+
+    `kind` is 0 to cancel and 1 to open. In the city view, any other `kind` is the action's own
+    number, and `share` is unused. In the village view it is `BUY_NEXT` or `BUY_AGAIN`, and `share`
+    is the price as a share of the user's valuation, which is the price of their exact location.
+    """
     if kind < FIRST_PURCHASE:
         state.running, state.opened = False, kind == OPEN_MOVE
         return _payoff(state) if state.opened else 0.0, True, False
@@ -70,7 +91,10 @@ def step_episode(state: EpisodeState, users: Records, kind: int, share: float) -
 
 @compiled
 def _fetch_user(state: EpisodeState, users: Records, position: int) -> float:
-    """Make the user at this position the seller, and return the next dearer user's valuation."""
+    """Load the user at this position, from the cheapest up, as the one who gets the offers.
+
+    Returns the valuation that the buyer is told for the next dearer user, or 0 if there is none.
+    """
     if state.is_lazy:
         seat_user(state, state.next_user)
         return draw_next_user(state)
@@ -113,7 +137,7 @@ def show_one(
 
 @compiled
 def begin_one(states: Records, source: SourceParts, stream: int, seed: int) -> bool:
-    """Start the only environment's next episode. Return False if Python has to draw it."""
+    """Start the only environment's next episode, or return False if its city is not drawn yet."""
     return begin_episode(states, 0, ResetSource(*source), stream, seed)
 
 
@@ -202,7 +226,7 @@ def step_many(
     """Step or reset every environment of a vector, and fill in the last five arguments.
 
     The actions must be valid. Under `SAME_STEP`, the last outputs of an episode that ends go to
-    `final_buffers`. Returns the number of new episodes that Python has to draw.
+    `final_buffers`. Returns the number of resets that wait for the caller to draw their city.
     """
     states, users, actions = borrowed((states, users, actions))
     source, buffers, final_buffers = borrowed((source, buffers, final_buffers))
@@ -233,8 +257,12 @@ def step_rows(
 ) -> Bools:
     """Step these rows' episodes with one valid action each, and return which of them go on.
 
-    `sellers` has a `ledger.SELLER` record for each row of `users`, but in the order of the users'
-    numbers. It is kept up to date, as a `Market` keeps its own.
+    This serves `EpisodeBatch`, which scores a policy. Unlike `step_many`, it skips the episodes
+    that have ended and never resets.
+
+    A score also reports how much privacy each user lost, which an episode state forgets. So this
+    copies each seller's record into `sellers`. That table has the same rows for an episode as
+    `users` does, but in the order of the users' numbers and not of their valuations.
     """
     states, users, actions = borrowed((states, users, actions))
     goes_on = np.empty(len(rows), np.bool_)

@@ -1,6 +1,11 @@
-"""Villages whose users are drawn one at a time, as the learner reaches them.
+"""Villages whose users are drawn one at a time, as the buyer reaches them.
 
-They give the same episodes as `VillageTask.draw`, which draws the same users in the same order.
+A *village* is a synthetic population, spread evenly over a square region and the eight squares
+around it. The buyer pays its users for their locations in order of *valuation*, or asking price,
+cheapest first. Most users never get an offer, so drawing them only on demand saves most of a
+reset's time.
+
+The episodes are the same as those of `VillageTask.draw`, which draws the same users all at once.
 """
 
 from geomarket_env.belief.views import view_state
@@ -20,11 +25,12 @@ AREA_SIDE = 3 * SIDE  # A village covers its region and the eight squares around
 def begin_village(state: EpisodeState, key: int, thresholds: Floats, at_most: Floats) -> None:
     """Turn a task's initial state into that of the village with this key, and draw one user.
 
-    `thresholds` and `at_most` are the attributes of the `VillageTask`.
+    `thresholds` are the counts at which opening may break even, and `at_most` has the CDF of the
+    count under each. The key fixes all of the village's randomness.
     """
     village, book = state.village, state.book
     if book.private:
-        # The buyer is told the mean valuation, so a private village is drawn once in full.
+        # With valuations hidden, the buyer is told their mean, so every user is drawn once for it.
         found(village, key, thresholds, at_most)
         book.typical = typical_valuation(_mean_valuation(state))
     found(village, key, thresholds, at_most)

@@ -1,4 +1,9 @@
-"""The arrays that the kernel fills with what a learner is shown, and the `info` made from them."""
+"""The arrays that the compiled step fills with what a policy is shown, and the `info` from them.
+
+The `info` reports the dollars spent on locations, the profit so far and the number of purchases. At
+the end it adds whether the buyer opened, the true count of users in the region, and the profit of
+the *Oracle*, a buyer who knows that count for free.
+"""
 
 import numpy as np
 

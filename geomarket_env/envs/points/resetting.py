@@ -1,4 +1,13 @@
-"""Starting an environment's next episode without leaving compiled code, where that is possible."""
+"""Starting an environment's next episode without leaving compiled code, where that is possible.
+
+Compiled code can start two kinds of episode. One is a *lazy village*, a synthetic population whose
+users it draws one at a time. The other is a city that the *episode pool* has already stored. Any
+other episode needs NumPy's generators, so `EpisodePool` has to draw it in Python.
+
+A *split* is the set of training, validation or test episodes. Its *stream* is a 64-bit number,
+which is hashed with an episode's number to give the *key* that fixes all of that episode's
+randomness.
+"""
 
 from typing import NamedTuple
 
@@ -22,7 +31,8 @@ class ResetSource(NamedTuple):
     Attributes:
         initial_states: One episode state from which every lazy village begins, or else one for
             each city of the episode pool. A city that is not drawn yet is not `running`.
-        thresholds, at_most: Those attributes of a `VillageTask`, if its villages are lazy.
+        thresholds: For lazy villages, the counts at which opening may break even.
+        at_most: (thresholds, users + 1) the CDF of a lazy village's count, under each threshold.
         training_stream: The number from which the keys of lazy training villages derive.
     """
 

@@ -1,4 +1,7 @@
-"""The native vectors of the points environments, which step all their episodes in one call."""
+"""The native vectors of the points environments, which step all their episodes in one call.
+
+`single` describes the game, with its actions and observations.
+"""
 
 from collections.abc import Sequence
 from typing import Any
