@@ -1,4 +1,9 @@
-"""The market for noisy locations, and its Gymnasium environments."""
+"""The market for noisy locations, and its Gymnasium environments.
+
+A *buyer* must decide whether to *open* a restaurant in a *region*. That pays only if the *count* of
+users inside the region is above a *threshold*. The users' locations are hidden. Each user sells a
+noisy copy of theirs, a *point*, and adds less noise the nearer the price is to their *valuation*.
+"""
 
 import gymnasium
 import lazy_loader

@@ -42,7 +42,7 @@ class Market:
         markups: The multiple of their true valuation that users declare: one for all, or (users,).
         receipts: The episode's offers, as arrays of `SALES`. They are kept only after a caller
             sets this to a list.
-        has_python_rules: Whether a sale needs a user's plain function, so that compiled loops
+        has_python_rules: Whether a sale needs a custom Python function, so that compiled loops
             cannot play this market.
         declared: Hidden state: (users,) the valuations that users declared in this episode.
         sellers: Hidden state: (users,) records of `ledger.SELLER`.

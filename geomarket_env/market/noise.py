@@ -63,7 +63,7 @@ def authors_noise(ids: Ints) -> Floats:
 def blur(
     mechanism: NoiseMechanism, point: Floats, sigma: float, bits: np.uint64
 ) -> tuple[float, float]:
-    """Return the noisy (x, y) that a user's own mechanism gives, after checking it."""
+    """Return the noisy (x, y) that a custom mechanism gives, after checking it."""
     answer = mechanism(point, sigma, np.random.default_rng(bits))
     try:
         x, y = np.asarray(answer, dtype=np.float64).tolist()

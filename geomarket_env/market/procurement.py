@@ -29,7 +29,7 @@ It returns each user's rate in dollars, and whether each is willing to sell at t
 def declarations(
     strategy: SellerStrategy, true_valuations: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Return the (users,) valuations that a user's own strategy declares, after checking them."""
+    """Return the (users,) valuations that a custom strategy declares, after checking them."""
     culprit = f"the sellers' strategy {name_of(strategy)}"
     with failing_as(f"{culprit} failed"):
         answer = strategy(true_valuations.copy(), rng)
@@ -51,7 +51,7 @@ def posted_rates(
 def rates_under(
     rule: ProcurementRule, declared: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Bools]:
-    """Return the rates and the willing users of a user's own rule, after checking them."""
+    """Return the rates and the willing users of a custom rule, after checking them."""
     culprit = f"the procurement rule {name_of(rule)}"
     with failing_as(f"{culprit} failed"):
         answer = rule(declared.copy(), rng)

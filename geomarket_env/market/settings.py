@@ -43,12 +43,12 @@ class Settings:
         noise_scale: k_σ, the noise that an offer just below the valuation buys.
         correlation: The correlation of valuations with the local density of users, from -1 to 1.
         density_radius: The radius within which that density is measured.
-        noise: "gaussian", "laplace" or a user's own mechanism.
+        noise: "gaussian", "laplace" or a custom mechanism.
         budget: The cap on an episode's spend, if any.
         reaction: The factor by which a valuation rises after each sale.
-        pricing: A user's own pricing rule, in place of the paper's. It takes a valuation and a
+        pricing: A custom pricing rule, in place of the paper's. It takes a valuation and a
             price and returns σ. Decorate it with `numba.njit` to keep the market compiled.
-        valuation_model: A user's own valuations, in place of the paper's or the data's.
+        valuation_model: A custom model of valuations, in place of the paper's or the data's.
         max_steps: The step at which an episode is truncated; by default 100 a user and 1,000 more.
         replicate: Use the random draws of the paper's authors. A user's noise is then the same at
             every sale, so two purchases give a location away.
@@ -90,7 +90,7 @@ class Settings:
 
     @classmethod
     def of(cls, scenario: str = "paper", **changes: Any) -> Settings:
-        """Return a scenario's settings with these changes. A user's pricing rule is tried out."""
+        """Return a scenario's settings with these changes. A custom pricing rule is tried out."""
         if not isinstance(scenario, str) or scenario not in SCENARIOS:
             raise unknown("scenario", scenario, SCENARIOS)
         for name in changes.keys() - set(SETTING_NAMES):

@@ -30,7 +30,7 @@ def authors_valuations(users: int, privacy_scale: float) -> Floats:
 
 
 def modelled_valuations(model: ValuationModel, points: Floats, rng: np.random.Generator) -> Floats:
-    """Return the (users,) valuations that a user's own model gives, after checking them."""
+    """Return the (users,) valuations that a custom model gives, after checking them."""
     with failing_as("valuation_model failed"):
         answer = model(points.copy(), rng)
     return checked_valuations("valuation_model", answer, len(points))
@@ -39,7 +39,7 @@ def modelled_valuations(model: ValuationModel, points: Floats, rng: np.random.Ge
 def checked_valuations(
     culprit: str, answer: ArrayLike, users: int, kind: str = "valuations"
 ) -> Floats:
-    """Return a user's function's answer as (users,) dollars, or raise an error that names it."""
+    """Return a custom function's answer as (users,) dollars, or raise an error that names it."""
     with failing_as(f"{culprit} must return {kind} that are numbers"):
         valuations = np.array(answer, dtype=np.float64)
     if valuations.shape != (users,):

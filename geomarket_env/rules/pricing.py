@@ -1,7 +1,7 @@
 """Pricing rules, which say how much noise a price leaves on a location.
 
-The paper's rule is built in. A user may give their own as a plain function, which only Python code
-can call, or as a `numba.njit` function, which compiled code calls through its address.
+The paper's rule is built in. A custom rule may be a plain function, which only Python code
+can call, or a `numba.njit` function, which compiled code calls through its address.
 """
 
 import math
@@ -26,11 +26,11 @@ MAX_SIGMA = 1e15
 PAPERS_RULE = 0
 """Compiled code is given this in place of an address when the rule is the paper's."""
 
-# A user's rule is inverted by bisection on the logarithm of the price. Each step tries to divide
+# A custom rule is inverted by bisection on the logarithm of the price. Each step tries to divide
 # the price by the next of these, so it searches down to 2⁻³² of the valuation, to within 2%.
 _DIVISORS = tuple(float(2**halvings) for halvings in 16 / 2 ** np.arange(10))
 
-# A user's rule is tried at these multiples of the mean valuation, and these shares of each.
+# A custom rule is tried at these multiples of the mean valuation, and these shares of each.
 _TRIED_VALUATIONS = np.geomspace(1e-4, 4, 12).tolist()
 _TRIED_SHARES = sorted([*np.geomspace(1e-6, 4, 40).tolist(), *(np.arange(1, 21) / 20).tolist()])
 _ROUNDING = 1e-9
@@ -93,7 +93,7 @@ def _noises_under(address: int, valuations: Floats, prices: Floats, noise_scale:
 
 @dataclass(frozen=True)
 class Pricing:
-    """The market's public pricing rule is the paper's, unless a user's own `rule` replaces it."""
+    """The market's public pricing rule is the paper's, unless a custom `rule` replaces it."""
 
     noise_scale: float
     rule: PricingRule | None = None
@@ -127,7 +127,7 @@ class Pricing:
     def address(self) -> int:
         """Compiled code calls the rule through this number, which holds in this process only.
 
-        It is `PAPERS_RULE` unless the rule is a user's compiled function. So check `needs_python`
+        It is `PAPERS_RULE` unless the rule is a custom compiled function. So check `needs_python`
         before you rely on it.
         """
         if self.rule is None or self.needs_python:
@@ -137,7 +137,7 @@ class Pricing:
     def price_of(self, valuations: Floats, sigmas: Floats) -> Floats:
         """Return the least prices, up to the valuations, that buy noise of `sigmas` or less.
 
-        Under a user's own rule they are found by bisection, and may be up to 2% too high.
+        Under a custom rule they are found by bisection, and may be up to 2% too high.
         """
         if self.rule is None:
             return valuations * (self.noise_scale / np.maximum(sigmas, self.noise_scale))
@@ -169,7 +169,7 @@ class Pricing:
 
 
 def check_pricing_rule(pricing: Pricing, mean_valuation: float) -> None:
-    """Try a user's rule on a grid of valuations and prices, and raise an error at its first fault.
+    """Try a custom rule on a grid of valuations and prices, and raise an error at its first fault.
 
     A fault between the grid's points is reported when an offer meets it.
     """

@@ -1,6 +1,8 @@
-"""Settings and agents as JSON, by which a folder tells its experiment from another.
+"""Describing settings and agents as JSON, so that a results folder can tell if they have changed.
 
-Stored folders hold these descriptions, so that of a thing which is seen whole must not change.
+A run stores these descriptions in its folder, and a later run may resume only if its own are equal.
+Folders that already exist hold them too. So an edit to this module must not change the description
+of any object that it can inspect fully. That is why some lists below keep a None in a fixed place.
 """
 
 import copyreg
@@ -56,10 +58,10 @@ def describe(thing: Any) -> Any:
 
 
 def describe_alike(one: Any, other: Any) -> Any:
-    """Describe what two objects from the same maker have in common.
+    """Return a description of what two objects made by the same factory have in common.
 
-    They may differ in a time, a name or an unseeded generator. Any other difference could hide one
-    that matters.
+    Attributes that differ are left out if they are texts, numbers or generators, such as a start
+    time. If anything else differs, the description is marked as incomplete, as for `unseen_in`.
     """
     if (whole := describe(one)) == describe(other):
         return whole
@@ -71,7 +73,10 @@ def describe_alike(one: Any, other: Any) -> Any:
 
 
 def objects_in(thing: Any) -> list[Any]:
-    """Return every object that `describe` visits in `thing`, in the order of the visits."""
+    """Return every object that can be reached from `thing`, always in the same order.
+
+    A benchmark uses this to find the random generators that a policy holds, and to seed them.
+    """
     walk = _Walk()
     with suppress(RecursionError):
         walk.describe(thing)
@@ -214,7 +219,9 @@ def _object_parts(thing: Any) -> list[Any]:
     padded: Any = (*reduced, None)
     _, arguments, state, *items = padded[:5]
     if attributes and state is not attributes and _is_installed(kind):
-        attributes = None  # A library knows which of them are only caches.
+        # A library's class has chosen its own state to pickle, which leaves out its caches. So
+        # that state is described in place of the object's attributes.
+        attributes = None
     if attributes is not None and isinstance(state, dict):
         state = {k: v for k, v in state.items() if v is not attributes.get(k)} or None
     rest = *arguments, state, *(list(part) for part in items if part is not None)

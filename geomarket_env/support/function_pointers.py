@@ -1,4 +1,4 @@
-"""Calling a user's `numba.njit` function of two numbers from our own compiled code.
+"""Calling a custom `numba.njit` function of two numbers from our own compiled code.
 
 Numba cannot cache a function that takes another function as an argument, so every process would
 compile the market again. Our compiled code therefore takes the function's address as an integer.

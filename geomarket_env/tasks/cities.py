@@ -1,4 +1,4 @@
-"""Episodes drawn from the places of a city: a new synthetic one each time, or the user's own."""
+"""Episodes drawn from the places of a city: a new synthetic one each time, or real data."""
 
 from typing import Any, TypeVar
 
@@ -21,7 +21,7 @@ LEAST_PLACES = 500
 MOST_PLACES = 20_000  # Of larger data, an episode uses a sample.
 SMALLEST_SIDE = 500.0
 TRIES = 50  # So many squares are tried in one city before another city is drawn.
-# A user's recipe is accepted if `find` succeeds in so many of so many synthetic cities.
+# A custom recipe is accepted if `find` succeeds in so many of so many synthetic cities.
 CITIES_NEEDED, CITIES_TRIED = 4, 30
 
 Rows = TypeVar("Rows", Floats, Ints)

@@ -40,7 +40,7 @@ class NamedTask(Task):
         return Episode(*self.draw(key), key)
 
     def try_an_episode(self) -> None:
-        """Begin the first training episode, so that a fault in a user's rules is raised now."""
+        """Begin the first training episode, so that a fault in a custom rule is raised now."""
         key = key_of(self.stream("train"), 0)
         market, region = self.draw(key)
         market.begin(key, region)

@@ -1,4 +1,4 @@
-"""`make_task`, which derives a user's own task from a built-in one."""
+"""`make_task`, which derives a custom task from a built-in one."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -21,6 +21,9 @@ _RESERVED_NAMES = (*BUILT_IN, WHOLE_SUITE, "overall")
 def make_task(base: TaskLike, name: str | None = None, **changes: Any) -> TaskDefinition:
     """Return a variant of a task, which works wherever the name of a built-in task does.
 
+    A task draws episodes. Each has a *count* of users inside a region, and a *threshold* that the
+    count must pass for opening to pay. The task's *recipe* says how these are drawn.
+
     If only market settings are changed, episode n of the variant has the same city, count and
     noise as episode n of the base task, so the two can be compared in pairs.
 
@@ -34,8 +37,9 @@ def make_task(base: TaskLike, name: str | None = None, **changes: Any) -> TaskDe
             - `shares`: the least and the greatest threshold, as shares of the users.
             - `concentration`: from 1 to 1,000,000. The greater it is, the nearer the count lies
               to the threshold.
-            - `tie`: from 0 to 1, the correlation of valuations with position.
-            - `max_sites`: in a task among sites, how many of the 30 may be opened.
+            - `tie`: from 0 to 1, the correlation of valuations with position along a random
+              direction.
+            - `max_sites`: in a task with 30 candidate sites, such as "cover", how many may open.
 
     Raises:
         GeoMarketError: A setting or a rule is faulty, or no episode can be drawn by the recipe.
@@ -124,7 +128,10 @@ def _checked_shares(shares: Any, users: int) -> tuple[float, float]:
 
 
 def _draws_of(base: str, recipe: Recipe) -> str:
-    """Return the `draws` of a variant, which are the base's unless the recipe has changed."""
+    """Return the text that seeds a variant's episodes. Tasks with equal texts get equal cities.
+
+    It is the base task's name, unless the recipe has changed.
+    """
     drawn = [getattr(recipe, part) for part in RECIPE_NAMES]
     unchanged = drawn == [getattr(BUILT_IN[base].recipe, part) for part in RECIPE_NAMES]
     return base if unchanged else f"{base} {drawn}"
