@@ -51,6 +51,7 @@ class MarketEnv(FixedSettings, gymnasium.Env[Obs, Act]):
         return self.market.users if name == "users" else getattr(self.market.settings, name, None)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Obs, Info]:
+        """Begin an episode, and return the first observation and the public terms."""
         options = options or {}
         for name in options.keys() - set(RESET_OPTIONS):
             raise unknown("reset option", name, RESET_OPTIONS)

@@ -85,6 +85,7 @@ class LearningEnv(MarketEnv[Features, Any]):
         return self.view.belief
 
     def step(self, action: Any) -> tuple[Features, float, bool, bool, Info]:
+        """Make all the purchases that a move stands for, or end the episode with its decision."""
         market = self.market
         market.check_running()
         move = self.view.move_of(action)

@@ -52,6 +52,7 @@ class GeoMarketEnv(MarketEnv[Observation, Action]):
         return Belief(terms)
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, Info]:
+        """Make one offer, or end the episode by opening or cancelling."""
         market = self.market
         market.check_running()
         kind, user, price = parse_action(action, market.users)

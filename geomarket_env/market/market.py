@@ -163,6 +163,7 @@ class Market:
         return sale
 
     def _sell_by_python_rules(self, user: int, price: float) -> Sale:
+        """Make one offer as `ledger.sell` does, with a pricing rule or noise that needs Python."""
         seller, book = self.sellers[user], self.books[0]
         sigma = self.pricing(float(seller["valuation"]), price)
         point = None

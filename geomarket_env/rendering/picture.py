@@ -81,6 +81,7 @@ class _Panel:
         )
 
     def show(self, scene: Scene) -> None:
+        """Replace what the four charts show with this scene."""
         for chart in (self._city, self._close, self._estimate, self._spend):
             for artist in (*chart.lines, *chart.collections):
                 artist.remove()

@@ -50,6 +50,8 @@ def _compile(compile_for: Callable[[Any], Any], signature: Any) -> Any:
 
 
 class _OnPass(event.Listener):  # type: ignore[misc]
+    """This listener calls a function before each pass of numba's compiler."""
+
     def __init__(self, action: Callable[[], None]) -> None:
         self._action = action
 

@@ -96,6 +96,7 @@ class _Walk:
         self.met: dict[int, tuple[Any, Any]] = {}  # Holding an object keeps its id from reuse.
 
     def describe(self, thing: Any) -> Any:
+        """Return an object's description, or the one that it got when the walk first met it."""
         if isinstance(thing, np.generic):
             thing = thing.item()
         if thing is None or isinstance(thing, str | int | float):

@@ -28,6 +28,8 @@ def address_of(function: Callable[[float, float], float]) -> int:
 
 @functools.cache  # The cache also keeps the machine code alive while its address may be in use.
 def _as_c_function(function: Callable[[float, float], float]) -> Any:
+    """Return the function wrapped as a C function, which returns NaN in place of raising."""
+
     # An exception cannot leave a C function. Numba would print it and return 0.
     @numba.njit  # type: ignore[untyped-decorator]
     def nan_if_it_raises(first: float, second: float) -> float:

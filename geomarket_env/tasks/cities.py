@@ -62,6 +62,7 @@ class CityTask(NamedTask):
         super().__init__(definition)
 
     def draw(self, key: int) -> tuple[Market, Region]:
+        """Draw a city, a region, a count and the users, and return the market and the region."""
         rng, users = generator(key, CITY), self.recipe.users
         city, places, (region, inside) = self.draw_city(rng)
         threshold = float(round(users * inside.mean()))

@@ -54,6 +54,7 @@ class SitesTask(CityTask):
     shape = f"circle {SMALLEST_SIDE:g} m or more across"
 
     def draw(self, key: int) -> tuple[Market, Region]:
+        """Draw a city, its sites and the users, and return the market and the sites' bounds."""
         rng, recipe = generator(key, CITY), self.recipe
         city, places, (sites, threshold) = self.draw_city(rng)
         patch, cover = sites.locate(places)

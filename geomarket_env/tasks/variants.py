@@ -111,6 +111,7 @@ def _changed_recipe(original: TaskDefinition, changes: Mapping[str, Any]) -> Rec
 
 
 def _checked_shares(shares: Any, users: int) -> tuple[float, float]:
+    """Return the range of thresholds as two floats, or raise an error if it is impossible."""
     try:
         least, most = shares
     except (TypeError, ValueError):

@@ -124,6 +124,7 @@ class VillageTask(NamedTask):
         super().__init__(definition)
 
     def draw(self, key: int) -> tuple[Market, Region]:
+        """Draw the whole village that has this key, and return its market and its region."""
         villages = np.zeros(1, VILLAGE)
         users = _everyone(villages, key, self.thresholds, self.at_most)
         x, y, threshold = villages[["x", "y", "threshold"]].item()

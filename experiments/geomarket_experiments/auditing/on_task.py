@@ -1,7 +1,10 @@
-"""The two experiments of an audit on a task: users' losses, and the trial markets.
+"""The two experiments of a privacy audit on a task.
 
-Every episode of a task has a city of its own, and one decision. So an episode's number takes the
-place that a seed has on a grid, and is stored as `seed`.
+The first measures the privacy that each user loses by selling noisy locations to a buyer. The
+second plays *trials*: the same episodes with one change, such as a cap on ε, or a random tenth of
+the users overstating their valuations.
+
+An episode's number is stored in the column `seed`, which audits of one city's regions also use.
 """
 
 from collections.abc import Callable
@@ -34,14 +37,17 @@ EPISODES_PER_UNIT = 50
 TRIAL_EPISODE = np.dtype(
     [(name, "<i8") for name in ("variant", "agent", "seed")] + [*ENDING, ("tenth_surplus", "<f8")]
 )
+"""`tenth_surplus` is the surplus of the tenth of the users who overstate in a markup's trial."""
 
 
 class _TaskExperiment(Experiment):
     """Every agent on episodes 0 to `episodes` − 1 of a task's split, under each variant."""
 
-    def __init__(self, asked: TaskEpisodes, episodes: int, variants: list[dict[str, Any]]) -> None:
-        self.asked = asked
-        self.agents = asked.agents
+    def __init__(
+        self, task_episodes: TaskEpisodes, episodes: int, variants: list[dict[str, Any]]
+    ) -> None:
+        self.task_episodes = task_episodes
+        self.agents = task_episodes.agents
         self.seeds = range(episodes)
         self.variants = variants
 
@@ -54,18 +60,19 @@ class _TaskExperiment(Experiment):
         ]
 
     def description(self) -> dict[str, Any]:
-        asked = self.asked
+        """Return the settings, agents and data that a results folder must match to resume."""
+        task_episodes = self.task_episodes
         return {
-            "task": asked.task.describe(),
-            "split": asked.split,
+            "task": task_episodes.task.describe(),
+            "split": task_episodes.split,
             "episodes": len(self.seeds),
             "variants": self.variants,
             "agents": self.described_agents(),
-            "data": asked.places and described_data(asked.places),
+            "data": task_episodes.places and described_data(task_episodes.places),
         }
 
     def facts(self) -> dict[str, Any]:
-        task = self.asked.task
+        task = self.task_episodes.task
         return {"task_description": task.description, "task_is_built_in": task.is_built_in}
 
     def play_episode(
@@ -76,8 +83,8 @@ class _TaskExperiment(Experiment):
         usual_task = env.task
         env.task = _WithSetUp(usual_task, set_up)
         try:
-            with blaming(label, self.asked.episode_name(number)):
-                return play(factory(), env, number, split=self.asked.split)
+            with blaming(label, self.task_episodes.episode_name(number)):
+                return play(factory(), env, number, split=self.task_episodes.split)
         finally:
             env.task = usual_task
 
@@ -85,13 +92,15 @@ class _TaskExperiment(Experiment):
 class TaskLosses(_TaskExperiment):
     """An experiment that gives a row for each agent, episode and user who sold anything."""
 
-    def __init__(self, asked: TaskEpisodes, episodes: int) -> None:
-        super().__init__(asked, episodes, variants=[{}])
+    def __init__(self, task_episodes: TaskEpisodes, episodes: int) -> None:
+        super().__init__(task_episodes, episodes, variants=[{}])
 
     def env(self, variant: int) -> GeoMarketEnv:
-        return self.asked.env()
+        return self.task_episodes.env()
 
     def play(self, unit: Unit, env: GeoMarketEnv) -> Records:
+        """Play the unit's episodes, and return the privacy losses of each user who sold a point."""
+
         def keep_receipts(market: Market) -> None:
             market.receipts = []
 
@@ -110,15 +119,16 @@ class TaskLosses(_TaskExperiment):
 class TaskTrials(_TaskExperiment):
     """An experiment that gives a row for each of an audit's `trials`, agent and episode."""
 
-    def __init__(self, asked: TaskEpisodes, episodes: int, with_caps: bool) -> None:
-        self.asked_settings = Settings.of(**asked.task.recipe.settings)
+    def __init__(self, task_episodes: TaskEpisodes, episodes: int, with_caps: bool) -> None:
+        self.asked_settings = Settings.of(**task_episodes.task.recipe.settings)
         self.trials = trials_of(self.asked_settings, with_caps)
-        super().__init__(asked, episodes, as_variants(self.trials))
+        super().__init__(task_episodes, episodes, as_variants(self.trials))
 
     def env(self, variant: int) -> GeoMarketEnv:
-        return self.asked.env(**self.trials[variant].changed_settings())
+        return self.task_episodes.env(**self.trials[variant].changed_settings())
 
     def play(self, unit: Unit, env: GeoMarketEnv) -> Records:
+        """Play the unit's episodes under its trial, and return a `TRIAL_EPISODE` row for each."""
         trial = self.trials[unit.variant]
         rows = np.empty(len(unit.episodes), TRIAL_EPISODE)
         for row, number in enumerate(unit.episodes):
@@ -127,10 +137,10 @@ class TaskTrials(_TaskExperiment):
             ending = ending_of(env.market, outcome)
             surplus = tenth_surplus(env.market, number)
             rows[row] = (unit.variant, unit.agent, number, *ending, surplus)
-            if (
-                oracle := self.asked.suite.oracle
-            ):  # Among sites, the count does not give its profit.
-                best = play(oracle(), env, number, split=self.asked.split)
+            # Where the buyer chooses among sites, the Oracle's profit does not follow from one
+            # count of users, so the Oracle must play.
+            if oracle := self.task_episodes.suite.oracle:
+                best = play(oracle(), env, number, split=self.task_episodes.split)
                 rows["oracle_profit"][row] = best.profit
         return rows
 

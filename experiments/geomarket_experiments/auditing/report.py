@@ -109,7 +109,7 @@ def _add_caps(page: Page, found: Audit) -> None:
     """Add the chart and the table of each buyer's profit under each cap on ε."""
     page.section("The price of a guarantee", GUARANTEE)
     caps = found.caps.assign(cap=found.caps["max_epsilon"].map(tables.cap_name))
-    chart = charts.price_of_a_cap(caps, agent_styles(found.summary.index))
+    chart = charts.profit_by_epsilon_cap(caps, agent_styles(found.summary.index))
     caption = (
         f"Mean profit in {tables.an_episode(found)}, with its 95% interval. Never opening earns 0."
     )

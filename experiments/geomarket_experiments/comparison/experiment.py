@@ -117,6 +117,7 @@ class Comparison(Experiment):
         return Grid(self.population.area, self.rules(variant).region_size)
 
     def units(self) -> list[Unit]:
+        """Return the work as units, each one agent on some regions under one seed and variant."""
         step = min(max(USERS_PER_UNIT // len(self.population), 1), MAX_REGIONS_PER_UNIT)
         return [
             Unit(variant, agent, seed, cells[first : first + step])
@@ -128,6 +129,7 @@ class Comparison(Experiment):
         ]
 
     def description(self) -> dict[str, Any]:
+        """Return the settings, agents and data that a results folder must match to resume."""
         market, others = _market_and_others(self.settings)
         scenario = self.settings.get("scenario", "paper")
         return {
@@ -153,6 +155,7 @@ class Comparison(Experiment):
             yield cell, outcome
 
     def play(self, unit: Unit, env: GeoMarketEnv) -> Records:
+        """Play the unit's regions, and return a row with the outcome of each."""
         market, rows = env.market, []
         for cell, outcome in self.outcomes(unit, env):
             region = market.grid[cell]

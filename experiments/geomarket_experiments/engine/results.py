@@ -32,7 +32,8 @@ class Results:
     """The rows of an experiment, and the description of what made them.
 
     Attributes:
-        episodes: A row per agent, seed and region, and per variant in a sweep.
+        episodes: A row per agent, seed and region, and in a sweep per *variant*, which is one
+            combination of the varied settings.
         manifest: `settings`, `variants`, `agents`, `seeds` and `data`, and for a folder also
             `format`, `package_version` and `code`.
         stored_by: If these rows were found in a folder that another release finished, its name,
@@ -91,7 +92,11 @@ def load_results(folder: Folder, partial: bool = False) -> Results:
 
 
 def resume(folder: Path, description: dict[str, Any], facts: dict[str, Any]) -> dict[int, Records]:
-    """Claim a folder for an experiment, and return the rows that it holds, by unit number."""
+    """Start or continue an experiment in a folder, and return its stored rows by unit number.
+
+    A new folder gets a manifest with the `description` and the `facts`. An existing folder is
+    refused unless its description is equal. The facts are never compared.
+    """
     code = code_digest()
     if (folder / MANIFEST).exists():
         _check_same_code(folder, folders.read_manifest(folder / MANIFEST, FORMAT), code)

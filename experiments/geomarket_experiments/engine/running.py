@@ -1,4 +1,7 @@
-"""Running an experiment to its end: lock the results folder, play what is missing, and report."""
+"""Running an experiment to its end: lock the results folder, play what is missing, and report.
+
+An experiment is cut into *units*: one agent on a few episodes, played and stored together.
+"""
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
@@ -73,6 +76,8 @@ class Runner:
         description = experiment.description() | {"tasks": len(experiment.units())}
         with held(folder):
             if folder:
+                # All of `request` must match for the folder to resume. "made" describes what custom
+                # agents hold once they are built, such as weights loaded from a file.
                 request = description | {"made": experiment.made_agents()}
                 if stored := finished_run(folder, experiment, request, self._workers):
                     tell(
@@ -81,7 +86,7 @@ class Runner:
                         "choose a new folder."
                     )
                     return stored
-            facts = experiment.facts()
+            facts = experiment.facts()  # These are stored too, but never compared.
             parts = results.resume(folder, request, facts) if folder else {}
             experiment.prepare()
             self._play_missing(experiment, parts, folder)

@@ -128,8 +128,8 @@ def effect(
     return figure
 
 
-def price_of_a_cap(caps: pd.DataFrame, styles: AgentStyles) -> Figure:
-    """Return a chart of each agent's `profit`, with its interval, against the text column `cap`."""
+def profit_by_epsilon_cap(caps: pd.DataFrame, styles: AgentStyles) -> Figure:
+    """Return a chart of each agent's mean profit, with its interval, under each cap on ε."""
     figure = new_figure(7, 3.3)
     axes = figure.subplots()
     names = caps["cap"].unique()

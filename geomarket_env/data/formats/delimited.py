@@ -142,6 +142,7 @@ def _table(
     line_length = max(1, sum(map(len, sample)) // max(1, len(rows)))
 
     def chunks(request: ColumnRequest) -> Iterator[pd.DataFrame]:
+        """Yield the table's rows a chunk at a time, with only the columns that were asked for."""
         count = 0
         texts = list(request.texts)
         if request.user is not None and not _holds_plain_integers(top.sample[request.user]):

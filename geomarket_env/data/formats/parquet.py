@@ -61,8 +61,7 @@ def _table(parquet: Any, stream: Any, source: Source) -> Table:
     file = parquet.ParquetFile(stream, metadata=metadata, read_dictionary=dictionary_columns)
 
     def batches(positions: list[int], rows: int) -> Iterator[Any]:
-        """Yield some columns in Arrow batches of at most `rows` rows, or fewer if cells are large.
-        """
+        """Yield some columns in Arrow batches of at most `rows` rows, or fewer if cells are large."""
         wanted = [names[i] for i in positions]
         width = sum(size for path, size in max_cell_bytes.items() if path.startswith(tuple(wanted)))
         for group in range(metadata.num_row_groups):
@@ -70,6 +69,7 @@ def _table(parquet: Any, stream: Any, source: Source) -> Table:
             yield from file.iter_batches(batch_rows, [group], wanted)
 
     def chunks(request: ColumnRequest) -> Iterator[pd.DataFrame]:
+        """Yield the table's rows a chunk at a time, with only the columns that were asked for."""
         total = 0
         for batch in batches(request.positions, CHUNK_ROWS):
             if batch.num_columns != len(request.positions):

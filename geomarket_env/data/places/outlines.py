@@ -17,7 +17,8 @@ Geometry = Any
 
 # An edge that is straight in degrees bends on the map, so longer ones are divided first.
 LONGEST_EDGE_DEGREES = 0.02
-# Routing services draw each band on its own, so an inner one may stick out a little.
+# An area counts as nested if this share of it lies inside another. Routing services draw the
+# isochrone of each travel time separately, so an inner one may stick out a little.
 _NESTED_SHARE = 0.95
 
 
@@ -94,7 +95,8 @@ def _rings(polygon: Geometry) -> list[Floats]:
 
 def _unwrapped(corners: Floats, projection: Projection | None) -> Floats:
     """Return a ring whose longitudes do not jump at the 180th meridian, and lie near the map's."""
-    if projection is not None and np.abs(corners[:, 1]).max() < 90:  # A polar cap spans them all.
+    # A ring that touches a pole spans every longitude, so it is left alone.
+    if projection is not None and np.abs(corners[:, 1]).max() < 90:
         lon = np.unwrap(corners[:, 0], period=360)
         corners[:, 0] += 360 * np.round((lon - corners[:, 0]) / 360)
         corners[:, 0] -= 360 * np.round((corners[0, 0] - projection.lon) / 360)

@@ -146,8 +146,7 @@ class SiteColumns:
         return len(set(texts)) == len(texts) and all(text[0].isalpha() for text in texts)
 
     def _own_name(self, position: int) -> str:
-        """Return a column's normalised header, without its unit and the objects it was nested in.
-        """
+        """Return a column's normalised header, without its unit and the objects it was nested in."""
         label = self._table.label(position)
         is_nested = self._table.depth(position) > 0
         return headings.without_unit(label.rpartition(".")[2] if is_nested else label)
@@ -233,8 +232,7 @@ class SiteColumns:
         return list(filter(holds_amount, positions))
 
     def _amounts(self, position: int) -> tuple[Floats, tuple[str, ...]]:
-        """Return a column's numbers, and the word after each, such as "km", or "" if it has none.
-        """
+        """Return a column's numbers, and the word after each, such as "km", or "" if it has none."""
         cells, suffixes = zip(
             *map(_split_suffix, self._table.column(position).tolist()), strict=True
         )
