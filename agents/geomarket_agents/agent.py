@@ -37,9 +37,9 @@ class Agent:
         raise NotImplementedError
 
     def estimate(self) -> float | None:
-        """Return the agent's present estimate of the count, for pictures of the episode.
+        """Return the agent's present estimate of the number of users in the region, for pictures.
 
-        With None, they show the sum of the bought users' probabilities of being inside.
+        With None, pictures show the sum of the bought users' probabilities of being inside.
         """
         return None
 

@@ -39,6 +39,7 @@ class BatchAgent(Agent):
         self._just_reset = True
 
     def act(self, obs: Observation) -> Any:
+        """Return the strategy's next purchase or its decision, given the last purchase's result."""
         if self._just_reset:
             self._just_reset = False
             self._steps = _one_at_a_time(checked(self.strategy()))

@@ -1,4 +1,8 @@
-"""Play many episodes side by side, with one call of a batched policy for each step of them all."""
+"""Play many episodes side by side, with one call of a batched policy for each step of them all.
+
+The policy sees each episode through its *view*, which gives observations and action masks, and
+turns actions into purchases.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -37,6 +41,8 @@ def play_together(policy: BatchedPolicy, episodes: Sequence[Episode]) -> list[Pl
         for terms in batch.terms:
             policy.training_range.warn_if_unlike(terms)
     memory = None
+    # Each `sealed_seed` is a hash of an episode's public terms. Seeding from those makes a sampling
+    # policy repeatable in any process, and tells it nothing of the hidden state.
     with policy.seeded([terms.sealed_seed() for terms in batch.terms]):
         while len(batch.running):
             obs, masks = batch.observe()

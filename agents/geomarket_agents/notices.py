@@ -1,4 +1,4 @@
-"""Warnings about an agent, which should reach the user once however many episodes it plays.
+"""Warnings about an agent, which should reach the caller once however many episodes it plays.
 
 An experiment plays each agent inside `about_agent`. Its engine carries warnings back from the
 worker processes, and shows only the first of those that have the same `key`.
@@ -40,8 +40,8 @@ def warn_once(policy: object, category: type[Warning], text: str) -> None:
 def warn_when_made(text: str, stacklevel: int) -> None:
     """Warn about how an agent was made. `stacklevel` counts from the caller, as in `warnings`.
 
-    An experiment makes each agent again for every episode. The user was warned when it was first
-    made, so those repeats are silent.
+    An experiment makes each agent again for every episode. The caller was warned when the agent
+    was first made, so those repeats are silent.
     """
     if _agent_label.get() is None:
         warnings.warn(text, stacklevel=stacklevel + 1)

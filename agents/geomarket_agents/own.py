@@ -1,4 +1,4 @@
-"""Users' own agents, named as `file.py:NAME` or `package.module:NAME`.
+"""Custom agents, named as `file.py:NAME` or `package.module:NAME`.
 
 NAME is a class, a function that returns an agent, or an agent itself, such as `as_agent` returns.
 For the benchmark it may also be a list of those, which are the training runs of one method.
@@ -19,7 +19,7 @@ from geomarket_env.support.user_code import is_object_name, load_object, run_fil
 
 @dataclass(frozen=True)
 class FileAgent:
-    """The factory of an agent in a file. It carries the text, so workers need no shared disk.
+    """The factory of an agent in a file. It holds the file's text, for workers on other disks.
 
     Attributes:
         attribute: The NAME in the file.
@@ -49,14 +49,14 @@ class FileAgent:
 
 
 def own_agent_named(name: str) -> Callable[..., Any] | None:
-    """Return the factory of a user's agent, or None if the name has another form."""
+    """Return the factory of a custom agent, or None if the name has another form."""
     if not is_object_name(name):
         return None
     return _own_factory(name, load_object(name, "agent"))
 
 
 def own_runs_named(name: str) -> list[Callable[..., Any]] | None:
-    """Return a factory for each training run in a user's list, or None if the name is no list's."""
+    """Return a factory for each training run in the named list, or None if it names no list."""
     if is_object_name(name) and not Path(name).is_dir():
         runs = load_object(name, "agent")
         if isinstance(runs, list | tuple):

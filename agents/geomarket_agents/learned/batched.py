@@ -1,4 +1,4 @@
-"""A user's function that chooses for many episodes at each call, and the checks of its answers."""
+"""A custom function that chooses for many episodes at each call, and the checks of its answers."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -51,7 +51,8 @@ class BatchedPolicy(FunctionPolicy):
         return *super().fingerprint(), "batched"
 
     def __getstate__(self) -> dict[str, Any]:
-        # A generator in an imported module is not sent, so each process must find its own.
+        # A function from an importable module is pickled by name, and in a worker it samples from
+        # that worker's generators. Pickled copies of ours would be the wrong ones to seed.
         return {name: value for name, value in vars(self).items() if name != "_own_generators"}
 
     @cached_property
@@ -109,6 +110,7 @@ def _checked_memory(memory: Memory, episodes: int) -> Memory:
     """Return the memory without any autograd history. Each array must have the batch first."""
 
     def checked(array: Any) -> Any:
+        """Return one array of the memory, detached, if it has a row for each episode."""
         shape = tuple(getattr(array, "shape", ()))
         if shape[:1] != (episodes,):
             found = f"has the shape {shape}" if shape else f"is of type {type(array).__name__}"
@@ -117,7 +119,8 @@ def _checked_memory(memory: Memory, episodes: int) -> Memory:
                 f"tuple of those. The batch has the size {episodes}, and the memory {found}. "
                 "torch.nn.GRU and LSTM put the batch second, so transpose their state"
             )
-        # A history that grew with every step of a long episode could take gigabytes.
+        # A policy that runs without torch.no_grad() would otherwise keep the autograd graph of
+        # every earlier step alive through its memory, which could take gigabytes.
         return array.detach() if _is_tensor(array) else array
 
     return _map_arrays(checked, memory)

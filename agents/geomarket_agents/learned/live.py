@@ -1,4 +1,8 @@
-"""A user's own policy over a view: a function, or a Stable-Baselines3 model that is in memory."""
+"""A custom policy that is held in memory: a function, or a Stable-Baselines3 model.
+
+Each policy has a *view*, which fixes the features that it observes and the numbered moves that it
+can make. Each learning environment, such as `GeoMarketPoints-v0`, shows the market through one.
+"""
 
 import inspect
 from abc import ABC, abstractmethod
@@ -25,7 +29,7 @@ DEFAULT_VIEW = "points"
 
 
 class ViewRequest(NamedTuple):
-    """What a user said of a policy's view: its name and its options, each None if not given."""
+    """What the caller said of a policy's view: its name and its options, each None if not given."""
 
     name: str | None
     observation: str | None
@@ -48,12 +52,12 @@ class ViewRequest(NamedTuple):
         return view_named(self.name or DEFAULT_VIEW, observation, continuous)
 
     def allows(self, variant: tuple[str, str, bool]) -> bool:
-        """Return whether a key of `VARIANTS` agrees with all that the user said."""
+        """Return whether a key of `VARIANTS` agrees with all that the caller said."""
         return all(asked in (None, actual) for asked, actual in zip(self, variant, strict=True))
 
 
 class LivePolicy(ABC):
-    """A policy that the user holds in memory. It has the interface of a stored `Policy`.
+    """A policy that the caller holds in memory. It has the interface of a stored `Policy`.
 
     Attributes:
         view: The name of its view.
@@ -114,7 +118,7 @@ class FunctionPolicy(LivePolicy):
         return action_and_memory(self._policy(*arguments, memory), "with recurrent=True")
 
     def fingerprint(self) -> tuple[Any, ...]:
-        """Return all that decides how it plays. Stored results folders hold the hash of this."""
+        """Return all that decides how the policy plays, for a results folder to hash."""
         parts = self.view_class.__name__, self._recurrent, [self._policy], self._scaling or None
         return (*parts, "masks") if self._takes_masks else parts
 
@@ -150,12 +154,13 @@ class ModelPolicy(LivePolicy):
         return action, memory
 
     def fingerprint(self) -> tuple[Any, ...]:
-        """Return all that decides how it plays. Stored results folders hold the hash of this."""
+        """Return all that decides how the policy plays, for a results folder to hash."""
         parts = [self._policy]
         if hasattr(self._policy, "state_dict"):
             # Its layers and weights, but not the last distribution, which playing changes.
             weights = [weight.cpu().numpy() for weight in self._policy.state_dict().values()]
             parts = [type(self._policy), repr(self._policy), weights]
+        # Stored hashes have this flag in second place, as `FunctionPolicy.fingerprint` does.
         recurrent_function = False
         return self.view_class.__name__, recurrent_function, parts, self._scaling or None
 

@@ -1,6 +1,6 @@
-"""Seeding the generators that a user's policy samples from, so that its episodes can be repeated.
+"""Seeding the generators that a custom policy samples from, so that its episodes can be repeated.
 
-Torch is used only if the user has imported it, since this package does not depend on it.
+Torch is used only if the caller has imported it, since this package does not depend on it.
 """
 
 import random

@@ -120,7 +120,8 @@ def _may_have_lost_vec_normalize(model: Any) -> bool:
         return False
     if not hasattr(model, "replay_buffer"):
         return True
-    # Learners with a replay keep that observation in any case, so only their history tells.
+    # An off-policy model keeps that observation with or without the wrapper. The sign is then that
+    # it differs from the last observation that the model itself was shown.
     moved = model.env is None or model._last_obs is None
     return moved and not np.array_equal(model._last_obs, model._last_original_obs)
 

@@ -1,4 +1,10 @@
-"""A trained policy as a buyer in `GeoMarket-v0`."""
+"""A trained policy as a buyer in `GeoMarket-v0`.
+
+A policy does not choose sellers and prices itself. A *view* turns the episode into the vector that
+the policy observes, and turns the policy's *action* into purchases. Each action stands for one
+*move*, which is a number: 0 cancels, 1 opens and higher numbers buy. A discrete action is the move
+itself, and a continuous action is a vector that the view decodes.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -50,6 +56,10 @@ class PolicyAgent(BatchAgent):
         self.moves: list[int] = []
 
     def strategy(self) -> Strategy:
+        """Yield the orders that the policy's buying moves stand for, and return OPEN or CANCEL.
+
+        A policy that uses up the view's buying moves without deciding has cancelled.
+        """
         memory = None
         masked_moves = getattr(self.policy, "masked_moves", None)
         while self.view.moves_left:
@@ -59,6 +69,8 @@ class PolicyAgent(BatchAgent):
             if move < FIRST_PURCHASE:
                 return OPEN if move == OPEN_MOVE else CANCEL
             if masked_moves:
+                # This policy is not shown the action mask. Recording whether the mask allowed each
+                # move lets us warn if the policy often pays for moves that are ruled out.
                 masked_moves.count(allowed=self.view.mask()[move])
             yield from self.view.purchases(action)
         return CANCEL
@@ -68,6 +80,7 @@ class PolicyAgent(BatchAgent):
         return self.policy.choose(self.view.features(), self.view.mask, memory)
 
     def estimate(self) -> float:
+        """Return the view's estimate of the count, which is the number of users in the region."""
         return self.view.estimate()
 
     def reason(self) -> str:
@@ -79,22 +92,27 @@ class PolicyAgent(BatchAgent):
 
 
 class BatchedPolicyAgent(PolicyAgent):
-    """The agent of a batched function.
+    """The agent of a function that chooses for many episodes at each call.
 
-    The benchmark takes its `policy` and plays many episodes at once. Anywhere else it plays one
-    episode, as a batch of one.
+    The benchmark takes this agent's `policy` and plays many episodes at once. Anywhere else the
+    agent plays one episode, and calls the function with a batch of one.
     """
 
     policy: BatchedPolicy
 
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
         super().reset(info, seed)
+        # A comparison gives the same `seed` in every region, so the seed alone would repeat the
+        # policy's random numbers. `sealed_seed` is a hash of the episode's public terms, which
+        # differs between regions and reveals nothing hidden.
         self._episode_entropy = None if seed is None else (seed, self.terms.sealed_seed())
 
     def _choose(self, memory: Memory) -> tuple[Any, Memory]:
+        """Return the action and the new memory. Any sampling is seeded if `reset` had a seed."""
         if self._episode_entropy is None:
             return super()._choose(memory)
-        # Each call is seeded apart, since the user's own code may run between two steps.
+        # The caller's code may draw from the global generators between two steps. So they are
+        # seeded and restored around each call, and not once for the whole episode.
         with self.policy.seeded([*self._episode_entropy, len(self.moves)]):
             return super()._choose(memory)
 
@@ -120,9 +138,12 @@ def as_agent(
         view: The id of the environment that the policy was trained in, such as
             "GeoMarketPoints-v0", or the name of that environment's view: "city-points", "points",
             "compact" or "small". A model's spaces tell its view. A function that is given none
-            plays "points", the view of the villages, with a warning.
-        observation: That keyword of the environment, if it was given one.
-        continuous: That keyword of the environment, if it was given one.
+            gets a warning, and plays "points", the view of `GeoMarketPointsEasy-v0` and the other
+            small *village* environments.
+        observation: "belief" if the environment was made with `observation="belief"`, which adds
+            running sums over the bought points to the observation. The default is "points".
+        continuous: True if the environment was made with `continuous=True`, so that an action is
+            three numbers from −1 to 1.
         recurrent: The function is called as `(obs, memory)`, and returns `(action, memory)`. The
             memory is None at the start of each episode.
         masks: The function is called as `(obs, mask)`, or as `(obs, mask, memory)` if it is

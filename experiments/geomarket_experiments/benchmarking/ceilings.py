@@ -1,11 +1,11 @@
 """Ceilings, which are scores that no policy can pass on average.
 
-Tell the buyer two places for each user, one inside the region and one outside, of which one is
-true. That can only help. If they lie d apart, an offer q to a user with valuation λ tests two
-Gaussians of σ = k·λ/q, where k is the noise scale. Their total variation is at most d/(σ·√(2π)).
-So the purchase is worth no more than learning the answer with that probability, and an answer
-costs at least λ·min(1, k·√(2π)/d) on average. A market that sells answers at those prices is one
-that the agent `optimal` solves.
+The proof is as follows. Tell the buyer two places for each user, one inside the region and one
+outside, of which one is true. That can only help. If they lie d apart, an offer q to a user with
+valuation λ tests two Gaussians of σ = k·λ/q, where k is the noise scale. Their total variation is
+at most d/(σ·√(2π)). So the purchase is worth no more than learning the answer with that
+probability, and an answer costs at least λ·min(1, k·√(2π)/d) on average. A market that sells
+answers at those prices is one that the agent `optimal` solves.
 """
 
 import bisect
@@ -34,13 +34,13 @@ PRICE_MULTIPLIERS = 2 ** np.arange(0, 16, 0.5)
 STEPS_PER_UNIT = 1e4  # A ceiling is rounded up to four decimals.
 
 COVERED_SETTINGS = {
-    # The argument reads these from the terms and the valuations.
+    # The proof reads these from the terms and the valuations.
     *("margin", "threshold", "region_size", "noise_scale", "budget", "fee", "reserve"),
     *("privacy_scale", "trust", "markup", "density_radius"),
-    # These only make buying harder, so the argument may ignore them.
+    # These only make buying harder, so the proof may ignore them.
     *("private", "reaction", "max_epsilon", "max_steps"),
 }
-"""The argument holds for any value of these settings. All others must be at their defaults."""
+"""The proof holds for any value of these settings. All others must be at their defaults."""
 
 CHANCE_STANDARD_ERRORS = 3.1
 """An honest score lies this far above its mean once in a thousand benchmarks."""
@@ -54,12 +54,12 @@ def markets_needed(users: int) -> int:
 
 
 def has_ceiling(market: Market) -> bool:
-    """Return whether the argument holds in a market, and its programme is small enough to solve.
+    """Return whether the proof holds in a market, and its programme is small enough to solve.
 
-    It needs one region, the paper's pricing and noise, honest sellers who are paid as they bid, and
-    valuations that say nothing about place. Where valuations are correlated with place, users are
-    not interchangeable, so the best policy is not a stopping rule. Hiding the valuations does not
-    help, because each sale reveals one.
+    The proof needs one region, the paper's pricing and noise, honest sellers who are paid as they
+    bid, and valuations that say nothing about place. Where valuations are correlated with place,
+    users are not interchangeable, so the best policy is not a stopping rule. Hiding the valuations
+    does not help, because each sale reveals one.
     """
     if isinstance(market, SiteMarket) or market.users > MOST_USERS:
         return False
@@ -153,7 +153,7 @@ def _distances(points: Floats, terms: Terms, rng: np.random.Generator) -> Floats
 
 
 def _oracles_profit(terms: Terms) -> float:
-    """Return the profit in dollars that the Oracle expects before the count is drawn."""
+    """Return the profit in dollars that the Oracle expects under the prior of the count."""
     assert terms.prior
     chances = terms.prior.counts(len(terms.valuations))
     surplus = np.maximum(np.arange(len(chances)) - terms.threshold, 0)

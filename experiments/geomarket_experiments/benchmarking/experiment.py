@@ -1,4 +1,9 @@
-"""A benchmark: which agents play which episodes of which tasks."""
+"""A benchmark: which agents play which episodes of which tasks.
+
+The engine cuts the work into *units*, each one agent on a range of one task's episodes, and calls
+the task's place in the list the unit's `variant`. The *Oracle* is a buyer who knows where every
+user is and pays nothing. A *ceiling* is an upper bound on any policy's mean share of its profit.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,7 +39,7 @@ from geomarket_experiments.engine.agent_specs import (
 from geomarket_experiments.engine.checks import check_request
 from geomarket_experiments.engine.experiment import ENDING, Experiment, Unit, described_data
 
-SOLVED = "exact"
+TASK_WITH_KNOWN_OPTIMUM = "exact"
 """The agent `optimal` is the best possible policy on this task, as long as it is unchanged."""
 USUAL_USERS = 1000
 """A task with more users than this has fewer episodes in a unit of work, to bound its memory."""
@@ -53,8 +58,8 @@ class Benchmark(Experiment):
         specs: The agents, with one for each training run of a method.
         agent_classes: The class of the agents that each spec makes.
         tasks: Their definitions, with the `changes` already made.
-        changes: The market settings that the user gave for all tasks.
-        places: The user's data, from which episodes are drawn in place of synthetic cities.
+        changes: The market settings that the caller gave for all tasks.
+        places: The caller's locations, from which episodes are drawn in place of synthetic cities.
     """
 
     suite: suites.Suite
@@ -79,7 +84,7 @@ class Benchmark(Experiment):
         split: str,
         keywords: Mapping[str, Any],
     ) -> Self:
-        """Return the benchmark that a user asked for, having checked it before any work is done.
+        """Return the benchmark that the caller asked for, checked before any work is done.
 
         `keywords` holds market settings, `data` and the options for reading it.
         """
@@ -87,6 +92,8 @@ class Benchmark(Experiment):
             raise unknown("setting", name, SETTING_NAMES + DATA_NAMES)
         changes = {name: value for name, value in keywords.items() if name in SETTING_NAMES}
         reading = {name: value for name, value in keywords.items() if name in DATA_NAMES}
+        # The files that define custom tasks and agents are cached once run. They must run again for
+        # each benchmark, since the weights or data that they read may have changed.
         forget_files()
         suite, definitions = suites.chosen(suite_name, tasks)
         definitions = [task.changed(**changes) for task in definitions]
@@ -103,11 +110,13 @@ class Benchmark(Experiment):
         return cls(suite, specs, classes, definitions, changes, int(episodes), split, places)
 
     def units(self) -> list[Unit]:
+        """Return a unit for each task, each agent and each consecutive range of episodes."""
         numbers, units = range(self.episodes), []
         for variant, task in enumerate(self.tasks):
             size = max(self.suite.per_unit * USUAL_USERS // max(task.recipe.users, USUAL_USERS), 1)
             units += [
-                Unit(variant, agent, 0, numbers[first : first + size])
+                # An episode's number is its seed, so the unit's own seed is not used.
+                Unit(variant, agent, seed=0, episodes=numbers[first : first + size])
                 for agent in range(len(self.specs))
                 for first in numbers[::size]
             ]
@@ -143,34 +152,47 @@ class Benchmark(Experiment):
         return described
 
     def facts(self) -> dict[str, Any]:
-        """Return what `Scores` needs beside the rows.
+        """Return the entries of the manifest that `Scores` and the report need beside the rows.
 
-        Tasks with the same `draws` are paired, and `oracles` labels the agents who are told the
-        count.
+        Returns:
+            ceilings: Each task's ceiling, or None.
+            descriptions: A sentence about each task.
+            random_sources: For each task, the text from which its random numbers derive. Tasks
+                with the same text have the same cities and noise, so they are compared in pairs.
+            changes: The market settings that were changed in all tasks, as text for the headline.
+            oracles: The labels of agents that are Oracles, which may rightly pass a ceiling.
         """
         agents = zip(self.specs, self.agent_classes, strict=True)
         changed = not all(task.is_built_in for task in self.tasks)
         return {
             "ceilings": {task.name: self._ceiling(k) for k, task in enumerate(self.tasks)},
             "descriptions": {task.name: task.description for task in self.tasks},
-            "draws": {task.name: task.draws for task in self.tasks},
+            "random_sources": {task.name: task.draws for task in self.tasks},
             "changes": {name: name_of(value) for name, value in self.changes.items() if changed},
             "oracles": [spec.label for spec, kind in agents if issubclass(kind, Oracle)],
         }
 
     def env(self, variant: int) -> EpisodeCache:
+        """Return the source of one task's episodes, which a worker keeps between units."""
         task = build_task(self.tasks[variant], self.places)
         return EpisodeCache(self.suite.env(task=task), self.split)
 
     def play(self, unit: Unit, env: EpisodeCache) -> Records:
-        """Play a unit, and return its rows. They have a `run` only if training runs were given."""
+        """Play a unit, and return a `ROW` for each episode.
+
+        A row holds the agent's outcome, the Oracle's profit in the same episode, and the best
+        possible policy's profit, which is NaN where that policy is unknown. The field `run` is left
+        out unless some agent was given as a list of training runs.
+        """
         task, run = self.tasks[unit.variant], self.specs[unit.agent].run or 0
         episodes = env.episodes(unit.episodes)
+        # Batches can only open or cancel in one region. A task among sites needs a choice of sites,
+        # so there every agent plays in turn.
         if self.agent_classes[unit.agent] is BatchedPolicyAgent and not task.among_sites:
             endings = self._play_together(unit, episodes)
         else:
             endings = self._play_in_turn(unit, episodes)
-        is_solved = task.is_built_in and task.name == SOLVED
+        optimum_is_known = task.is_built_in and task.name == TASK_WITH_KNOWN_OPTIMUM
         rows = np.empty(len(episodes), ROW)
         for place, episode in enumerate(episodes):
             outcome, truncated = endings[place]
@@ -179,7 +201,7 @@ class Benchmark(Experiment):
                 oracle_profit = episode.profit_of(self.suite.oracle)
             else:
                 oracle_profit = max(settings.payoff(outcome.true_count), 0.0)
-            optimal_profit = episode.profit_of(Optimal) if is_solved else np.nan
+            optimal_profit = episode.profit_of(Optimal) if optimum_is_known else np.nan
             which = unit.variant, unit.agent, run, unit.episodes[place]
             ending = *outcome, oracle_profit, truncated
             rows[place] = (*which, settings.threshold, *ending, optimal_profit)
@@ -211,13 +233,17 @@ class Benchmark(Experiment):
             raise bad_action
 
     def _episode_name(self, unit: Unit, number: int) -> str:
-        """Return words for an episode, by which the user can play it again."""
+        """Return words for an episode, by which the caller can play it again."""
         task, run = self.tasks[unit.variant], self.specs[unit.agent].run
         in_run = "" if run is None else f" (training run {run})"
         return f"episode {number} of task {task.name!r}, split {self.split}{in_run}"
 
     def _ceiling(self, variant: int) -> float | None:
-        """Return a task's ceiling, or None where the argument for one does not hold."""
+        """Return the highest mean score that any policy could reach in a task, as a bound.
+
+        The bound is estimated from the first episodes of the benchmark. It is None if the task's
+        market breaks an assumption of the proof in `ceilings`.
+        """
         cache = self.env(variant)
         market = cache.draw(0).market
         if not ceilings.has_ceiling(market):

@@ -1,4 +1,8 @@
-"""From a benchmark's episodes to scores, with stratified and paired bootstrap intervals."""
+"""From a benchmark's episodes to scores, with stratified and paired bootstrap intervals.
+
+Scores are shares of the profit of the *Oracle*, a buyer who knows where every user is and pays
+nothing. A *ceiling* is a proven upper bound on any policy's mean score in a task.
+"""
 
 import itertools
 from dataclasses import dataclass, field
@@ -45,8 +49,8 @@ class Scores:
         table: By agent and task, with the task "overall" first: `score`, `low`, `high`, and the
             mean `regret` and `mean_spend` in dollars. On `exact`, `gap`, `gap_low` and `gap_high`
             say how far the score lies below that of the best possible policy. If training runs
-            were given, `runs` lists each run's own score. If any task was changed or made by the
-            user, `built_in` is False in its rows and in the overall ones.
+            were given, `runs` lists each run's own score. If any task was changed or is a custom
+            one, `built_in` is False in its rows and in the overall ones.
         differences: For each task and pair of agents, the `lead` of the one that is `better`
             overall on the `worse` one, with `low` and `high`.
         episodes: A row for each task, agent and episode, and for each `run` if runs were given.
@@ -141,12 +145,17 @@ def _paired_groups(results: Results) -> list[list[str]]:
     """Return the tasks in groups whose episode n has the same city, count and noise."""
     groups: dict[str, list[str]] = {}
     for task in results.episodes["task"].unique():
-        groups.setdefault(results.manifest.get("draws", {}).get(task, task), []).append(task)
+        random_source = results.manifest.get("random_sources", {}).get(task, task)
+        groups.setdefault(random_source, []).append(task)
     return list(groups.values())
 
 
 def _draws_of(results: Results, groups: list[list[str]]) -> Draws:
-    """Resample the episodes of each group of paired tasks, and then each agent's training runs."""
+    """Return the bootstrap draws, given the `groups` of tasks that share their episodes.
+
+    First each group's episodes are resampled, which gives every training run a column of scores on
+    every task. Then the columns of each agent's runs are averaged, with the runs resampled too.
+    """
     runs = [(agent["name"], agent.get("run", 0)) for agent in results.manifest["agents"]]
     profits = {
         str(task): _profit_columns(rows, runs)
@@ -157,6 +166,7 @@ def _draws_of(results: Results, groups: list[list[str]]) -> Draws:
     for group in groups:
         resampled = bootstrap.share_draws([profits[task] for task in group], rng)
         shares.update(zip(group, resampled, strict=True))
+    # The last column of a task's shares is the best possible policy's, and the others are runs.
     by_task = {task: shares[task][:, :-1] for task in profits}
     by_task = {OVERALL: np.maximum(list(by_task.values()), 0).mean(axis=0), **by_task}
 
@@ -169,7 +179,8 @@ def _draws_of(results: Results, groups: list[list[str]]) -> Draws:
             task: bootstrap.mean_over_runs(draws[:, columns], weights)
             for task, draws in by_task.items()
         }
-        # The interval of a few runs could otherwise reach scores that cannot occur.
+        # With few runs the errors are widened, and could reach scores that cannot occur: above
+        # the Oracle's 1, or an overall score below its floor of 0.
         scores[agent] = {task: np.minimum(mean, 1) for task, mean in means.items()}
         scores[agent][OVERALL] = np.maximum(scores[agent][OVERALL], 0)
         run_scores[agent] = {task: draws[0, columns].tolist() for task, draws in by_task.items()}

@@ -30,8 +30,8 @@ class Suite(NamedTuple):
         agents: The agents that play by default.
         episodes: The default number of episodes of each task.
         per_unit: The number of episodes in a unit of work.
-        oracle: The agent that must play to find the Oracle's profit, or None if that follows from
-            the count alone.
+        oracle: The agent that must play to find the Oracle's profit, or None if that profit
+            follows from the number of users in the region.
     """
 
     name: str
@@ -67,9 +67,10 @@ SUITES = {suite.name: suite for suite in (REGIONS, SITES)}
 
 
 def chosen(name: str | None, tasks: Any) -> tuple[Suite, list[TaskDefinition]]:
-    """Return the suite and the tasks that a user means by giving either, both or neither.
+    """Return the suite and the tasks that the caller means by giving either, both or neither.
 
-    `tasks` is anything that `task_definitions` takes. They must all be among sites, or none.
+    `tasks` is anything that `task_definitions` takes. Either all of them choose among candidate
+    sites, or all decide on one region.
     """
     if name is not None and (not isinstance(name, str) or name not in SUITES):
         raise unknown("suite", name, SUITES)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from geomarket_env.support.words import counted
 from geomarket_env.tasks.catalogue import BUILT_IN
-from geomarket_experiments.benchmarking.experiment import SOLVED
+from geomarket_experiments.benchmarking.experiment import TASK_WITH_KNOWN_OPTIMUM
 from geomarket_experiments.benchmarking.scores import OVERALL, Scores
 from geomarket_experiments.benchmarking.suites import SUITES
 from geomarket_experiments.reports.cells import Table, interval, number
@@ -65,7 +65,9 @@ def all_tables(scores: Scores, names: AgentNames | None = None) -> dict[str, Tab
     if len(scores.differences):
         tables["Paired differences between agents"] = _difference_table(scores, names)
     if _has_gaps(scores):
-        tables[f"Gap to the best possible policy, on {SOLVED}"] = _gap_table(scores, names)
+        tables[f"Gap to the best possible policy, on {TASK_WITH_KNOWN_OPTIMUM}"] = _gap_table(
+            scores, names
+        )
     return tables
 
 
@@ -99,7 +101,9 @@ def _numbers_of_runs(scores: Scores) -> dict[str, int]:
 
 def _has_gaps(scores: Scores) -> bool:
     """Return whether the task whose best policy is known was played, with nothing changed."""
-    return SOLVED in tasks_of(scores) and SOLVED not in (scores.manifest.get("definitions") or ())
+    return TASK_WITH_KNOWN_OPTIMUM in tasks_of(scores) and TASK_WITH_KNOWN_OPTIMUM not in (
+        scores.manifest.get("definitions") or ()
+    )
 
 
 def _score_table(scores: Scores, names: AgentNames) -> Table:
@@ -142,7 +146,7 @@ def _variant_table(scores: Scores, names: AgentNames) -> Table:
 def _gap_table(scores: Scores, names: AgentNames) -> Table:
     """Return the table of how far each agent lies below the best possible policy."""
     table = [["Agent", "Gap", "95% CI"]]
-    for row in _rows_of_task(scores, SOLVED):
+    for row in _rows_of_task(scores, TASK_WITH_KNOWN_OPTIMUM):
         figures = number(row.gap, SCORE), interval(row.gap_low, row.gap_high, SCORE)
         table.append([names[row.agent], *figures])
     return table
@@ -182,7 +186,7 @@ def _agents_as_json(scores: Scores) -> dict[str, Any]:
             agents[row["agent"]] = figures | {"tasks": {}}
             continue
         figures |= {"regret": row["regret"], "mean_spend": row["mean_spend"]}
-        if row["task"] == SOLVED and _has_gaps(scores):
+        if row["task"] == TASK_WITH_KNOWN_OPTIMUM and _has_gaps(scores):
             figures |= {"gap": row["gap"], "gap_ci": [row["gap_low"], row["gap_high"]]}
         agents[row["agent"]]["tasks"][row["task"]] = figures
     return agents

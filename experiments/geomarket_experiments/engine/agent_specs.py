@@ -1,4 +1,4 @@
-"""The agents of an experiment, however the user named them."""
+"""The agents of an experiment, however the caller named them."""
 
 import functools
 import inspect
@@ -82,7 +82,7 @@ def agent_specs(agents: Agents, named: Lookup = agent_factory) -> list[AgentSpec
 
 def factories(agents: Agents, named: Lookup = agent_factory) -> dict[str, Factory]:
     """Return each agent's factory by label, for an experiment that takes no lists of runs."""
-    forget_files()
+    forget_files()  # An agent's file must run again, since the weights that it reads may be new.
     specs = agent_specs(agents, named)
     for spec in specs:
         if spec.run is not None:
@@ -118,7 +118,7 @@ def _labelled(agent: Any) -> tuple[str, Any]:
 def _is_on_disk(name: str) -> bool:
     """Return whether a name is that of a folder, or of something in a file, that exists."""
     own = _OWN_CODE.fullmatch(name)
-    return os.path.exists(own["place"] if own else name)  # noqa: PTH110  # It takes any length.
+    return os.path.exists(own["place"] if own else name)  # noqa: PTH110  # Path raises on long names.
 
 
 def _runs_of(agent: Any, named: Lookup) -> list[Factory] | None:
@@ -155,7 +155,7 @@ def display_names(labels: Iterable[str]) -> dict[str, str]:
 def _names_from_short_to_long(label: str) -> list[str]:
     """Return the endings of a label that could stand for it, and last the label itself."""
     own = _OWN_CODE.fullmatch(label)
-    if not own and not os.path.isdir(label):  # noqa: PTH112  # It takes a label of any length.
+    if not own and not os.path.isdir(label):  # noqa: PTH112  # Path raises on long names.
         return [label]
     parts = Path(label).parts
     endings = ["/".join(parts[first:]) for first in range(len(parts) - 1, 0, -1)]
