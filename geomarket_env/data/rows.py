@@ -89,7 +89,7 @@ class Batch(NamedTuple):
         return len(self.x) if self.weights is None else float(self.weights.sum())
 
     def on_map(self, projection: Projection | None) -> Floats:
-        """Return the rows' (n, 2) points in metres. Without a projection they are metres already."""
+        """Return the rows' (n, 2) points in metres. With no projection, they are unchanged."""
         x, y = self.x, self.y
         return np.column_stack([x, y]) if projection is None else projection.to_metres(x, y)
 
@@ -232,7 +232,7 @@ def _longitudes_run_to_360(lon: Floats, past: Bools) -> bool:
 
 
 def _count_swapped(reversible: Batch, valid: Batch) -> int:
-    """Return how many rows that are degrees only when swapped would then lie near the valid ones."""
+    """Return how many invalid rows would lie near the valid ones if x and y were swapped."""
     if len(reversible.x) > len(valid.x):
         return len(reversible.x)
     near = [

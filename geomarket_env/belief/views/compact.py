@@ -83,6 +83,7 @@ class CompactView(View):
         return len(FEATURES), REFINE + 1 + len(SAMPLES)
 
     def purchases(self, action: Any) -> Purchases:
+        """Yield the orders of one round, which samples new users or buys uncertain ones again."""
         move = self.move_of(action)
         self.moves_left -= 1
         if move == REFINE or not self._left_to_draw:
@@ -133,6 +134,7 @@ class CompactView(View):
         self._price_shift = excess_inside / (self._hits + STEADYING_HITS)
 
     def features(self) -> Features:
+        """Return the (12,) observation that sums up the belief."""
         terms, spend, hits = self.terms, self.belief.spend, self._hits
         sampled = len(self._sample) / self._users
         hits_at_threshold = self._threshold * sampled

@@ -58,6 +58,7 @@ class SmallView(View):
         return FEATURES_PER_USER * users, FIRST_PURCHASE + len(RUNGS) * users
 
     def purchases(self, action: Any) -> Purchases:
+        """Yield the one offer that an action stands for, and record its result."""
         user, rung = divmod(self.move_of(action) - FIRST_PURCHASE, len(RUNGS))
         self.moves_left -= 1
         share = self._shares[rung]
@@ -91,6 +92,7 @@ class SmallView(View):
         return np.concatenate(blocks, dtype=np.float32)
 
     def mask(self) -> Bools:
+        """Return which actions are worth taking: offers that could buy a sharper point."""
         terms, offers = self.terms, self._offers()
         allowed = np.arange(len(RUNGS)) >= self._rungs_bought[:, None]
         allowed &= self.belief.spend + (offers + terms.fee) <= terms.budget

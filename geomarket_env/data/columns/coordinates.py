@@ -33,7 +33,7 @@ _THREE_DECIMALS = re.compile(r"[.,]\d{3}")
 def find_coordinates(
     table: Table, lon: int | None, lat: int | None, options: DataOptions
 ) -> Columns:
-    """Return the columns of x and y. `lon` and `lat` are the positions that the user gave, if any."""
+    """Return the columns of x and y. `lon` and `lat` are their positions, if those were given."""
     if lon is not None and lat is not None and lon != lat:
         return Columns(lon, lat)
     given = lat if lon is None else lon
@@ -70,7 +70,7 @@ def find_coordinates(
 def _choose_pair(
     table: Table, best_tier: list[Pair], candidates: list[Pair], options: DataOptions
 ) -> Columns:
-    """Return the one pair of the best tier, with a note on the other candidates. A tie is raised."""
+    """Return the most likely pair, with a note on the others. Raise an error if two tie."""
     rivals = [pair for pair in best_tier if table.depth(pair[0]) == table.depth(best_tier[0][0])]
     chosen = _likeliest_copy(table, rivals)
     fallbacks = _fallback_pairs(table, chosen, candidates)
@@ -289,7 +289,7 @@ def _likeliest_copy(table: Table, pairs: list[Pair]) -> Pair:
         return pairs[0]
 
     def fitness(pair: Pair) -> tuple[bool, bool]:
-        """Return whether the column's latitudes are inhabited, and whether it has GeoJSON's name."""
+        """Return whether the column's latitudes are inhabited, and if it has GeoJSON's name."""
         lat = _sample_points(table, pair)[:, 1]
         fits = any(map(is_inhabited_latitude, lat[np.isfinite(lat)]))
         return fits, table.label(pair[0]).lower() in ("coordinates", "geometry")

@@ -104,7 +104,7 @@ def find_hemispheres(table: Table, columns: Columns) -> tuple[int | None, int | 
     """Return the positions of the E/W column and the N/S column, each None if there is none."""
 
     def find_column(degrees: int, signs: dict[str, float]) -> int | None:
-        """Return the column of the letters in `signs` that goes with the column `degrees`, or None."""
+        """Return the column of the letters in `signs` that goes with `degrees`, or None."""
         if table.names is None:
             candidates = [degrees + 1] if degrees + 1 < table.width else []
         else:

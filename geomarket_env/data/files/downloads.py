@@ -73,6 +73,7 @@ def fetch(name: str) -> Path:
     url = f"{mirror.rstrip('/')}/{dataset.file_name}" if mirror else dataset.url
 
     def download(url: str, target: str, _: object) -> None:
+        """Save the URL as the file `target`, with a progress bar, as pooch asks of a downloader."""
         columns = (name, BarColumn(), DownloadColumn(), TimeRemainingColumn())
         with (
             Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress,

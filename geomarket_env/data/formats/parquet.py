@@ -61,7 +61,7 @@ def _table(parquet: Any, stream: Any, source: Source) -> Table:
     file = parquet.ParquetFile(stream, metadata=metadata, read_dictionary=dictionary_columns)
 
     def batches(positions: list[int], rows: int) -> Iterator[Any]:
-        """Yield some columns in Arrow batches of at most `rows` rows, or fewer if cells are large."""
+        """Yield some columns in Arrow batches of `rows` rows, or fewer if cells are large."""
         wanted = [names[i] for i in positions]
         width = sum(size for path, size in max_cell_bytes.items() if path.startswith(tuple(wanted)))
         for group in range(metadata.num_row_groups):

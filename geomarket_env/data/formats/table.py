@@ -72,7 +72,7 @@ class Table:
 
     @classmethod
     def of(cls, names: list[str] | None, frame: pd.DataFrame, **fields: Any) -> "Table":
-        """Return the table of rows that are in memory already, with any other `fields` of `Table`."""
+        """Return the table of rows that are in memory, with any other `fields` of `Table`."""
         frame = frame.set_axis(range(len(frame.columns)), axis="columns")
         return cls(names, even_sample(frame), lambda some: iter([frame[some.positions]]), **fields)
 
@@ -93,7 +93,7 @@ class Table:
         return self._parsed(numbers, position)
 
     def points(self, position: int) -> Floats:
-        """Return one column of the sample as (n, 2) points: NaN if empty, and infinity if not one."""
+        """Return a sampled column as (n, 2) points: NaN where empty, infinity where unreadable."""
         return self._parsed(points, position)
 
     def header(self, position: int) -> str:
@@ -105,7 +105,7 @@ class Table:
         return self.header(position)[:60]
 
     def option(self, position: int) -> str | int:
-        """Return the value of an option that chooses a column: its name if usable, or its position."""
+        """Return what an option calls this column: its name if usable, or else its position."""
         name = self.names[position] if self.names else ""
         typable = name.isprintable() and name.strip() and name == self.label(position)
         return name if typable and (self.names or []).count(name) == 1 else position

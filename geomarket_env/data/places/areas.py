@@ -177,7 +177,7 @@ def suggest_area(rows: Rows, box: Box | None = None) -> str:
 
 
 def count_swapped(rows: Rows, outside: Ints, area_filter: AreaFilter) -> int:
-    """Return how many of the rows numbered `outside` would belong with their coordinates swapped."""
+    """Return how many of the rows numbered `outside` would belong if x and y were swapped."""
     # In a worldwide file some rows lie at a city's mirror image by chance, but they are few.
     sample = outside[:: 1 + len(outside) // _SAMPLED_ROWS]
     if len(outside) and (

@@ -1,4 +1,4 @@
-"""Build `Sites` from a grid, from centres or from a table's stores, and check them against users."""
+"""Build `Sites` from a grid, centres or a table's stores, and check them against users."""
 
 import math
 from itertools import compress

@@ -119,7 +119,7 @@ def _spread_within(
 
 
 def _tract_width(sample: Batch, area_filter: AreaFilter) -> float | None:
-    """Return the median width in metres of the sampled polygons in the area, or of all if none is."""
+    """Return the median width in metres of the sampled polygons in the area, or else of all."""
     inside = area_filter.contains(sample.x, sample.y)
     return median_width(sample.take(inside) if inside.any() else sample, area_filter.projection)
 

@@ -40,7 +40,7 @@ class SiteColumns:
         has_points: Whether any site is a point, and so needs a radius.
 
     Attributes:
-        names: Each row's name, or "" if it has none.
+        names: Each row's name, or else "".
         store_ids: Each row's cell in the column that groups rows into stores, if there is one.
         radii: Each row's radius in metres, or NaN if it has none.
         costs: Each row's cost in dollars, or None if it has none.
@@ -146,7 +146,7 @@ class SiteColumns:
         return len(set(texts)) == len(texts) and all(text[0].isalpha() for text in texts)
 
     def _own_name(self, position: int) -> str:
-        """Return a column's normalised header, without its unit and the objects it was nested in."""
+        """Return a column's normalised header, without its unit and its parent objects' names."""
         label = self._table.label(position)
         is_nested = self._table.depth(position) > 0
         return headings.without_unit(label.rpartition(".")[2] if is_nested else label)
@@ -232,7 +232,7 @@ class SiteColumns:
         return list(filter(holds_amount, positions))
 
     def _amounts(self, position: int) -> tuple[Floats, tuple[str, ...]]:
-        """Return a column's numbers, and the word after each, such as "km", or "" if it has none."""
+        """Return a column's numbers, and any word after each, such as "km", or "" if it has none."""
         cells, suffixes = zip(
             *map(_split_suffix, self._table.column(position).tolist()), strict=True
         )

@@ -117,7 +117,7 @@ class Stores:
             self.ambiguities.append(Ambiguity(cause, suggestions, verified=True))
 
     def catchments(self) -> list[Catchment]:
-        """Return each store's catchment in metres. A point without a radius gets a radius of NaN."""
+        """Return each store's catchment in metres. The radius of a point that has none is NaN."""
         centres = Batch(*np.array([store.point for store in self.found]).T).on_map(self.projection)
         return [
             Circle(x, y, store.radius)

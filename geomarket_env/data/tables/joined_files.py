@@ -133,7 +133,7 @@ class _JoinedFiles:
         reference, first_notes = self.reference, list(notes)
 
         def chunks(request: ColumnRequest) -> Iterator[pd.DataFrame]:
-            """Yield the table's rows a chunk at a time, with only the columns that were asked for."""
+            """Yield the rows of one file after another, a chunk at a time."""
             skipped = []
             for name, file in self._files(short_sample=True):
                 frames = None

@@ -113,7 +113,7 @@ def degree_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
 
 
 def plane_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """Return the positions (x, y) of each two columns named like x and y or easting and northing."""
+    """Return the positions (x, y) of each pair named like x and y, or easting and northing."""
     return _matching_pairs(names, EASTING, NORTHING)
 
 
@@ -140,7 +140,7 @@ def _matching_pairs(
 
 
 def _by_rest_of_name(names: list[str], usual: Sequence[str]) -> dict[tuple[str, str], list[int]]:
-    """Return the positions of the names that hold a `usual` word, by the text before and after it."""
+    """Return the positions of the names that hold a `usual` word, keyed by the text around it."""
     stems: dict[tuple[str, str], list[int]] = {}
     for position, name in enumerate(names):
         for word in re.finditer("|".join(usual), name):

@@ -99,7 +99,7 @@ def is_geojson(item: dict[Any, Any]) -> bool:
 
 
 def bare_pair(cell: Any) -> tuple[float, float] | None:
-    """Return the two numbers of a cell like "(48.86, 2.34)" as written, or None if it is no pair."""
+    """Return the two numbers of a cell like "(48.86, 2.34)" as written, or else None."""
     if isinstance(cell, str) and len(cell) <= _LONGEST_POINT:
         found = next(filter(None, (pattern.fullmatch(cell) for pattern in _PAIRS)), None)
         return None if found is None else (number(found[1]), number(found[2]))
