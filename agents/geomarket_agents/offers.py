@@ -1,4 +1,4 @@
-"""What to offer under a user's own pricing rule, where the paper's formula may not hold."""
+"""What to offer under a custom pricing rule, where the paper's formula may not hold."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from geomarket_env.support.arrays import Floats
 def without_overpaying(terms: Terms, valuations: Floats, offers: Floats) -> Floats:
     """Return the offers, with each offer of a whole valuation cut to what its accuracy costs.
 
-    Under the paper's rule only the whole valuation buys the most accurate point. A user's own rule,
+    Under the paper's rule only the whole valuation buys the most accurate point. A custom rule,
     such as a menu, may sell its most accurate point for less.
     """
     if terms.pricing.rule is None:

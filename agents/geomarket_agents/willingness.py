@@ -1,10 +1,11 @@
 """What buyers expect of posted prices: who is willing to sell, and how they differ from the rest.
 
-A posted rate is drawn at random, and a user is willing if their valuation is no higher. So the
-sellers at a low rate are the few cheapest users, and at a high rate they are nearly everyone.
-The buyer sees only the rates, so its *strata* are bands of users by rate, while place may depend on
-the bands by valuation. A *rank* is a share of the users, from the cheapest up. Valuations are
-supposed to have the paper's distribution.
+A user's *rate* is the price that the market posts for their exact location. It is drawn at random,
+and the user is willing if their valuation, which is what they want for it, is no higher. So the
+sellers at a low rate are the few cheapest users, and at a high rate they are nearly everyone. The
+buyer sees only the rates, so its *strata* are bands of users by rate, while place may depend on the
+bands by valuation. A *rank* is a share of the users, from the cheapest up. Valuations are supposed
+to have the paper's distribution.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The built-in agents under a user's own pricing rule, and on a user's own task."""
+"""The built-in agents under a custom pricing rule, and on a custom task."""
 
 import math
 import pickle

@@ -10,6 +10,9 @@ from geomarket_env.market.market import Market
 from geomarket_env.tasks.task import Cells
 from geomarket_experiments import benchmark
 
+# The trained policies rightly warn that they were not trained on these markets.
+pytestmark = pytest.mark.filterwarnings("ignore:.*This market is unlike")
+
 SITE_AGENTS = {"scout": Scout, "one-shot": OneShot}
 EVERY_AGENT = [*registry.BUILT_IN, *registry.SHIPPED, "fmc-1", *SITE_AGENTS]
 ESTIMATING = [

@@ -2,6 +2,9 @@
 
 That condition is β·Σp − c > 0: opening pays if the count is Σp, the sum over the users bought of
 the probability of being inside the region.
+
+β is the margin earned per user inside, and c is the fixed cost of opening. An *unwilling* user
+refuses every offer, as many do under posted prices.
 """
 
 from collections.abc import Iterator, Mapping

@@ -2,6 +2,9 @@
 
 There, users sell exact points only, and the count has a beta-binomial prior: the share of users
 inside the region is Beta(a, b).
+
+The *count* is the number of users inside the region. The *threshold* is the count at which opening
+breaks even, and the *margin* is the dollars earned per user.
 """
 
 import math
@@ -88,6 +91,7 @@ class Optimal(BatchAgent):
         self.bought = self.found = 0
 
     def strategy(self) -> Strategy:
+        """Buy one exact point at a time while the plan says to, then return OPEN or CANCEL."""
         terms = self.terms
         queue = np.argsort(terms.valuations, kind="stable")
         if terms.max_epsilon < math.inf:  # An exact point passes every cap on privacy loss.

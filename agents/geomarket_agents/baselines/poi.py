@@ -18,6 +18,7 @@ class PoI(Baseline):
     from_paper = True
 
     def orders(self) -> Iterator[Order]:
+        """Yield orders for exact points, cheapest first, until the opening condition holds."""
         terms = self.terms
         share_of_area = min(terms.region.surface / terms.area.surface, 1)
         worth_buying = np.flatnonzero(terms.valuations < terms.margin * share_of_area)

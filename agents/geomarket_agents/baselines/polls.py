@@ -1,4 +1,9 @@
-"""Three usual ways to buy private data, each of which polls a random sample once."""
+"""Three usual ways to buy private data, each of which polls a random sample once.
+
+The *count* is the number of users inside the region. Opening pays if the count passes the
+*threshold*. A user's *valuation* is the price of their exact location. An *unwilling* user refuses
+every offer, as many do under posted prices.
+"""
 
 import math
 from dataclasses import dataclass
@@ -49,6 +54,7 @@ class Poll(BatchAgent):
         return float(points["inside"].sum() / max(sellers, 1))
 
     def strategy(self) -> Strategy:
+        """Poll one random sample, then return OPEN if its estimated count pays, or CANCEL."""
         valuations = self.terms.valuations
         self.belief = Belief(self.terms)
         self._estimate = 0.0
@@ -103,6 +109,7 @@ class EscalatingOffer(Poll):
     share: float = 0.01
 
     def ask(self, users: Ints, price: float) -> Purchases:
+        """Yield one order for each doubling of `price`, to the users with no sharp point yet."""
         for doublings in range(MAX_OFFERS_PER_USER):
             offer = price * 2**doublings
             can_offer_more = offer < self._highest_offers(users)
@@ -132,6 +139,7 @@ class HorvitzThompson(Poll):
     share: float = 0.01
 
     def ask(self, users: Ints, price: float) -> Purchases:
+        """Yield one order, with a random price of at least `price` dollars for each user."""
         self._lowest_price = price
         highest_price = self._price_of_sharp_points(np.array([self._greatest_valuation()]))
         prices = price / (1 - self.rng.random(len(users))) ** 2

@@ -1,4 +1,8 @@
-"""`tally`, the simple counting rule that every published score is compared with."""
+"""`tally`, the simple counting rule that every published score is compared with.
+
+The *count* is the number of users inside the region. The *threshold* is the count at which opening
+breaks even, and the *margin* is the dollars earned per user.
+"""
 
 import math
 from collections.abc import Generator
@@ -55,6 +59,7 @@ class Tally(BatchAgent):
     asked = sold = found = 0
 
     def strategy(self) -> Strategy:
+        """Buy growing batches until the last was not worth its cost. Return OPEN or CANCEL."""
         queue = np.argsort(self.terms.valuations, kind="stable")
         self.asked = self.sold = self.found = 0
         cost = 0.0  # The dollars spent since the last batch in which anybody sold.

@@ -1,4 +1,10 @@
-"""A sample that grows in rounds, each planned against a posterior. `bayes` and `scout` share it."""
+"""A sample that grows in rounds, each planned against a posterior. `bayes` and `scout` share it.
+
+The *count* is the number of users inside the region. A *stratum* is a band of users by valuation,
+which is the price of their exact location. A user's *uncertainty* is p·(1 − p), where p is their
+probability of being inside the region. To *settle* a user is to buy ever more accurate points from
+them, while that pays.
+"""
 
 from collections.abc import Generator
 

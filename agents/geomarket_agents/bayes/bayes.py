@@ -4,6 +4,7 @@ It repeats three steps: update the posterior over a grid of hypotheses (`posteri
 purchases that remove the most variance per dollar (`planning.py`), and make the first of them
 (`adaptive_sample.py`). The package uses these terms:
 
+- The *count* is the number of users inside the region. Opening pays if it passes the *threshold*.
 - A *stratum* is a band of users by valuation, such as the cheapest tenth.
 - A user's *uncertainty* is p·(1 − p), where p is their probability of being inside the region.
 - To *settle* a user is to buy ever more accurate points from them, until the next would cost more
@@ -37,6 +38,7 @@ class Bayes(BatchAgent):
     """
 
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
+        """Begin an episode with an empty sample, and with the prior as the posterior."""
         super().reset(info, seed)
         terms = self.terms
         self.survey = RegionSurvey(terms)
@@ -55,12 +57,14 @@ class Bayes(BatchAgent):
         self._update_posterior()
 
     def strategy(self) -> Strategy:
+        """Buy rounds while one pays, then return OPEN if the mean count does, or CANCEL."""
         threshold, margin = self.terms.threshold, self.terms.margin
         while (yield from self._sample.buy_round(self.posterior, threshold, margin)):
             self._update_posterior()
         return OPEN if self.estimate() > threshold else CANCEL
 
     def _update_posterior(self) -> None:
+        """Set `posterior` from all the points bought so far."""
         sample, survey = self._sample, self.survey
         self.posterior = posterior_given(
             self._hypotheses,

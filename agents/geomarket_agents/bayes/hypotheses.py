@@ -4,6 +4,9 @@ A hypothesis has a share of users inside the region, and a *shift*: how much dea
 those users are than the city's. As in `voi/count.py`, a shift is measured in normal scores, the
 standard normal quantiles of the valuations' ranks. Together the two give the chance that a user of
 each stratum is inside.
+
+A *stratum* is a band of users by valuation, which is the price of their exact location. The
+*threshold* is the number of users inside at which opening breaks even.
 """
 
 import functools

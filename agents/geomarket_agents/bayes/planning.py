@@ -2,6 +2,11 @@
 
 A plan is a list of *moves*. A move either asks more users of one group, or *refines* the users
 already bought: it doubles what their uncertainty is worth, so that they are settled more finely.
+
+The *count* is the number of users inside the region. A *stratum* is a band of users by valuation,
+which is the price of their exact location. A user's *uncertainty* is p·(1 − p), where p is their
+probability of being inside the region. To *settle* a user is to buy ever more accurate points from
+them, while that pays.
 """
 
 import math
@@ -147,6 +152,7 @@ def _greedy_plan(
     strata = len(unsold)
     covariance, covariance_with_count = posterior.covariance.copy(), np.empty(strata)
     for s in range(strata):
+        # The share among the unsold users varies as the stratum's chance does, plus binomial noise.
         covariance[s, s] += sampling_variance[s] / max(unsold[s], 1.0)
         covariance_with_count[s] = (posterior.leverage[s] - (unsold[s] == 0)) * sampling_variance[s]
     planned = np.zeros(strata)  # The sellers that the moves so far add to each stratum.
@@ -161,6 +167,7 @@ def _greedy_plan(
     )
     moves, cost, removed = 0, 0.0, 0.0
     while moves < MAX_MOVES and removed < NEARLY_ALL * posterior.variance:
+        # Find the best move. Refining is the first candidate, and then each group is tried.
         affordable = most_cost - cost
         best_group, best_users, best_cost = REFINE, 0, settling_cost * (REFINED_COST - 1)
         best_rate = 0.0  # The variance removed per dollar.
@@ -189,6 +196,7 @@ def _greedy_plan(
         if best_rate == 0:
             break
 
+        # Add that move to the plan, and update the filter as if its data had been seen.
         if best_group == REFINE:
             removed += from_noise * (1 - REFINED_VARIANCE)
             from_noise *= REFINED_VARIANCE

@@ -1,4 +1,10 @@
-"""The posterior of the count, given the points bought, and what more data would be worth."""
+"""The posterior of the count, given the points bought, and what more data would be worth.
+
+The *count* is the number of users inside the region. The *threshold* is the count at which opening
+breaks even. A *stratum* is a band of users by valuation, which is the price of their exact
+location. A user's *uncertainty* is p·(1 − p), where p is their probability of being inside the
+region.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,8 +16,9 @@ from geomarket_env.belief.gaussian import normal_cdf
 from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.compiled import compiled
 
-# Users at one venue are misjudged together, so this share of the uncertainty is fully correlated.
-CORRELATED_SHARE = 0.6
+# Users at one venue are misjudged together, so their errors add up instead of cancelling. As a
+# heuristic, the count gets one more error, whose standard deviation is this times Σ uncertainty.
+SHARED_ERROR = 0.6
 CERTAIN = 0.002  # A user with less uncertainty than this is simply counted as inside or outside.
 FACTORS_PER_LOGARITHM = 32  # A product of this many likelihoods cannot overflow.
 NEGLIGIBLE_LOG_ODDS = 12  # A hypothesis this far behind the best one is dropped.
@@ -64,6 +71,8 @@ def posterior_given(
     likely, weights = _likely_hypotheses(log_weights)
     sampling_variance, covariance = _stratum_moments(grid.inside, likely, weights)
 
+    # A user found inside counts once for themselves. They also raise each stratum's chance, by the
+    # regression coefficient covariance / sampling variance, which applies to all its unsold users.
     leverage = np.ones(len(unsold))
     independent_error = common_error = 0.0
     for s in range(len(unsold)):
@@ -71,7 +80,7 @@ def posterior_given(
             leverage[s] += covariance[s, t] * unsold[t] / sampling_variance[s]
         independent_error += uncertainties[s] * leverage[s] ** 2
         common_error += uncertainties[s] * leverage[s]
-    correlated_error = (CORRELATED_SHARE * common_error) ** 2
+    correlated_error = (SHARED_ERROR * common_error) ** 2
 
     # Under one hypothesis, the unsold users of each stratum add a binomial count.
     means = found[likely]

@@ -1,4 +1,8 @@
-"""How `bayes` and `scout` price the points with which they settle a user."""
+"""How `bayes` and `scout` price the points with which they settle a user.
+
+To *settle* a user is to buy ever more accurate points from them, while that pays. A `Survey` does
+that, and keeps what was learned.
+"""
 
 import numpy as np
 

@@ -1,6 +1,11 @@
 """The users who have sold nothing yet: how they are grouped, and what they are offered.
 
 There are four cases, since valuations are public or private, and users may or may not be unwilling.
+
+A *stratum* is a band of users by valuation, which is the price of their exact location. To *settle*
+a user is to buy ever more accurate points from them, while that pays. An *unwilling* user refuses
+every offer, as many do under posted prices. Where that can happen, the price that the market
+publishes for a user is called their *rate*.
 """
 
 import math
@@ -25,7 +30,7 @@ from geomarket_env.support.ordering import stable_order
 Quote = Callable[[Floats], tuple[Floats, Floats]]
 """A quote takes valuations, and returns each user's first offer and the cost of settling them."""
 
-# A user's own pricing rule may be slow, so costs are interpolated between the users at these ranks.
+# A custom pricing rule may be slow, so costs are interpolated between the users at these ranks.
 QUOTED_RANKS = np.linspace(0, 1, 48) ** 2
 # Where valuations are private, offers are aimed at these shares of the greatest valuation.
 OFFER_LEVELS = np.array([0.03, 0.08, 0.2, 0.45, 1])
@@ -115,6 +120,7 @@ class PublicRates(PublicValuations):
             self._prior_chances = willing_share(rate_ranks)
 
     def groups(self) -> Groups:
+        """Return groups whose indices count expected sellers instead of users."""
         chances = np.minimum(self._prior_chances * self._turnout.factor, 1)
         self._running_sellers = np.append(0, chances.cumsum())
         cost_by_user = np.append(0, (chances * self._settling_costs + self._fee).cumsum())
@@ -124,6 +130,7 @@ class PublicRates(PublicValuations):
         return Groups(starts, ends, cost_by_seller, self._sale_chances, self._unsold)
 
     def first_offers(self, asks: Ints) -> Order:
+        """Return offers to as many users of each group as should yield `asks` sellers."""
         sellers_after = self._running_sellers[self._starts] + asks
         stops = np.clip(self._running_sellers.searchsorted(sellers_after), self._starts, self._ends)
         return super().first_offers(stops - self._starts)
@@ -162,6 +169,7 @@ class PrivateValuations:
         self._costs = self._fee + accepting * self._seller_costs  # The dollars per user asked.
 
     def groups(self) -> Groups:
+        """Share the unasked users equally among the prices, and return those groups."""
         self._users = np.append(self._unasked, self._refusers)
         group_count = len(self._offers)
         edges = np.arange(group_count + 1) * len(self._unasked) // group_count
@@ -174,6 +182,7 @@ class PrivateValuations:
         return Groups(self._starts, edges[1:], running_cost, self._sale_chances, unsold)
 
     def first_offers(self, asks: Ints) -> Order:
+        """Return offers at each group's price, adjusted for the users who refused before."""
         self._asked_groups, self._asked = _fronts(self._starts, asks)
         users = self._users[self._asked]
         usual, retry = self._offers[self._asked_groups], self._next_offers[users]
@@ -185,6 +194,7 @@ class PrivateValuations:
         return Order(users, prices)
 
     def take_in(self, sales: Records, sold: Bools) -> Ints:
+        """Queue the refusers for another offer, and return each seller's guessed stratum."""
         passed_over = np.delete(np.arange(len(self._users)), self._asked)
         never_asked = passed_over < len(self._unasked)
         self._unasked = self._users[passed_over[never_asked]]
@@ -224,6 +234,7 @@ class PrivateRates(PrivateValuations):
                 chances *= willing_share(middle_ranks)
 
     def groups(self) -> Groups:
+        """Return the groups, with chances of a sale corrected by the refusals seen so far."""
         self._sale_chances = self._prior_chances * min(self._turnout.factor, 1)
         self._costs = self._fee + self._sale_chances.sum(axis=1) * self._seller_costs
         return super().groups()

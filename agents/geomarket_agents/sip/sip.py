@@ -13,7 +13,8 @@ Algorithm 1 is a loop, which is written here as its two halves so that it can ru
     OPEN
 
 Σp is the sum, over the users bought, of the probability of being inside the region. `eip.py` has
-the expected incremental profit (EIP), Algorithm 2 and the paper's other symbols.
+the expected incremental profit (EIP), Algorithm 2 and the paper's other symbols. An *unwilling*
+user refuses every offer, as many do under posted prices. The paper has no such users.
 """
 
 import math
@@ -150,6 +151,7 @@ class SIP(Agent):
         check_flag("literal", self.literal)
 
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
+        """Begin an episode, with nobody probed and an empty queue."""
         super().reset(info, seed)
         terms = self.terms
         self.belief = Belief(terms)
@@ -186,7 +188,7 @@ class SIP(Agent):
     def _first_offers(self) -> Floats:
         """Return (users,) the dollars of each first offer: q₀, or the valuation if that is less.
 
-        A user's own pricing rule may sell nothing at q₀. The first offer is then the lowest of the
+        A custom pricing rule may sell nothing at q₀. The first offer is then the lowest of the
         candidate prices q₀·h, q₀·h² and so on that does buy a point.
         """
         pricing, valuations = self.terms.pricing, self.terms.valuations

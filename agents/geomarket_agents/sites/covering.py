@@ -1,4 +1,9 @@
-"""The covering problem: open at most K sites, to maximise users covered less thresholds."""
+"""The covering problem: open at most K sites, to maximise users covered less thresholds.
+
+A *patch* is a group of users who are all covered by the same set of sites. A site's *threshold* is
+the number of users that pays its fixed cost, and a choice's *net users* are the users that it
+covers, less the thresholds of its sites.
+"""
 
 import math
 import time

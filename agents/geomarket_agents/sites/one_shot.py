@@ -1,4 +1,8 @@
-"""The baseline among sites: one purchase from each user of a fixed sample, taken at face value."""
+"""The baseline among sites: one purchase from each user of a fixed sample, taken at face value.
+
+A site's *threshold* is the number of users that pays its fixed cost. An *unwilling* user refuses
+every offer, as many do under posted prices.
+"""
 
 import math
 from collections.abc import Generator
@@ -50,6 +54,7 @@ class OneShot(SiteAgent):
         self.time_limit = check_time_limit(time_limit)
 
     def strategy(self) -> Strategy:
+        """Buy the sample, and return the choice that would be best if its points were exact."""
         terms, valuations = self.terms, self.terms.valuations
         users = len(valuations)
         sigma = self.sigma

@@ -28,6 +28,7 @@ class SiteOracle(SiteAgent):
         self.time_limit = check_time_limit(time_limit)
 
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
+        """Begin an episode, and solve for the best sites from the true users in `info`."""
         super().reset(info, seed)
         if "oracle_patches" not in info:
             raise GeoMarketError(

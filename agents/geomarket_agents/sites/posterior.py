@@ -9,6 +9,8 @@ cities differ in five ways:
 - whether the users near a site's edge are, all together, more often inside it or outside;
 - where the users are whom only the prior speaks for;
 - how much cheaper or dearer each site's users are than the city's.
+
+A *patch* is a group of users who are all covered by the same set of sites.
 """
 
 import math

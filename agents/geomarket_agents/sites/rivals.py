@@ -2,6 +2,11 @@
 
 A *rival* is the best choice of sites in one simulated city, where that is not the current choice.
 Its *lead* is the users that it covers, less the users that the current choice covers.
+
+A *simulated city* is one sample from the posterior of where users are. A *patch* is a group of
+users who are all covered by the same set of sites. A site's *threshold* is the number of users that
+pays its fixed cost, and a choice's *net users* are the users that it covers, less the thresholds of
+its sites. A *stratum* is a band of users by valuation.
 """
 
 import math
@@ -17,10 +22,13 @@ from geomarket_env.rules.candidate_sites import Sites
 from geomarket_env.support.arrays import Floats, Ints
 from geomarket_env.support.compiled import compiled
 
-# Users at one venue are misjudged together, so this share of the variance is fully correlated.
-CORRELATED_SHARE = 0.25
+# Users at one venue are misjudged together, so their errors add up instead of cancelling. As a
+# heuristic, a lead gets one more error, whose standard deviation is this times Σ users' variances.
+SHARED_ERROR = 0.25
 # A typical rival is taken to trail by this many standard deviations, however far it seems to.
-# A plan is valued as if bought at once, which would give up too soon on a rival that is far behind.
+# The planner values data as one purchase that is paid in full before any of it is seen. For a rival
+# that is far behind, such a purchase rarely pays, so the planner would stop. In truth the buyer can
+# buy a little, and go on only if the rival gains. Moving the rival closer makes up for that.
 DEVIATIONS_BEHIND = 0.75
 
 
@@ -51,19 +59,32 @@ class Rivals:
     def typical_lead(self, sample: AdaptiveSample) -> Posterior:
         """Return the posterior of a typical rival's lead, in users.
 
-        It has the form in which `bayes` holds a region's count, so that one planner serves both.
+        It is one normal distribution, in the form in which `bayes` holds the number of users in a
+        region, so that one planner serves both. Its variance has two parts: the sampled users'
+        points are noisy, and the other users have not been seen at all.
         """
-        posterior, weights, unsold = self._posterior, self._posterior.weights, sample.groups.unsold
-        leverage, rates, covariance = weights.leverage, weights.relative_rates, weights.covariance
+        posterior, weights = self._posterior, self._posterior.weights
+        unsold = sample.groups.unsold  # (strata,) the users who are not in the sample.
+        leverage = weights.leverage  # (strata,) the users that each sampled one stands for.
         lead_per_user = self._lead_per_user(posterior.cover)
-        # These users are covered by a rival or by the current choice, but not by both.
-        contested = np.mean(posterior.mean @ np.abs(lead_per_user))
-        contested_share = max(contested / (len(sample.users) + unsold.sum()), 1e-12)
+
+        # From noise: leverage multiplies a user's error, so its square multiplies the variance.
         user_variances = _lead_variances(posterior.drawn_patches, lead_per_user)
         uncertainties = np.bincount(sample.strata, user_variances, len(unsold)).astype(np.float64)
-        correlated_error = (CORRELATED_SHARE * uncertainties @ leverage) ** 2
-        from_noise = float(uncertainties @ leverage**2 + correlated_error)
-        from_sampling = float(contested_share * (unsold @ covariance @ unsold + unsold @ rates))
+        shared_variance = (SHARED_ERROR * uncertainties @ leverage) ** 2
+        from_noise = float(uncertainties @ leverage**2 + shared_variance)
+
+        # From sampling: only *contested* users move a lead, by 1 or -1 each. They are those whom a
+        # rival or the current choice covers, but not both.
+        contested = np.mean(posterior.mean @ np.abs(lead_per_user))
+        contested_share = max(contested / (len(sample.users) + unsold.sum()), 1e-12)
+        # Times that share, `rates` is (strata,) each stratum's chance of being contested, and
+        # `covariance` is (strata, strata) the posterior covariance of the strata's mean leads.
+        rates, covariance = weights.relative_rates, weights.covariance
+        from_unknown_means = unsold @ covariance @ unsold
+        from_single_users = unsold @ rates  # As for a Poisson count, whose variance is its mean.
+        from_sampling = float(contested_share * (from_unknown_means + from_single_users))
+
         variance = from_sampling + from_noise + 1e-9
         mean = -DEVIATIONS_BEHIND * math.sqrt(variance)
         return Posterior(

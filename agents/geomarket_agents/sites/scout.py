@@ -1,4 +1,9 @@
-"""`scout`, a chooser of sites that pays only for data that could change its choice."""
+"""`scout`, a chooser of sites that pays only for data that could change its choice.
+
+A site's *catchment* is the area whose users it covers. A *patch* is a group of users who are all
+covered by the same set of sites. A *rival* is a choice of sites that might be better than the
+current one, and the *regret* is what the current one is expected to lose to the best rival.
+"""
 
 import math
 from collections.abc import Mapping
@@ -74,6 +79,7 @@ class Scout(SiteAgent):
     """
 
     def reset(self, info: Mapping[str, Any], seed: int | None = None) -> None:
+        """Begin an episode with an empty sample, and make a first choice from the prior alone."""
         super().reset(info, seed)
         self.survey = SiteSurvey(self.terms, self.site_width, self.rng)
         self.belief = self.survey.belief
@@ -90,6 +96,7 @@ class Scout(SiteAgent):
         self._choose()
 
     def strategy(self) -> Strategy:
+        """Buy rounds while telling the rivals apart pays, then return the choice of sites."""
         while (rivals := self.survey.rivals).regret > NO_REGRET:
             lead = rivals.typical_lead(self._sample)
             # There are many rivals, so the typical one stands for as many as make up the regret.
@@ -177,6 +184,7 @@ class Scout(SiteAgent):
         ]
 
     def reason(self) -> str:
+        """Return a sentence that gives the sample, its cost, and the estimate of each open site."""
         if not self.sampled:
             return "It could buy no sample that was worth its cost, so it opens nothing."
         opened = [

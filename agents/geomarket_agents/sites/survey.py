@@ -1,4 +1,8 @@
-"""How `scout` settles users: it buys more accurate points of those who could change its choice."""
+"""How `scout` settles users: it buys more accurate points of those who could change its choice.
+
+To *settle* a user is to buy ever more accurate points from them, while that pays. A *rival* is
+another choice of sites, and its *lead* is how many more users it covers than the current choice.
+"""
 
 import numpy as np
 

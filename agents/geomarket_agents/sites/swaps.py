@@ -1,4 +1,9 @@
-"""A quick local search for a good choice of sites, for callers that need hundreds of choices."""
+"""A quick local search for a good choice of sites, for callers that need hundreds of choices.
+
+A *patch* is a group of users who are all covered by the same set of sites. A site's *threshold* is
+the number of users that pays its fixed cost, and a choice's *net users* are the users that it
+covers, less the thresholds of its sites.
+"""
 
 from typing import Any, NamedTuple, TypeAlias
 

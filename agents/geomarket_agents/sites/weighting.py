@@ -1,9 +1,10 @@
 """How many users each one in `scout`'s sample stands for, given that the sample favours the cheap.
 
-A *stratum* is a band of users by valuation. As in `bayes/hypotheses.py`, a site's users may be
-*shifted* toward the cheap or the dear strata. `bayes` weighs the shifts for one region. Here one
-set of weights serves every site: those of the best linear estimate, for sites that are shifted as
-the fuller ones seem to be.
+A *stratum* is a band of users by valuation, the price of their exact location. *Pseudo-users* are
+imaginary users who express the prior as if it were an earlier sample. As in `bayes/hypotheses.py`,
+a site's users may be *shifted* toward the cheap or the dear strata. `bayes` weighs the shifts for
+one region. Here one set of weights serves every site: those of the best linear estimate, for sites
+that are shifted as the fuller ones seem to be.
 
 A site's *relative rate* in a stratum is the share of that stratum's users who are in the site,
 divided by the share of all users who are.
@@ -97,6 +98,8 @@ class SitePrior:
         # The share of all users that a full site holds, as a mean that is weighted by that share.
         full_share = max(np.sum(found**2) / max(found.sum() * bought.sum(), 1), break_even_share)
         rates, rate_covariance = self._typical_relative_rates(hits, bought)
+        # Before any data, the strata's shares vary together because the site's size is unknown, and
+        # apart because its shift is. Each stratum's sample then narrows that, by a Kalman update.
         covariance = np.outer(rates, rates) / self.pseudo_users
         covariance += min(full_share, 0.5) * rate_covariance
         # After the updates this is each stratum's covariance with a site's count of unsold users.

@@ -1,10 +1,11 @@
-"""The posterior of a region's count, given a sample that favours cheap users.
+"""The posterior of a region's *count* of users, for the value-of-information buyer, `voi`.
 
-Such a sample misleads if people in the region charge more, or less, than the rest. To allow for
-that, each user's valuation is turned into a *normal score*: the standard normal quantile of its
-rank. The scores of the region's users may have a *shifted* mean. Given the shift, each of those
-users was sampled with a known probability, and a gamma prior on the count is conjugate. The
-posterior mixes the shifts by how well each explains the valuations of the users found inside.
+That buyer's sample favours users with a low *valuation*, the price of their exact location. Such a
+sample misleads if people in the region charge more, or less, than the rest. To allow for that, each
+user's valuation is turned into a *normal score*: the standard normal quantile of its rank. The
+scores of the region's users may have a *shifted* mean. Given the shift, each of those users was
+sampled with a known probability, and a gamma prior on the count is conjugate. The posterior mixes
+the shifts by how well each explains the valuations of the users found inside.
 
 A *stratum* is a band of valuations. A user's *uncertainty* is p·(1 − p), the variance of whether
 they are inside, where p is their probability of being so.
@@ -21,15 +22,16 @@ from geomarket_env.support.arrays import Floats
 
 STRATA = 24
 PRIOR_SHAPE = 0.07  # The shape of the gamma prior. It is small, as most regions are nearly empty.
-PRIOR_SCALE = 2.0  # The scale of the gamma prior, in thresholds.
+PRIOR_SCALE = 2.0  # The scale of the gamma prior, as a multiple of the break-even count.
 SHIFTS = 21  # The number of shifts considered, beside none at all.
 MAX_SHIFT = 2  # The greatest of them, in normal scores.
 NO_SHIFT_PROBABILITY = 0.7  # The prior probability that valuations are unrelated to place.
 SHIFT_SCALE = 0.45  # Otherwise the shift has a Student t prior with this scale,
 SHIFT_DEGREES_OF_FREEDOM = 5  # and this many degrees of freedom.
 SHIFTED_SPREAD = 0.9  # The standard deviation of the region's scores when they are shifted.
-# Users at one venue are misjudged together, so this share of the uncertainty is fully correlated.
-CORRELATED_SHARE = 0.7
+# Users at one venue are misjudged together, so their errors add up instead of cancelling. As a
+# heuristic, the count gets one more error, whose standard deviation is this times Σ uncertainty.
+SHARED_ERROR = 0.7
 TINY = 1e-6  # Keeps each gamma distribution's mean and variance positive.
 
 
@@ -62,12 +64,21 @@ def default_shifts(
 
 @functools.cache
 def _shift_model(posted_prices: bool) -> tuple[Floats, Floats, Floats]:
-    """Return `voi`'s `stratum_shares`, their logarithms, and each shift's log prior."""
+    """Return the three tables with which `CountPosterior` weighs the shifts.
+
+    Returns:
+        (shifts, strata) the share of the region's users that buying a whole stratum would find
+        under each shift; the logarithms of those shares; and (shifts,) each shift's log prior.
+    """
     ranks = np.linspace(0, 1, STRATA + 1)
     shares, prior = default_shifts(special.ndtri(ranks), SHIFTS, NO_SHIFT_PROBABILITY)
     if posted_prices:
-        # The strata are then bands of rates, and the sellers in each have a mixture of valuations.
-        shares = shares @ valuation_mixtures(ranks)[:STRATA].T
+        # The buyer then sees each user's posted price in place of their valuation, so its strata
+        # are bands of posted prices. Those who sell in one band come from all the bands of
+        # valuations below that price, so that band's share is an average of those bands' shares.
+        # The last row of the mixtures is for the users who refuse, whom no sample holds.
+        sellers_mixtures = valuation_mixtures(ranks)[:-1]
+        shares = shares @ sellers_mixtures.T
     return shares, np.log(shares), np.log(prior)
 
 
@@ -78,7 +89,7 @@ class CountPosterior:
         hits: (strata,) the expected number of sampled users who are inside the region.
         sampled: (strata,) the share of each stratum that was sampled.
         uncertainty: Σ p·(1 − p) over the sampled users.
-        threshold: The count that matters, which sets the scale of the prior.
+        threshold: The count at which opening breaks even, which sets the scale of the prior.
         posted_prices: Whether the users sampled are those who accepted a posted price.
 
     Attributes:
@@ -99,6 +110,7 @@ class CountPosterior:
         prior_rate = 1 / (PRIOR_SCALE * max(threshold, 1))
         found = hits.sum()
         seen = shares @ sampled  # By shift, the share of the region's users that was sampled.
+        # The users found are Poisson with mean count × seen, so the gamma prior is updated thus.
         shape, rate = PRIOR_SHAPE + found, prior_rate + seen
         log_weights = log_shift_prior + log_shares @ hits - shape * np.log(rate)
         weights = np.exp(log_weights - log_weights.max())
@@ -106,7 +118,8 @@ class CountPosterior:
 
         unseen = shape * np.maximum(1 - seen, 0) / rate  # Negative binomial, given the shift.
         leverage = (1 + prior_rate) / rate  # The users that each one found stands for.
-        from_noise = (uncertainty + (CORRELATED_SHARE * uncertainty) ** 2) * leverage**2
+        # Each uncertain user's own variance, plus the square of the error that they share.
+        from_noise = (uncertainty + (SHARED_ERROR * uncertainty) ** 2) * leverage**2
         self._means = found + unseen + TINY
         variances = unseen * leverage + from_noise + TINY
         self._rates = self._means / variances

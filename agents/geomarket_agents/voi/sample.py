@@ -1,4 +1,7 @@
-"""The order in which `voi` samples users: at random, but cheap ones sooner."""
+"""The order in which `voi` samples users: at random, but cheap ones sooner.
+
+A *stratum* is a band of users by valuation, which is the price of their exact location.
+"""
 
 import numpy as np
 

@@ -2,6 +2,10 @@
 
 To *settle* a user is to buy ever more accurate points from them, until the next would cost more
 than it is worth. A user's *uncertainty* is p·(1 − p), where p is their probability of being inside.
+
+Its name stands for *value of information*. The *count* is the number of users inside the region.
+The *threshold* is the count at which opening breaks even, and the *margin* is the dollars earned
+per user.
 """
 
 import functools
@@ -79,6 +83,7 @@ class VOI(BatchAgent):
         self.posterior, _ = _before_buying(self.terms.threshold)
 
     def strategy(self) -> Strategy:
+        """Buy rounds of growing effort while one pays, then return OPEN or CANCEL."""
         effort = self._first_effort()
         for _ in range(MAX_ROUNDS):
             if not effort:

@@ -1,4 +1,8 @@
-"""One agent's choice with one seed: what it is really worth, and what the agent believed of it."""
+"""One agent's choice with one seed: what it is really worth, and what the agent believed of it.
+
+The *Oracle* is the agent that is told the true locations for free. A site's *threshold* is the
+number of users that pays its fixed cost.
+"""
 
 import itertools
 from dataclasses import dataclass

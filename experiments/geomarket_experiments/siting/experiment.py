@@ -1,4 +1,8 @@
-"""A choice of sites: which agents choose among which candidates, and with which seeds."""
+"""A choice of sites: which agents choose among which candidates, and with which seeds.
+
+The *Oracle* is the agent that is told the true locations for free. A *patch* is a group of users
+who are all covered by the same set of sites.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -101,6 +105,7 @@ class SiteChoice(Experiment):
         return [Unit(0, agent, seed, range(1)) for agent in agents for seed in self.seeds]
 
     def description(self) -> dict[str, Any]:
+        """Return the JSON by which a results folder recognises this experiment."""
         settings = {"scenario": self.scenario, **vars(self.settings), **self.agent_settings}
         return {
             "sites": {"count": len(self.sites), "sha256": self.sites.digest()},
@@ -134,6 +139,7 @@ class SiteChoice(Experiment):
             return agent, play(agent, env, seed)
 
     def play(self, unit: Unit, env: SitesEnv) -> Records:
+        """Play one agent with one seed, and return (1,) that episode's row of results."""
         agent, outcome = self.episode(list(self.agents)[unit.agent], unit.seed, env)
         market, best = env.market, self.best
         ending = outcome._asdict() | {

@@ -1,4 +1,8 @@
-"""From episodes to what a user wants to know: which sites to open, and how each agent did."""
+"""From episodes to what the caller wants to know: which sites to open, and how each agent did.
+
+The *Oracle* is the agent that is told the true locations for free. An agent's *regret* is the
+Oracle's profit less its own.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,4 +1,9 @@
-"""What each site adds to others. A user whom several sites cover counts once."""
+"""What each site adds to others. A user whom several sites cover counts once.
+
+A *patch* is a group of users who are all covered by the same set of sites. A site's *threshold* is
+the number of users that pays its fixed cost, and a choice's *net users* are the users that it
+covers, less the thresholds of its sites.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 

@@ -1,4 +1,7 @@
-"""The map of the candidates and of the answer."""
+"""The map of the candidates and of the answer.
+
+A site's *catchment* is the area whose users it covers.
+"""
 
 import math
 from collections.abc import Callable

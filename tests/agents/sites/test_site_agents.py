@@ -175,17 +175,19 @@ def test_scouts_intervals_say_nothing_when_its_points_are_too_noisy(make):
 
 
 @pytest.mark.slow
-def test_scouts_intervals_hold_for_wide_catchments_under_a_cap():
+def test_scouts_range_for_all_its_sites_holds_with_wide_catchments_under_a_cap():
     held, scout = [], Scout()
-    for seed in range(430, 436):
-        city = synthetic_city(seed)
-        market = {"sites": city.points[:12], "radius": 4000, "max_sites": 4, "threshold": 200}
-        env = SitesEnv(data=city, max_epsilon=0.15, **market)
-        play(scout, env, seed)
-        counts = env.market.patches.counts()
-        held += [why.low <= counts[why.site] <= why.high for why in scout.explain() if why.chosen]
+    for seed in range(6):
+        city = synthetic_city(430 + seed)
+        centres = city.points[np.random.default_rng(seed).choice(len(city), 20, replace=False)]
+        market = {"sites": centres, "radius": 4000, "max_sites": 4, "threshold": 200}
+        outcome = play(scout, SitesEnv(data=city, max_epsilon=0.15, **market), seed)
         assert not scout.points_too_noisy
-    assert np.mean(held) >= 0.85
+        cover, cities = scout.worlds()
+        is_covered = cover[:, list(scout.chosen)].sum(axis=1) > 0
+        low, high = np.quantile(cities @ is_covered, [0.05, 0.95])
+        held.append(low <= outcome.true_count <= high)
+    assert np.mean(held) >= 0.8
 
 
 def test_an_agent_in_the_wrong_environment_is_told(make, town):
