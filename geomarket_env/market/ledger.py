@@ -23,7 +23,7 @@ SELLER = np.dtype(
         ("valuation", "f8"),  # The price of an exact point from now on.
         ("paid", "f8"),
         ("precision", "f8"),  # The sum of 1/σ² over the user's sales.
-        ("leak", "f8"),  # The privacy cost so far, which `rules.privacy` turns into ε.
+        ("privacy_cost", "f8"),  # The privacy cost so far, which `rules.privacy` turns into ε.
         ("sales", "i4"),
         ("unwilling", "i4"),  # 1 if the procurement rule has this user refuse every offer.
     ]
@@ -39,7 +39,7 @@ BOOK = np.dtype(
         ("reaction", "f8"),
         ("fee", "f8"),
         ("reserve", "f8"),
-        ("max_leak", "f8"),  # The privacy cost at which a user reaches `max_epsilon`.
+        ("max_privacy_cost", "f8"),  # The privacy cost at which a user reaches `max_epsilon`.
         ("typical", "f8"),  # The valuation that the buyer is told where valuations are private.
         ("spend", "f8"),
         ("private", "i8"),
@@ -64,7 +64,7 @@ def open_book(
     reaction: float,
     fee: float,
     reserve: float,
-    max_leak: float,
+    max_privacy_cost: float,
     private: bool,
     typical: float,
     seed: int,
@@ -75,7 +75,7 @@ def open_book(
     book = books[0]
     book.noise_scale, book.pricing_address = noise_scale, pricing_address
     book.budget, book.fee = budget, fee
-    book.reaction, book.reserve, book.max_leak = reaction, reserve, max_leak
+    book.reaction, book.reserve, book.max_privacy_cost = reaction, reserve, max_privacy_cost
     book.private, book.typical = private, typical
     book.seed, book.mechanism = seed, mechanism
     book.spend, book.purchases, book.steps_left = 0.0, 0, steps_left
@@ -85,7 +85,7 @@ def open_book(
 def seat(seller: SellerRecord, x: float, y: float, valuation: float) -> None:
     """Fill in the record of a willing user who has sold nothing yet."""
     seller.x, seller.y, seller.valuation = x, y, valuation
-    seller.paid, seller.precision, seller.leak, seller.sales = 0.0, 0.0, 0.0, 0
+    seller.paid, seller.precision, seller.privacy_cost, seller.sales = 0.0, 0.0, 0.0, 0
     seller.unwilling = 0
 
 
@@ -111,9 +111,9 @@ def sell_with_noise(
     # The budget is checked first, or an offer too large to make would probe a valuation for free.
     if book.spend + cost_of(Status.SOLD.value, price, book.fee) > book.budget:
         return _no_sale(seller, book, Status.OVER_BUDGET.value)
-    leak = seller.leak + privacy_cost_of(sigma, book.mechanism == LAPLACE)
+    privacy_cost = seller.privacy_cost + privacy_cost_of(sigma, book.mechanism == LAPLACE)
     too_low = sigma == math.inf or price < book.reserve * seller.valuation
-    if too_low or leak > book.max_leak or seller.unwilling:
+    if too_low or privacy_cost > book.max_privacy_cost or seller.unwilling:
         return _no_sale(seller, book, Status.NO_SALE.value)
     if book.mechanism == REPLAYED:
         dx, dy = seller.dx, seller.dy
@@ -124,7 +124,7 @@ def sell_with_noise(
     seller.paid += price
     seller.sales += 1
     seller.precision += 1 / (sigma * sigma)
-    seller.leak = leak
+    seller.privacy_cost = privacy_cost
     seller.valuation = min(seller.valuation * book.reaction, MAX_PRICE)
     x, y = seller.x + sigma * dx, seller.y + sigma * dy
     if is_sealed(book.seed):

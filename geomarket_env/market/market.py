@@ -103,7 +103,8 @@ class Market:
             reaction=settings.reaction,
             fee=settings.fee,
             reserve=settings.reserve,
-            max_leak=greatest_privacy_cost(max_epsilon, noise_name) * (1 + PRIVACY_ROUNDING),
+            max_privacy_cost=greatest_privacy_cost(max_epsilon, noise_name)
+            * (1 + PRIVACY_ROUNDING),
             private=settings.private,
             typical=typical,
             seed=key_for(seed, NOISE),

@@ -60,7 +60,7 @@ def _two_shares(key: int, user: int, turn: int) -> tuple[float, float]:
 
 
 @compiled
-def found(village: VillageRecord, key: int, thresholds: Floats, at_most: Floats) -> None:
+def draw_village(village: VillageRecord, key: int, thresholds: Floats, at_most: Floats) -> None:
     """Draw a village's centre, threshold and count into its record, but none of its users.
 
     `at_most` holds the count's cumulative distribution under each of the `thresholds`.
@@ -101,7 +101,7 @@ def next_villager(village: VillageRecord) -> tuple[float, float, float]:
 def _everyone(villages: Records, key: int, thresholds: Floats, at_most: Floats) -> Floats:
     """Draw a whole village, and return (users, 3) what `next_villager` gives for each user."""
     village = villages[0]
-    found(village, key, thresholds, at_most)
+    draw_village(village, key, thresholds, at_most)
     users = np.empty((village.waiting, 3))
     for user in users:
         user[0], user[1], user[2] = next_villager(village)

@@ -32,8 +32,8 @@ def test_planners_use_the_cap_and_waste_no_offer(name, settings, town):
     for region in env.market.grid:
         play(make_agent(name), env, 0, region)
         assert all((sales["status"] == Status.SOLD).all() for sales in env.market.receipts)
-        privacy_costs.append(env.market.sellers["leak"].max())
-    assert max(privacy_costs) == pytest.approx(env.market.books["max_leak"][0])
+        privacy_costs.append(env.market.sellers["privacy_cost"].max())
+    assert max(privacy_costs) == pytest.approx(env.market.books["max_privacy_cost"][0])
 
 
 @pytest.mark.parametrize("name", ["voi", "bayes"])

@@ -21,6 +21,7 @@ EXAMPLES = {
     "spatial_cloaking.py": "voi",
     "training.py": "trained",
     "plain_torch.py": "mine",
+    "pricing_rules.py": "square root",
 }
 
 

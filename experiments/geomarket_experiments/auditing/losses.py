@@ -53,7 +53,7 @@ class UserLosses:
     def add_episode(self, market: Market) -> None:
         """Add the episode that the market has just played."""
         rows, sellers = self._rows, market.sellers
-        privacy_cost = sellers["leak"]
+        privacy_cost = sellers["privacy_cost"]
         self._total_privacy_cost += privacy_cost
         self._worst_privacy_cost = np.maximum(self._worst_privacy_cost, privacy_cost)
         rows["valuation"] = market.true_valuations()

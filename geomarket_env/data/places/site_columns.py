@@ -232,7 +232,7 @@ class SiteColumns:
         return list(filter(holds_amount, positions))
 
     def _amounts(self, position: int) -> tuple[Floats, tuple[str, ...]]:
-        """Return a column's numbers, and the word after each, such as "km", or "" if it has none."""
+        """Return a column's numbers, and the word after each, such as "km", if any."""
         cells, suffixes = zip(
             *map(_split_suffix, self._table.column(position).tolist()), strict=True
         )

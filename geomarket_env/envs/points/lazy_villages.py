@@ -16,7 +16,7 @@ from geomarket_env.rules.actions import MAX_PRICE
 from geomarket_env.support.arrays import Floats
 from geomarket_env.support.compiled import compiled
 from geomarket_env.support.random_bits import NOISE, key_for
-from geomarket_env.tasks.villages import SIDE, VillageRecord, found, next_villager
+from geomarket_env.tasks.villages import SIDE, VillageRecord, draw_village, next_villager
 
 AREA_SIDE = 3 * SIDE  # A village covers its region and the eight squares around it.
 
@@ -31,9 +31,9 @@ def begin_village(state: EpisodeState, key: int, thresholds: Floats, at_most: Fl
     village, book = state.village, state.book
     if book.private:
         # With valuations hidden, the buyer is told their mean, so every user is drawn once for it.
-        found(village, key, thresholds, at_most)
+        draw_village(village, key, thresholds, at_most)
         book.typical = typical_valuation(_mean_valuation(state))
-    found(village, key, thresholds, at_most)
+    draw_village(village, key, thresholds, at_most)
     book.seed = key_for(key, NOISE)
     state.count, state.threshold = village.count, village.threshold
     region, area = _square_around(village, SIDE), _square_around(village, AREA_SIDE)
