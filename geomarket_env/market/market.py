@@ -94,6 +94,7 @@ class Market:
         budget = math.inf if settings.budget is None else settings.budget
         max_epsilon = settings.max_epsilon or math.inf
         noise_name = settings.noise if isinstance(settings.noise, str) else "own"
+        privacy_cap = greatest_privacy_cost(max_epsilon, noise_name)
         typical = valuations.typical_valuation(rates.mean()) if settings.private else 0.0
         ledger.open_book(
             self.books,
@@ -103,8 +104,7 @@ class Market:
             reaction=settings.reaction,
             fee=settings.fee,
             reserve=settings.reserve,
-            max_privacy_cost=greatest_privacy_cost(max_epsilon, noise_name)
-            * (1 + PRIVACY_ROUNDING),
+            max_privacy_cost=privacy_cap * (1 + PRIVACY_ROUNDING),
             private=settings.private,
             typical=typical,
             seed=key_for(seed, NOISE),

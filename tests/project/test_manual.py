@@ -21,6 +21,8 @@ EXAMPLES = {
     "spatial_cloaking.py": "voi",
     "training.py": "trained",
     "plain_torch.py": "mine",
+    "learning_sellers.py": "Markups",
+    "uniform_price_auction.py": "deviation_gain",
     "pricing_rules.py": "square root",
 }
 
