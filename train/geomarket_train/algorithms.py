@@ -1,5 +1,9 @@
 """The table of algorithms: all that training needs to know about each one, by its name.
 
+Defaults depend on the *view*, which is how the market is shown to the policy. The compact view
+shows a summary of the noisy locations bought so far. The two views *of points* show only the last
+one, so they need a memory. `regret` and `patience` are described under `train`.
+
 To add an algorithm, give it a row in `ALGORITHMS`, and one in `geomarket_agents.learned.policy`'s
 `ARCHITECTURES` so that its folders can be played. This module imports no torch, so that
 `geomarket train --help` is quick.
@@ -109,7 +113,7 @@ _REPLAY_ON_POINTS = {
     "batch_size": 256,
     "learning_rate": 2e-3,
     "net_arch": [64, 64],
-    # With the Oracle's profit subtracted, every ending looks worse to a new Q-function than delay.
+    # With the best profit subtracted, ending an episode looks worse to a new Q-function than delay.
     "regret": False,
 }
 _REPLAY_DELAYS = {"learning_starts": "nothing is learned"}
@@ -134,7 +138,7 @@ ALGORITHMS = {
         points_model="geomarket_train.recurrent:QuickRecurrentPPO",
         policy="MlpLstmPolicy",
         defaults={**_PPO.defaults, "batch_size": 256, "n_epochs": 5, "lstm_hidden_size": 32},
-        # Memory is learned on short episodes first, so every task starts with village-easy's.
+        # Memory is learned on short episodes first, so `patience` is that of a task of 40 users.
         on_points={**_PPO.on_points, "shared_lstm": True, "patience": math.log(4)},
     ),
     "sac": Algorithm(

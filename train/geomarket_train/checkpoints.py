@@ -34,7 +34,8 @@ class Run:
     """The record of a training run, which `train` returns.
 
     Attributes:
-        references: The results of the Oracle and of two other agents in the same validation.
+        references: The results of three hand-written agents in the same validation, by name. The
+            first is the Oracle, which knows the hidden state and gives an upper bound.
         curve: A point for each checkpoint so far.
         state: Groups of arrays, by name: the model's state, and the `best` weights so far.
     """

@@ -19,7 +19,7 @@ from geomarket_train.plan import Plan
 def description_of(plan: Plan, markets: Markets) -> dict[str, Any]:
     """Return the JSON that identifies a run. A folder resumes only the run that has the same.
 
-    A user's own tasks are recorded whole under `task_definitions`, with a hash of any rule's code.
+    Tasks from `make_task` are recorded under `task_definitions`, with a hash of any rule's code.
     """
     data = markets.data
     description = vars(plan) | {
@@ -44,7 +44,7 @@ def facts_of(markets: Markets) -> dict[str, Any]:
 def recorded_run(
     manifest: Mapping[str, Any], given: Mapping[str, Any]
 ) -> tuple[Plan, dict[str, Any], list[str]]:
-    """Rebuild a folder's run as far as can be done without the user's data and code.
+    """Rebuild a folder's run as far as can be done without a researcher's own data and code.
 
     Args:
         manifest: The content of the folder's `policy.json`.

@@ -1,4 +1,10 @@
-"""The markets that a run trains on, and the environments that a model learns in."""
+"""The markets that a run trains on, and the environments that a model learns in.
+
+In a market, a buyer pays users for noisy locations, and then decides whether to open a restaurant
+in a region. A *task* draws the episodes, and a *view* turns each into features and numbered moves.
+The views "points" and "city-points" show raw noisy locations, and have a *native vector*, which
+steps many environments in one compiled call. The views "compact" and "small" show a summary.
+"""
 
 import math
 from collections.abc import Mapping
@@ -27,16 +33,17 @@ STEPS_PER_CITY = 1000
 LEAST_POOL, MOST_POOL = 700, 14_000
 MOST_POOL_USERS = 14_000_000  # In all of a pool's cities together, which then take about 600 MB.
 MARGINS_PER_REWARD = {"compact": 20, "small": 2}
-"""Without a named task, a reward of 1 for the learner is this many times the market's margin."""
+"""Without a named task, a reward of 1 for the learner is this many times the margin, which is
+the dollars that opening earns for each user in the region."""
 
 
 class Markets:
-    """A plan's task, with the user's market settings and data.
+    """A plan's task, with the caller's market settings and data.
 
     Attributes:
         task: What `task_of` makes of those. In the small view it is that view's own villages.
-        settings: The market settings that the user gave.
-        data: The user's own population, if they gave one.
+        settings: The market settings that the caller gave.
+        data: The caller's own population, if they gave one.
     """
 
     def __init__(self, plan: Plan, keywords: Mapping[str, Any]) -> None:
@@ -76,7 +83,8 @@ class Markets:
         margin = self.task.market.settings.margin
         if not isinstance(self.task, NamedTask):
             return MARGINS_PER_REWARD[self.view] * margin
-        # This is the Oracle's mean profit, if the count is normal around the middle threshold.
+        # This is the mean profit of a buyer who knows the count of users in the region, if that
+        # count is normal around the break-even point.
         recipe = self.task.recipe
         spread = recipe.prior(recipe.users * sum(recipe.shares) / 2).spread
         return margin * spread / math.sqrt(math.tau)
@@ -102,8 +110,8 @@ class Markets:
         """Return a Stable-Baselines3 `VecEnv` of `count` environments, with the learner's rewards.
 
         Args:
-            regret: Whether to subtract the Oracle's profit, besides scaling the rewards. With None
-                they stay the market's own, in dollars, for an algorithm that shapes them itself.
+            regret: Whether to subtract the best possible profit, besides scaling the rewards. With
+                None they stay in dollars, for an algorithm that shapes them itself.
             seed: On city-points, each seed has a pool of cities of its own.
         """
         from stable_baselines3.common.vec_env import DummyVecEnv

@@ -56,9 +56,10 @@ def build(plan: Plan, markets: Markets, seed: int | None, done: float) -> Any:
 def _default_patience(plan: Plan, markets: Markets) -> float:
     """Return how much lower the logits of opening and cancelling should start than the others.
 
-    The probability of buying is split over many moves and that of cancelling is not, so a greedy
-    policy cancels at once even when it gives that a probability of one in ten. So deciding starts
-    out rarer, and on points it is rarer the more users there are to see.
+    Those two moves end the episode, and every other move buys a noisy location. The probability of
+    buying is split over many moves and that of cancelling is not, so a greedy policy cancels at
+    once even when it gives that a probability of one in ten. So ending starts out rarer, and where
+    locations are bought one at a time, it is rarer the more users there are.
     """
     return math.log(markets.tasks[0].market.users / 10) if plan.on_points else 1
 
@@ -126,7 +127,7 @@ def rehearse(plan: Plan, markets: Markets) -> None:
 
 @contextmanager
 def _blaming_hyperparameters(plan: Plan) -> Iterator[None]:
-    """Turn a library's error in the block into a one-line message that lists the user's values."""
+    """Turn a library's error in the block into a one-line message that lists the given values."""
     try:
         yield
     except (AssertionError, KeyError, MemoryError, RuntimeError, TypeError, ValueError) as error:

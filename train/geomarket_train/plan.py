@@ -1,4 +1,9 @@
-"""What to train, on which task and for how long."""
+"""What to train, on which task and for how long.
+
+A policy learns to buy noisy locations of users, and then to open a restaurant or cancel. A *task*
+draws its episodes, and the *suite* is the benchmark's seven tasks. A *view* turns an episode into
+features and numbered moves. The two views *of points* show the raw noisy locations, one at a time.
+"""
 
 import json
 from collections.abc import Mapping

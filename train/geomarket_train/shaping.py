@@ -1,4 +1,9 @@
-"""The reward that a learner is trained on. Every reported figure uses the environment's own."""
+"""The reward that a learner is trained on. Every reported figure uses the environment's own.
+
+The environment charges for each noisy location that is bought, and at the end pays for opening a
+restaurant in a region, by the hidden count of users inside. The *Oracle* knows that count and pays
+nothing, so its profit is the most that an episode can earn.
+"""
 
 import math
 import time
@@ -52,7 +57,7 @@ class VectorRegret(VectorWrapper):  # It is generic only from Gymnasium 1.4.
     """Shapes the rewards of a native vector that resets in the same step, as `Regret` does.
 
     With `unit` None, each episode has a unit of its own: the Oracle's mean profit if the count is
-    normal, which is the episode's stakes divided by √(2π).
+    normal, which is the `stakes` (the standard deviation of what opening pays) divided by √(2π).
     """
 
     def __init__(self, envs: Any, unit: float | None, subtract: bool = True) -> None:

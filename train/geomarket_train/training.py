@@ -65,8 +65,8 @@ def train(out: str | os.PathLike[str], *, progress: bool = False, **keywords: An
           with the square, and `gae_lambda` goes 90% of the way to 1.
         - `patience`: how much lower the logits of opening and cancelling start than those of
           buying. It is 1, or on points ln(users/10), and ln 4 for `recurrent-ppo`.
-        - `regret`: whether to subtract the Oracle's profit from the last reward. It is off for
-          `dqn` and `sac` on points, which would otherwise put off every ending.
+        - `regret`: whether to subtract the episode's best possible profit from the last reward. It
+          is off for `dqn` and `sac` on points, which would otherwise never end an episode.
     """
     plan = Plan(**{f.name: keywords.pop(f.name) for f in fields(Plan) if f.name in keywords})
     markets = Markets(plan, keywords)

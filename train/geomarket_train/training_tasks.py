@@ -1,4 +1,8 @@
-"""Two tasks that speed up training in the compact view."""
+"""Two tasks that speed up training in the compact view.
+
+A task draws episodes. Each has a market of users who sell noisy locations, and a region in which
+the buyer may open a restaurant, which pays if enough of those users are inside.
+"""
 
 from collections import deque
 from collections.abc import Mapping
@@ -16,12 +20,13 @@ KEPT_MARKETS = 16
 
 
 class Practice(Task):
-    """The paper's task, with the regions that are worth learning from: busy ones and close calls.
+    """Plays the regions of a city that are worth learning from: busy ones, and hard decisions.
 
-    It plays a batch of such regions in one market, and then moves on to another market.
+    Most cells of a city's grid are nearly empty, and teach nothing. This task plays a batch of
+    better regions in one market, and then moves on to another market.
 
     Args:
-        market: The user's own market, or one like those to be drawn.
+        market: The caller's own market, or one like those to be drawn.
         fixed_settings: With these, each market is a new synthetic city, whose other settings are
             drawn at random. With None, every batch is played in `market`.
     """

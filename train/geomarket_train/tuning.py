@@ -14,7 +14,7 @@ OFF_POLICY_ROLLOUT = 2048
 
 
 def hyperparameters(plan: Plan) -> Hyperparameters:
-    """Return the user's hyperparameters, with the defaults for the plan's view filled in."""
+    """Return the plan's hyperparameters, with the defaults for its view filled in."""
     algorithm = plan.algorithm
     chosen = dict(algorithm.defaults)
     if plan.on_points:

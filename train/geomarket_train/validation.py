@@ -1,4 +1,9 @@
-"""The episodes, unseen in training, on which each checkpoint is judged."""
+"""The episodes, unseen in training, on which each checkpoint is judged.
+
+In an episode, a buyer pays users for noisy locations, and then opens a restaurant in a region or
+cancels. Opening pays if the count of users inside passes the *threshold*. The *Oracle* knows that
+count and pays nothing, and a *score* is a mean profit as a share of the Oracle's.
+"""
 
 import math
 from collections.abc import Sequence
@@ -99,7 +104,7 @@ def _task_cases(tasks: Sequence[Task], episodes: int) -> list[Case]:
 
 
 def _grid_cases(markets: Markets) -> list[Case]:
-    """Return a stratified sample of the grids of some cities, or of the user's own grid.
+    """Return a stratified sample of the grids of some cities, or of the caller's own data.
 
     Most cells are nearly empty, so a few of those stand for the rest.
     """

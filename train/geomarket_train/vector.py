@@ -1,4 +1,8 @@
-"""The native vector of the points environments, adapted to Stable-Baselines3's `VecEnv`."""
+"""An adapter from our native vector environments to Stable-Baselines3's `VecEnv`.
+
+A *points* environment shows a policy the noisy locations that it buys, one at a time. Its *native
+vector* is a Gymnasium `VectorEnv` that steps many episodes in one compiled call.
+"""
 
 import inspect
 import time

@@ -1,5 +1,7 @@
 """Trained policies: reading their folders, and running their networks without torch.
 
+A policy plays a market in which it buys noisy locations, and then opens a restaurant or cancels. It
+sees the market through a *view*, which gives it a vector of features and a list of numbered moves.
 Loading a policy never unpickles, so a stranger's folder cannot run code.
 """
 

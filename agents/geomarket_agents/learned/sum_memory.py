@@ -1,18 +1,23 @@
 """The memory of `sum-ppo`: running sums over the points bought so far, in compiled code.
 
+The policy buys *points*, which are noisy locations of users, to estimate how many users are inside
+a region. Opening a restaurant there pays if that count passes a public *threshold*.
+
 Evidence from independent users adds up, so the memory is a sum. The encoder network reads each
-point, and its outputs give the point's *terms*:
+point, and gives the probability that its user is inside. From that come the point's *terms*:
 
 - 1, which counts the users.
-- *Information*: 1 if the point makes it certain whether the user is inside the region, and 0 if it
-  says no more than the prior does.
-- *Evidence*: the user's probability of being inside less the threshold's share of the users, in
-  standard deviations. Its sum is positive when opening seems to pay.
+- *Information*: 1 less the variance of "the user is inside", as a share of its variance before the
+  point. It is 1 for a point that settles the matter and 0 for one that says nothing. It is negative
+  where the point makes the matter less certain than it was.
+- *Evidence*: the probability of being inside less the threshold's share of the users, in standard
+  deviations. Its sum is positive when opening seems to pay.
 - A few *learned* terms, with no fixed meaning.
 
-Information and evidence are also summed within overlapping *bands* of users by valuation, since the
-cheap users may not live where the dear ones do. `geomarket_train.summing.memory` computes the same
-sums in torch, for training. The numbers here are part of every stored policy, and cannot change.
+Information and evidence are also summed within overlapping *bands* of users by valuation, which is
+their price for an exact point, since the cheap users may not live where the dear ones do.
+`geomarket_train.summing.memory` computes the same sums in torch, for training. The numbers here are
+part of every stored policy, and cannot change.
 """
 
 import math
@@ -46,8 +51,8 @@ TERMS = LEARNED + LEARNED_TERMS
 # Rows of a memory.
 SUMS, LAST_POINT = 0, 1
 
-# Columns of the inputs of the other three networks. One for each sum comes first, then two terms of
-# the last point, then two figures of the payoff head's prediction, and then the observation.
+# Columns of the inputs of the payoff head, the critic and the actor. One for each sum comes first,
+# then two terms of the last point, two figures of the predicted payoff, and the observation.
 LAST_INFORMATION, LAST_EVIDENCE, CONFIDENCE, LOG_VARIANCE, OBSERVATION = range(TERMS, TERMS + 5)
 
 PSEUDO_COUNT = 4  # It is added to a sum that divides, so the first few points are not overrated.
@@ -90,7 +95,8 @@ def sigmoid(logit: float) -> float:
 def _share_in_band(band: int, obs: Float32s) -> float:
     """Return the share of the last user that counts in a band. The shares add up to 1.
 
-    The village view gives no rank of valuation, so all of its users are in the first band.
+    The feature `rank` runs from -2 for the cheapest user to 2 for the dearest. A view without that
+    feature puts everyone in the first band.
     """
     position = min(obs[RANK] + RANK_LIMIT, BANDS - 1) if len(obs) > RANK else 0.0
     return max(1 - abs(position - band), 0.0)
@@ -131,7 +137,9 @@ def add_point(obs: Float32s, encoded: Float32s, memory: Float32s) -> None:
 def write_inputs(obs: Float32s, memory: Float32s, inputs: Float32s) -> None:
     """Fill `inputs` from a memory and an observation. The payoff head's two columns are left at 0.
 
-    Each sum of evidence becomes a z-score, and each sum of a learned term becomes a mean.
+    Each sum of evidence becomes a z-score, and each sum of a learned term becomes a mean. The
+    column `USERS` gets the mean information in a user's point, in place of their number. A sum of
+    information is floored at 0, since it can be negative and its square root is taken.
     """
     sums = memory[SUMS]
     for k in range(1 + BANDS):

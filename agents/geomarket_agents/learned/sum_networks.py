@@ -1,14 +1,17 @@
 """The four networks of `sum-ppo` in compiled code, which is how a trained policy acts.
 
+In an episode the policy makes *offers* for *points*, which are noisy locations of users, to
+estimate how many users are inside a region. Then it opens a restaurant there, which earns the
+*payoff* (positive if enough users are inside, and otherwise negative), or it cancels.
+
 1. The *encoder* turns the last point into a few terms, which `sum_memory` adds up.
-2. The *payoff head* predicts from those sums what opening would pay, as a mean and a standard
-   deviation. The policy opens if it stops while that mean is positive.
-3. The *critic* has the stopping head, which says whether to go on buying. Its other outputs serve
-   training alone.
+2. The *payoff head* predicts the payoff from those sums, as a mean and a standard deviation. The
+   policy opens if it stops while that mean is positive.
+3. The *critic* says whether to buy again or to stop. Its other outputs serve training alone.
 4. The *actor* gives a logit for each offer.
 
-Payoffs are in units of the episode's `stakes`: the margin times the prior's standard deviation of
-the count. Every sum runs in one order, so all processors make the same moves.
+Payoffs are in units of the episode's *stakes*, the standard deviation of the payoff before any
+purchase. Every sum runs in one order, so all processors make the same moves.
 """
 
 import math

@@ -1,9 +1,13 @@
 """The range of markets that a policy was trained on, and whether another market lies outside it.
 
-A network gives confident answers on inputs unlike any that it has met, and can then lose far more
-than the Oracle earns. So each market is summed up in a few public figures. Training records the
-lowest and highest value of each figure on each of its tasks, and an agent compares the terms of
-every episode with that record.
+In a market, a buyer pays users for noisy locations, and then decides whether to open a restaurant
+in a region. Opening earns a *margin* in dollars for each user inside, less a fixed cost, and breaks
+even at the *threshold* count. A user's *valuation* is their price for an exact location. The
+*terms* are what is public before an episode, and a *task* is a way of drawing episodes.
+
+A network gives confident answers on inputs unlike any that it has met, and can then lose money. So
+each episode is summed up in a few figures from its terms. Training records the lowest and highest
+value of each figure on each of its tasks, and an agent compares every episode with that record.
 """
 
 import copy
@@ -142,7 +146,7 @@ class TrainingRange:
         return [{name: list(map(plain, ends)) for name, ends in t.items()} for t in self.tasks]
 
     def warn_if_unlike(self, terms: Terms) -> None:
-        """Warn if an episode's market lies outside the range. The user sees only the first."""
+        """Warn if an episode's market lies outside the range. Only the first warning shows."""
         if (text := self.objection(terms)) is not None:
             notices.warn_once(self, UnfamiliarMarketWarning, text)
 

@@ -1,6 +1,8 @@
 """The training range of a folder that records none, worked out from its task and settings.
 
-Folders written before version 0.4 are of this kind.
+A trained policy warns when it plays a market unlike those that it was trained on, which
+`training_range` describes by a few figures. Folders written before version 0.4 do not record those
+figures, so this module makes their training markets again, and measures them.
 """
 
 from collections.abc import Mapping
@@ -25,12 +27,12 @@ FIGURES_DECIDED_BY = {
     "sellers": ("valuation",),
     "procurement": ("valuation", "pay_as_bid"),
 }
-"""The settings that may be a user's own function, each with the figures that it decides."""
+"""The settings that may be a researcher's own function, each with the figures that it decides."""
 BUILT_IN_RULES = ("gaussian", "laplace", "pay-as-bid", "posted-price")
 
 
 def own_functions(settings: Mapping[str, Any]) -> list[str]:
-    """Return the names of those recorded settings that were functions of the user's own.
+    """Return the names of those recorded settings that were a researcher's own functions.
 
     A folder holds only the name and hash of such a function, so it cannot be made again.
     """
@@ -53,8 +55,8 @@ def check_inert(manifest: Mapping[str, Any]) -> None:
 def unrecorded_range(manifest: Mapping[str, Any]) -> TrainingRange:
     """Return the range that the run described by a `policy.json` trained on.
 
-    A folder holds neither the user's data nor their code, so the figures that depend on those are
-    left out, and are never the cause of a warning.
+    A folder holds neither a researcher's data nor their code, so the figures that depend on those
+    are left out, and are never the cause of a warning.
     """
     check_inert(manifest)
     settings = dict(manifest.get("settings") or {})

@@ -1,4 +1,10 @@
-"""`SumPPO`: PPO with a summed memory, on the native vector of a points environment."""
+"""`SumPPO`: PPO with a summed memory, for the environments that show raw noisy points.
+
+In an episode the policy makes *offers* for noisy locations of users, to estimate how many are
+inside a region. Then it opens a restaurant there, which earns the *payoff* (positive if enough
+users are inside, and otherwise negative), or it cancels. Training divides all money by the
+episode's *stakes*, the standard deviation of the payoff before any purchase.
+"""
 
 import inspect
 from typing import Any, ClassVar, Self
@@ -47,7 +53,7 @@ class SumPPO(OnPolicyAlgorithm):
     Args:
         policy: "MlpPolicy". Its `policy_kwargs` are `net_arch`, and `memory=False` for no memory.
         gae_lambda: The λ of the offers' advantages.
-        value_lambda: The λ of the returns from which the value and the stopping head learn.
+        value_lambda: The λ of the returns from which the critic learns.
         whims: The standard deviation of the exploration noise. This noise is added to the offers'
             logits in training, and is kept for about a hundred steps. Offers that are sampled one
             by one average out, so without it no episode would try a different way of buying.
@@ -55,8 +61,9 @@ class SumPPO(OnPolicyAlgorithm):
             the policy learns only which of the two decisions pays.
         inside_coef: The weight of the loss for predicting whether the last user is inside the
             region. With 0, that part of the hidden state is not used.
-        both_endings: Whether to compare every step with what stopping there would have earned.
-            With False, stopping is learned by the policy gradient.
+        both_endings: Whether to work out, at every step, what opening and what cancelling would
+            earn, and so compare buying with stopping there. With False, stopping is learned by the
+            policy gradient.
 
     Attributes:
         training_range: The markets that it has learned on, as JSON. It is saved with the model, so
@@ -126,7 +133,7 @@ class SumPPO(OnPolicyAlgorithm):
             self._setup_model()
 
     def _check_hyperparameters(self) -> None:
-        """Refuse a value with which nothing can be learned. A user may change any between runs."""
+        """Refuse a value with which nothing can be learned. Any may be changed between runs."""
         arguments = inspect.signature(SumPPO).parameters
         values = {name: value for name, value in vars(self).items() if name in arguments}
         values["stats_window_size"] = self._stats_window_size
@@ -212,6 +219,7 @@ class SumPPO(OnPolicyAlgorithm):
         callback.on_rollout_start()
         for n_steps in range(n_rollout_steps):  # Callbacks find PPO's own names in `locals`.
             stakes, hidden = native.stakes, native.state()
+            # The surplus is the count less the count that breaks even, as a share of the users.
             true_payoffs = hidden[:, surplus] * native.users * native.margin / stakes
             actions = self._act(native.action_masks(), n_steps)
             new_obs, rewards, dones, infos = env.step(actions)

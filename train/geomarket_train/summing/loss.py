@@ -1,4 +1,13 @@
-"""The loss of `sum-ppo`: PPO's own three terms, and those of the heads that this task adds."""
+"""The loss of `sum-ppo`: PPO's own three terms, and one for each further output of its networks.
+
+In an episode the policy buys noisy locations of users, to estimate how many of them are inside a
+region. At each step it either makes an *offer* to buy another, or stops. When it stops it decides:
+it *opens* a restaurant in the region, which earns the *payoff* (positive if enough users are
+inside, and otherwise negative), or it *cancels*, which earns 0.
+
+Money is in units of the episode's *stakes*, the standard deviation of the payoff before any
+purchase. `policy.py` has the networks, and `rollout.py` describes the fields of a minibatch.
+"""
 
 import math
 from typing import NamedTuple
@@ -26,7 +35,7 @@ MASKED_COEF = 0.01
 STD_COEF = 0.5
 INTERCEPT_COEF = 0.3  # It keeps the intercept near 0, since the evidence should explain the payoff.
 
-# These many stakes are added to the advantage's scale before it divides another error.
+# Errors are divided by the advantage's scale plus one of these, so that the divisor is never tiny.
 VALUE_SCALE_FLOOR, STOPPING_SCALE_FLOOR = 0.02, 0.01
 MASKED_LOGIT = -1e8
 MASKED_MARGIN = 4.0  # Masked offers are pushed this many nats below the allowed ones together.
@@ -34,7 +43,16 @@ TINY = 1e-20
 
 
 class LossSettings(NamedTuple):
-    """The hyperparameters of `SumPPO` that its loss depends on. That class describes them."""
+    """The hyperparameters of `SumPPO` that its loss depends on. The first three are PPO's own.
+
+    Attributes:
+        count_coef: The weight of the loss for predicting the payoff. It is named for the hidden
+            count of users in the region, from which the true payoff comes.
+        inside_coef: The weight of the loss for predicting whether a user is inside the region.
+        both_endings: Whether training works out from the hidden state, at every step, what opening
+            and what cancelling would earn. The return of stopping is then known even where the
+            policy went on buying.
+    """
 
     clip_range: float
     ent_coef: float
@@ -50,17 +68,18 @@ def ppo_loss(
     """Return the loss of a minibatch, and some figures to log, by name.
 
     PPO's objective covers the choice among offers, so it counts only on steps that bought. Whether
-    to stop is learned by `_stopping_loss`, and whether to open by `_payoff_loss`.
+    to stop is learned by `_stopping_loss`, and whether to open or cancel by `_payoff_loss`.
     """
     evaluation = policy.evaluate(batch.inputs, batch.payoff_means, batch.payoff_stds)
     bought = batch.moves >= FIRST_PURCHASE
     allowed = batch.masks[:, FIRST_PURCHASE:]
 
-    # A close call has far larger advantages than a clear one, so each is divided by the size that
-    # the critic expects of it, in place of the minibatch's standard deviation.
+    # Advantages are far larger while the decision is uncertain than once it is clear. So each is
+    # divided by the size that the critic expects of it, not by the minibatch's standard deviation.
     scale = evaluation.advantage_scale.detach()
     advantages = (batch.advantages / scale).clamp(-OUTLIER, OUTLIER)
 
+    # The exploration noise that was added in acting is added again, so that the ratio starts at 1.
     logits = evaluation.offer_logits + batch.logit_noise
     allowed_logits = logits.where(allowed, MASKED_LOGIT)
     log_probs = allowed_logits.log_softmax(dim=1)
@@ -71,7 +90,7 @@ def ppo_loss(
 
     entropy = (bought * -(allowed_logits.softmax(dim=1) * log_probs).sum(dim=1)).mean()
 
-    # With both endings known, the value is that of going on, which a step that stopped never saw.
+    # With `both_endings` the value is that of buying again, so a step that stopped has no target.
     has_return = bought if settings.both_endings else torch.ones_like(bought)
     value_loss = (has_return * _value_losses(evaluation.value, batch.returns, scale)).mean()
     scale_loss = (has_return * _scale_losses(evaluation.advantage_scale, advantages)).mean()
@@ -120,7 +139,7 @@ def _scale_losses(scale: Tensor, normalised_advantages: Tensor) -> Tensor:
 def _masked_offer_loss(
     logits: Tensor, log_probs: Tensor, allowed: Tensor, bought: Tensor
 ) -> Tensor:
-    """Return a hinge loss that makes masked offers unlikely, for callers who give no masks."""
+    """Return a hinge loss that makes forbidden offers unlikely, even where no masks are given."""
     with torch.no_grad():
         likeliest = log_probs.argmax(dim=1, keepdim=True)
         log_normaliser = logits.gather(1, likeliest) - log_probs.gather(1, likeliest)
@@ -131,11 +150,15 @@ def _masked_offer_loss(
 def _stopping_loss(
     evaluation: Evaluation, batch: Rollout, advantages: Tensor, both_endings: bool
 ) -> Tensor:
-    """Return the loss of the stopping head, which chooses between buying again and deciding."""
+    """Return the mean loss of the critic's logit that chooses between buying again and stopping.
+
+    With `both_endings`, a step that bought has two returns: the one that followed, and the one that
+    stopping there would have earned. The logit is trained as a classifier of which is greater, with
+    each step weighted by the difference. Where no offer is allowed, it is trained to stop. Without
+    `both_endings` only the first return is known, and the logit gets the plain policy gradient.
+    """
     logit, bought = evaluation.continue_logit, batch.moves >= FIRST_PURCHASE
-    if (
-        not both_endings
-    ):  # The plain policy gradient: minus the advantage times the log probability.
+    if not both_endings:  # The cross-entropy is minus the log probability of the choice made.
         return (advantages * _cross_entropy(logit, bought)).mean()
     unit = evaluation.advantage_scale.detach() + STOPPING_SCALE_FLOOR
     gain_of_going_on = (batch.returns - batch.stop_returns) / unit
@@ -147,8 +170,10 @@ def _stopping_loss(
 
 
 def _predict_first_sequences(policy: SumPolicy, batch: Rollout) -> tuple[Prediction, Rollout]:
-    """Return the payoff head's prediction on the first `SUPERVISED_SHARE` of a minibatch, with the
-    gradient through the memory, and that part of the minibatch."""
+    """Return the predicted payoffs on the first `SUPERVISED_SHARE` of a minibatch, and that part.
+
+    The memory is computed again over each sequence, so that gradients reach the encoder through it.
+    """
     sequences = math.ceil(len(batch.memory) * SUPERVISED_SHARE)
     length = len(batch.moves) // len(batch.memory)
     part = Rollout(*(field[: sequences * length] for field in batch))
@@ -186,7 +211,11 @@ def _payoff_loss(
 
 
 def _inside_loss(prediction: Prediction, batch: Rollout) -> Tensor:
-    """Return the encoder's cross-entropy on whether the user of each sold point is inside."""
+    """Return the encoder's mean cross-entropy on whether each user just bought is in the region.
+
+    The encoder sees the noisy location, and the label comes from the true one. The memory sums
+    these probabilities, so training them directly soon makes that sum a good guide to the count.
+    """
     sold = batch.inputs[:, OBSERVATION + WHOSE] != 0
     return (sold * _cross_entropy(prediction.inside_logit, batch.true_inside)).mean()
 

@@ -1,7 +1,9 @@
-"""The summed memory in torch, over sequences of steps, for autograd to differentiate.
+"""The memory of `sum-ppo` in torch, over sequences of steps, for autograd to differentiate.
 
-`geomarket_agents.learned.sum_memory` explains the terms that are summed, and computes the same
-numbers one step at a time for a trained policy.
+The policy buys *points*, which are noisy locations of users, to estimate how many users are inside
+a region. Each point gives a few *terms*, such as evidence that its user is inside, and the memory
+is their running sum. `geomarket_agents.learned.sum_memory` defines the terms and the columns named
+here, and computes the same numbers one step at a time for a trained policy.
 """
 
 import torch
@@ -63,6 +65,7 @@ def summed_memory(
 
 def point_terms(obs: Tensor, encoded: Tensor) -> Tensor:
     """Return the (..., TERMS) terms of each observation's point, or zeros if nothing was sold."""
+    # This is the share of the users who must be inside for opening to break even.
     share = threshold_share_of(obs[..., THRESHOLD, None])
     prior_variance = share * (1 - share)
     inside = encoded[..., INSIDE_LOGIT, None].sigmoid()
@@ -81,7 +84,8 @@ def point_terms(obs: Tensor, encoded: Tensor) -> Tensor:
 def band_shares(obs: Tensor) -> Tensor:
     """Return the (..., BANDS) shares of the last user that count in each band of valuation.
 
-    The village view gives no rank of valuation, so all of its users are in the first band.
+    A valuation is a user's price for an exact point. The feature `rank` runs from -2 for the
+    cheapest user to 2 for the dearest. A view without that feature puts everyone in the first band.
     """
     if obs.shape[-1] > RANK:
         position = (obs[..., RANK, None] + RANK_LIMIT).clamp(max=BANDS - 1)
@@ -96,6 +100,7 @@ def memory_inputs(sums: Tensor, terms: Tensor) -> Tensor:
     Each sum of evidence becomes a z-score, and each sum of a learned term becomes a mean.
     """
     users = sums[..., USERS, None].detach()
+    # A point's information can be negative, so its sum is floored at 0 before the square root.
     information = sums[..., INFORMATION:EVIDENCE].detach().clamp(min=0) + PSEUDO_COUNT
     overall_information = information[..., :1]
     standard_errors = information.rsqrt()

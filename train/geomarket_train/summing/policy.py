@@ -1,9 +1,17 @@
 """The four networks of `sum-ppo` in torch, for training.
 
+In an episode the policy makes *offers* for *points*, which are noisy locations of users, to
+estimate how many users are inside a region. Then it opens a restaurant there, which earns the
+*payoff* (positive if enough users are inside, and otherwise negative), or it cancels.
+
     observation → encoder → summed memory → payoff head → critic and actor
 
-`geomarket_agents.learned.sum_networks` says what each network gives, and runs a compiled copy of
-them when a trained policy acts. Money is in units of the episode's stakes.
+The encoder reads one point, and the memory sums its outputs. The payoff head predicts the payoff.
+The critic says whether to buy again, and what that is worth. The actor picks the offer. Money is in
+units of the episode's *stakes*, the standard deviation of the payoff before any purchase. *Regret*
+is the profit lost against a buyer who knows the payoff and pays nothing.
+
+`geomarket_agents.learned.sum_networks` runs a compiled copy of these networks for a trained policy.
 """
 
 import itertools
@@ -51,7 +59,7 @@ OUTPUT_GAIN = 0.1  # Each network's last layer starts this small, as is usual fo
 LOG_REGRET, LOG_ADVANTAGE_SCALE = CONTINUE_LOGIT + 1, CONTINUE_LOGIT + 2
 CRITIC_BIASES = (1.0, -1.2, -4.0)
 LEAST_ADVANTAGE_SCALE = 3e-4
-LEAST_BELL = 0.02  # Far from a close call there is still some regret, since buying costs money.
+LEAST_BELL = 0.02  # Where the decision is clear there is still some regret, as buying costs money.
 BELL_STEEPENING = 1.45  # The value falls off this much faster than the bell, as its multiple falls.
 
 FOR_THE_ACTOR_ALONE = (
@@ -116,7 +124,7 @@ def bounded_exp(output: Tensor, least: float = 0.0) -> Tensor:
 
 
 def regret_bell(mean: Tensor, std: Tensor) -> Tensor:
-    """Return the shape that regret has, given the predicted payoff: a bell around a close call.
+    """Return the shape that regret has, given the predicted payoff: a bell around a payoff of 0.
 
     The critic then needs to learn only a multiple of it.
     """
@@ -126,7 +134,7 @@ def regret_bell(mean: Tensor, std: Tensor) -> Tensor:
 def value_slope(value: Tensor, mean: Tensor, std: Tensor) -> Tensor:
     """Return roughly the derivative of the value with respect to the predicted payoff's mean.
 
-    It serves a control variate, where an error leaves more variance and adds no bias.
+    It is the coefficient of a control variate (see `returns.py`), so an error adds no bias.
     """
     z = mean / std
     multiple = -value / regret_bell(mean, std)

@@ -1,17 +1,25 @@
 """The returns and advantages of a rollout: generalised advantage estimation, with less variance.
 
-The Oracle's profit, which no move can change, is subtracted from the last reward. So an ending
-earns minus its *regret*, which is 0 for the right decision and the payoff's size for the wrong one.
+In an episode the policy pays for noisy locations of users, and then stops with one of two
+*endings*. It *opens* a restaurant, which earns the *payoff* (positive if enough users are inside
+the region, and otherwise negative), or it *cancels*, which earns 0. Money is in units of the
+episode's *stakes*, the standard deviation of the payoff before any purchase.
+
+What the better ending earns, which no move can change, is subtracted from the last reward. So an
+ending earns minus its *regret*: 0 for the right decision, and the payoff's size for the wrong one.
 
 One purchase changes the expected profit by far less than chance does, so three things are done to
 reduce the variance:
 
-1. An ending earns the regret that the payoff head expects, in place of the regret that came about.
-2. With `both_endings`, every step is compared with stopping there, whose return is known.
-3. A calibrated prediction is as likely to rise as to fall. So the part of an offer's return that is
-   proportional to the prediction's next change has mean 0, and is subtracted from its advantage as
-   a control variate. The value's target keeps that part: where the prediction is too cautious the
-   change is real, and a critic that ignored it would stop too soon.
+1. An ending earns the regret that the policy's own prediction of the payoff expects, in place of
+   the regret that came about.
+2. With `both_endings`, the regret of opening and of cancelling is worked out at every step. So the
+   return of stopping is known even where the policy went on buying, and the two can be compared.
+3. A calibrated prediction is as likely to rise as to fall. So its next change has mean 0, and
+   serves as a control variate for an offer's advantage. The coefficient is `value_slopes`, the
+   derivative of the value with respect to the predicted payoff. The value's own target is left as
+   it is: where the prediction is too cautious the change is real, and a critic that ignored it
+   would stop too soon.
 """
 
 import math
@@ -23,7 +31,7 @@ from geomarket_env.support.compiled import compiled
 from geomarket_train.summing.rollout import Rollout, may_buy
 
 STOP_SHARPNESS = 10
-"""The stopping head's logit is multiplied by this in the returns, since a trained policy follows
+"""The logit of buying again is multiplied by this in the returns, since a trained policy follows
 its sign without fail."""
 
 
@@ -52,7 +60,7 @@ def compute_returns_and_advantages(
     """Fill the rollout's `stop_returns`, `returns` and `advantages`, from its last step back.
 
     Nothing is discounted. `gae_lambda` is the λ of the advantages, and `value_lambda` that of the
-    returns. `expected_regret` says whether the payoff head is trained well enough to value endings.
+    returns. With `expected_regret`, endings are valued by the predicted payoff, not the true one.
     """
     envs, steps = rollout.moves.shape
     for env in range(envs):

@@ -1,4 +1,10 @@
-"""The rollout buffer of `sum-ppo`, and how moves are sampled while it is filled."""
+"""The rollout buffer of `sum-ppo`, and how moves are sampled while it is filled.
+
+In an episode the policy buys noisy locations of users, to estimate how many are inside a region. A
+*move* is an *offer* to buy one, or one of two *decisions* that end the episode: to open a
+restaurant, which earns the *payoff*, or to cancel. Money is in units of the episode's *stakes*, the
+standard deviation of the payoff before any purchase.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -18,12 +24,13 @@ their starts. Where it does not divide `n_steps`, their greatest common divisor 
 OPEN_LOGIT_PER_STAKE = 4.0
 """In training, the log odds of opening against cancelling are this times the predicted payoff."""
 STOP_PROBABILITY = 1 / 24
-"""With `both_endings`, an episode that the stopping head would end does end with this probability
-at each step. So it goes on a little, and shows whether stopping would have been too soon."""
+"""With `both_endings`, training knows what stopping would earn at every step, so it need not stop
+to find out. Where the critic would stop, the episode then ends with only this probability at each
+step. It goes on a little, and shows whether stopping would have been too soon."""
 
 
 class Rollout(NamedTuple):
-    """The steps between two updates. Money is in units of the episode's stakes.
+    """The steps that were played between two updates of the networks.
 
     In the buffer each field is a NumPy array of shape (environments, steps, ...). In a minibatch
     each is a tensor of shape (steps, ...), with the sequences laid end to end.
@@ -34,7 +41,8 @@ class Rollout(NamedTuple):
         masks: Which moves were allowed.
         payoff_means, payoff_stds: The payoff head's prediction.
         continue_logits, values: The critic's log odds of buying again, and its value of doing so.
-        value_slopes: The derivative of that value with respect to the predicted payoff.
+        value_slopes: The derivative of that value with respect to the predicted payoff, which is
+            the coefficient of the advantage's control variate.
         logit_noise: The exploration noise that was added to the offers' logits.
         moves: The moves that were made.
         offer_probabilities: The probability of the offer that was made, given that one was.
