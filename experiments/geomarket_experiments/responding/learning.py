@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from geomarket_env.market.settings import PAY_AS_BID
 from geomarket_env.support.arrays import Floats, Records
 from geomarket_env.support.errors import check_number
 from geomarket_experiments.engine.experiment import Unit
@@ -170,18 +171,25 @@ class Learning(GameExperiment):
                 yield payoffs.totals_of(env.market, strategy)
 
         honest = LearnedStrategy.honest(self.edges(env.name))
-        return learn(honest, totals_under, schedule.rounds).rows(unit)
+        may_be_truthful = env.market.settings.procurement != PAY_AS_BID
+        return learn(honest, totals_under, schedule.rounds, may_be_truthful).rows(unit)
 
 
 def learn(
     honest: LearnedStrategy,
     totals_under: Callable[[LearnedStrategy, int], Iterable[Floats]],
     rounds: int,
+    may_be_truthful: bool,
 ) -> Learned:
     """Return what the sellers learn, starting from honesty.
 
-    `totals_under(strategy, rounds)` plays that many rounds of new episodes, and gives the totals of
-    each episode.
+    Args:
+        honest: The honest strategy, which fixes the bins.
+        totals_under: Given a strategy and a number of rounds, it plays that many rounds of new
+            episodes, and gives the totals of each episode, as `payoffs` defines them.
+        rounds: The number of rounds of learning.
+        may_be_truthful: Whether honesty may be the sellers' best strategy under the procurement
+            rule. If so, they leave it only when a deviation shows a clear gain.
     """
 
     def summed(strategy: LearnedStrategy, rounds: int) -> Floats:
@@ -189,12 +197,14 @@ def learn(
 
     totals = summed(honest, SEARCH_ROUNDS)
     honest_deviation = payoffs.best_response(honest, totals)
-    # Under a truthful rule every advantage is noise, and following it would only harm the sellers.
+    # The deviation is valued on new episodes, in which a few sellers try it.
     trying = honest.mixed_with(honest_deviation.probabilities, NEAR_EXPLORERS)
     trial = np.array(list(totals_under(trying, SEARCH_ROUNDS)))
     gains = payoffs.deviation_gains(honest, honest_deviation, trial)
     honest_deviation = payoffs.best_response(honest, totals + trial.sum(axis=0))
-    if gains.mean() <= EVIDENCE * gains.std() / math.sqrt(len(gains)):
+    # Under a truthful rule, a reply can look better than honesty only through noise. Sellers who
+    # followed such replies would earn less, and would change the buyer's score for no reason.
+    if may_be_truthful and gains.mean() <= EVIDENCE * gains.std() / math.sqrt(len(gains)):
         return Learned(honest, honest_deviation, honest_deviation, drift=0.0)
 
     strategy = earlier = honest

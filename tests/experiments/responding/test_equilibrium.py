@@ -12,7 +12,7 @@ from scipy import stats
 
 from geomarket_env import GeoMarketError, make_task
 from geomarket_experiments import Equilibrium, LearnedStrategy, benchmark, compare, equilibrium
-from geomarket_experiments.responding import findings, learning, report, tables
+from geomarket_experiments.responding import findings, learning, payoffs, report, tables
 from geomarket_experiments.responding.strategy import BINS, bin_edges
 
 TINY = {"rounds": 2, "round_episodes": 5, "jobs": 1}
@@ -73,6 +73,18 @@ def test_sellers_learn_on_training_episodes_only(found):
     )
     assert np.array_equal(first, second)
     assert not np.array_equal(first, third)
+
+
+def test_sellers_need_evidence_to_leave_honesty_only_where_it_may_be_best():
+    # Declaring in bin 20 pays in one episode of each round, which is too rare to be significant.
+    episodes = np.zeros((10, 8, BINS))
+    episodes[:, [payoffs.SELLERS, payoffs.VALUATIONS, payoffs.DECLARERS], 10] = 1
+    episodes[:, payoffs.DECLARERS, 20] = 100
+    episodes[0, [payoffs.PAY, payoffs.PAY_PAY], 20] = 100
+    honest = LearnedStrategy.honest(np.arange(BINS + 1.0))
+    for may_be_truthful in (True, False):
+        learned = learning.learn(honest, lambda strategy, rounds: episodes, 1, may_be_truthful)
+        assert learned.strategy.is_honest == may_be_truthful
 
 
 def test_an_interval_is_students_and_pairing_cancels_shared_noise():
