@@ -18,13 +18,13 @@ WINNING_SHARE = 0.25
 
 def uniform_price(declared, rng):
     """Return each user's rate in dollars, and whether they won and so will sell at it."""
-    # The losers are shown at twice the winners' rate, so a buyer can tell whom to ask without
-    # learning what anyone declared.
     cheapest_first = np.lexsort((rng.random(len(declared)), declared))
     winners = int(WINNING_SHARE * len(declared))
     clearing_rate = declared[cheapest_first[winners]]
     wins = np.zeros(len(declared), bool)
     wins[cheapest_first[:winners]] = True
+    # The losers are shown at twice the winners' rate, so a buyer can tell whom to ask without
+    # learning each one's declaration.
     return np.where(wins, clearing_rate, 2 * clearing_rate), wins
 
 

@@ -1,4 +1,9 @@
-"""The PettingZoo environment that `sellers_env` returns."""
+"""The PettingZoo environment that `sellers_env` returns.
+
+A seller's *true valuation* is what their exact location is worth to them. They declare a multiple
+of it, the *markup*. The procurement rule turns declarations into *rates*, which are the prices that
+the buyer sees. By default a seller's rate is their declaration.
+"""
 
 import copy
 import dataclasses
@@ -86,7 +91,8 @@ class SellersEnv(ParallelEnv):  # type: ignore[misc]
         self.state_space = spaces.Box(-_LARGEST_OBSERVED, _LARGEST_OBSERVED, (users, *shape))
         self._state = np.zeros((users, *shape), np.float32)
         self._info = {"buyer_profit": 0.0, "oracle_profit": 0.0}
-        # It is made at the first reset, so that copies of a new environment do not play alike.
+        # The generator is made at the first reset. SuperSuit copies a new environment by pickling
+        # it, and copies that shared a generator's state would all play the same episodes.
         self._rng: np.random.Generator | None = None
 
     def observation_space(self, agent: str) -> spaces.Box:
@@ -126,8 +132,9 @@ class SellersEnv(ParallelEnv):  # type: ignore[misc]
         episode = self._task.episode(self._rng, Request())
         people = episode.market.population
         assert people.valuations is not None
-        # The k-th cheapest seller stands where the new city's k-th cheapest user does, which keeps
-        # any tie between price and place.
+        # The new city comes with its own users, whose valuations may be correlated with their
+        # locations. To keep that correlation, the k-th cheapest seller takes the place of the k-th
+        # cheapest user. `user_of` maps a seller's number to that user's, and `seller_of` maps back.
         user_of = np.empty(len(people), np.int64)
         user_of[stable_order(self._drawn_valuations)] = stable_order(people.valuations)
         seller_of = np.argsort(user_of)
@@ -135,6 +142,7 @@ class SellersEnv(ParallelEnv):  # type: ignore[misc]
         market = Market(people, episode.market.settings, episode.market.prior)
         market.markups = markups[seller_of]
 
+        # `play` does not return the public rates, so the episode is begun once here to read them.
         rates = market.begin(episode.seed, episode.region).valuations
         env = GeoMarketEnv(task=_OneEpisode(episode._replace(market=market)))
         outcome = play(self._new_buyer(), env, split="train")

@@ -1,4 +1,10 @@
-"""From the held-out episodes to scores, deviation gains and a verdict on each run."""
+"""Scores, deviation gains and a verdict on each run, worked out from the held-out episodes.
+
+The *Oracle* is a buyer who knows whether opening pays, and pays nothing to learn that. The
+*deviation gain* is what sellers could add to their surplus, each by changing their own declaration
+alone. It is estimated twice: from the mean pay of each declaration, as `payoffs` explains, and
+*directly*, by replaying episodes in which a few sellers really deviate.
+"""
 
 import math
 from collections.abc import Sequence
@@ -142,6 +148,7 @@ def shares_of_oracle(episodes: pd.DataFrame, names: Sequence[str]) -> dict[str, 
     for name in names:
         dollars = by_seed[name].to_numpy()
         share = float(dollars.sum()) / total
+        # A seed moves the ratio by how far its dollars lie from `share` times its Oracle's profit.
         shares[name] = Estimate(share, (dollars - share * oracle) / total)
     return shares
 
@@ -178,13 +185,18 @@ def _figures(shares: dict[str, Estimate]) -> dict[str, float]:
 def verdict_on(
     row: dict[str, float], manifest: dict[str, Any], task: str, episodes: int
 ) -> dict[str, Any]:
-    """Return the columns `settled`, `exploited` and `verdict` of one buyer and task."""
+    """Return the columns `settled`, `exploited` and `verdict` of one buyer and task.
+
+    `row` holds the numeric columns, which were measured on this many held-out `episodes`. The
+    verdict is the first of the objections below that holds, or "settled" if none does.
+    """
     schedule = manifest["learning"]
     exploited = row["paid_at_limit"] >= EXPLOITED
     small_gain = min(SMALL_GAIN, SMALL_GAIN_OF_PAY * row["paid"])
     searched = SEARCH_ROUNDS * schedule["round_episodes"]
     is_short = min(episodes, searched) < LEAST_EPISODES or schedule["rounds"] < LEAST_ROUNDS
-    # Either estimate can show that the gain is small, unless the shortcut cannot be trusted.
+    # Either estimate's interval may show that the gain is small. But where pay depends on more than
+    # the declaration, `deviation_gain` can be biased, and only the direct estimate counts.
     greatest_gain = row["direct_gain_high"]
     if task not in manifest["needs_direct_check"]:
         greatest_gain = min(greatest_gain, row["deviation_gain_high"])

@@ -1,4 +1,9 @@
-"""The game between one buyer and the sellers: its markets, and the playing of their episodes."""
+"""The game between a buyer and the sellers: its markets, and the playing of their episodes.
+
+A market is one of two kinds. A *named task* draws a new city for each numbered episode, from a
+*split* such as "train" or "test". The *grid* is the paper's market: one fixed city, cut into square
+regions, in which an episode is one region under one seed.
+"""
 
 import dataclasses
 import functools
@@ -48,12 +53,13 @@ class Game:
 
     @classmethod
     def of(cls, agents: Agents, tasks: Any, keywords: Mapping[str, Any]) -> Self:
-        """Check and build what a user asked for. With `tasks=None` the market is the grid."""
+        """Return the game that the caller asked for, after checking it. No tasks means the grid."""
         known = SETTING_NAMES + DATA_NAMES
         market_keywords = {name: value for name, value in keywords.items() if name in known}
         agent_settings = {name: value for name, value in keywords.items() if name not in known}
         buyers = factories(agents)
-        check_request(buyers, 0, "", keywords, known)
+        # Only the keywords are checked here. The amount of work is not known yet.
+        check_request(buyers, episodes=0, remedy="", keywords=keywords, known=known)
         if keywords.get("replicate"):
             raise GeoMarketError("replicate fixes the paper's sellers, so they cannot respond")
         if tasks is None:
@@ -82,7 +88,7 @@ class Game:
 
     @property
     def data(self) -> Population | None:
-        """These are the grid's users, or the places from which the tasks draw theirs, if any."""
+        """This is the grid's city, or the caller's data from which tasks draw sellers, or None."""
         task = next(iter(self.tasks.values()))
         return task.market.population if self.is_grid else getattr(task, "places", None)
 
@@ -111,7 +117,12 @@ def _described(task: Task) -> dict[str, Any]:
 
 
 def _needs_direct_check(task: Task) -> bool:
-    """Return whether price may be tied to place, or cost not in proportion to valuation."""
+    """Return whether two sellers who declare the same may expect different results in this task.
+
+    That can happen if valuations are correlated with locations, since a buyer treats some places
+    differently from others. It can also happen under a custom pricing rule, whose cost to a seller
+    need not be proportional to the seller's valuation.
+    """
     settings = task.market.settings
     if settings.pricing is not None:
         return True
@@ -134,7 +145,8 @@ def _by_name(tasks: Iterable[NamedTask]) -> dict[str, Task]:
 class EpisodePlayer(Task):
     """An episode player draws one episode of a task, and plays it under any number of strategies.
 
-    It stands in for the task in its own environment, so that the episode is drawn only once.
+    The player is itself a `Task`, whose `episode` always returns the one that was drawn last. The
+    player's environment therefore replays that episode at each reset, without drawing it again.
 
     Attributes:
         market: The market of the episode that was drawn last.
@@ -146,7 +158,10 @@ class EpisodePlayer(Task):
         self.draw_for_training(0)
 
     def draw(self, seed: int, split: str | None, cell: int | None = None) -> None:
-        """Draw episode number `seed` of a named task's split, or a seed's episode on the grid."""
+        """Draw episode number `seed` of a named task's split, or a seed's episode on the grid.
+
+        On the grid `split` is None, and `cell` is the number of the region, or None for any.
+        """
         region = None if cell is None else self._task.market.grid[cell]
         self._request = Request(seed, region, split)
         self._episode = self._task.episode(np_random(seed)[0], self._request)
@@ -168,7 +183,10 @@ class EpisodePlayer(Task):
         return self.market.true_valuations()
 
     def play(self, label: str, make_buyer: Callable[[], Any], sellers: SellerStrategy) -> Outcome:
-        """Play the episode with a new buyer. Afterwards `market` holds what each seller sold."""
+        """Play the drawn episode with a new buyer against a strategy, and return the outcome.
+
+        Afterwards `market` holds what each seller sold. Errors call the buyer by its `label`.
+        """
         market, (seed, _, split) = self.market, self._request
         original = market.settings
         market.settings = dataclasses.replace(original, sellers=sellers)
@@ -185,7 +203,7 @@ PlayEpisode = Callable[[SellerStrategy], Outcome]
 
 
 class GameExperiment(Experiment):
-    """Learning and scoring share this base, in which a variant is one of the game's tasks."""
+    """The learning and the scoring share this base. The engine's *variants* are the tasks."""
 
     def __init__(self, game: Game) -> None:
         self.game, self.agents = game, game.agents

@@ -1,4 +1,9 @@
-"""The sellers' learning, by fictitious play on training episodes."""
+"""The sellers' learning, by fictitious play on training episodes.
+
+In each *round*, the buyer plays some episodes against the sellers' current strategy. From those,
+`payoffs` estimates what every declaration brings, and the strategy moves part of the way towards
+the best response. A *deviation* is the best response of one seller while the others stay put.
+"""
 
 import functools
 import itertools
@@ -24,13 +29,20 @@ NEAR_EXPLORERS, NEAR_BINS = 0.02, 8
 FAR_EXPLORERS = 0.02
 """This share declares in any bin, up to the limit."""
 PRIVATE_FAR_EXPLORERS = 0.001
-"""Where valuations are private the buyer is told their mean, which huge declarations inflate."""
+"""Far fewer explore where the buyer is told only the mean declaration.
+
+A few huge declarations would inflate that mean, and the buyer would then offer everyone more than
+it does in the market that is being scored.
+"""
 SEARCH_ROUNDS = 4
 """The search for the best deviation from a strategy plays as many episodes as this many rounds."""
 EVIDENCE = 2
 """Sellers leave honesty only for a gain of this many standard errors, on new episodes."""
 MEMORY = 0.3
-"""Earlier totals are kept with this weight. With more, sellers reply to a stale market."""
+"""Each round's estimates keep the earlier rounds' data with this weight.
+
+More would reduce noise, but the sellers would then reply to a strategy that has since changed.
+"""
 PRUNING = 0.25
 """In each round, a declaration that earns nothing loses this share of its probability."""
 _SAMPLED_VALUATIONS, _MOST_SAMPLED_EPISODES = 20_000, 200
@@ -83,7 +95,7 @@ class Learned(NamedTuple):
     drift: float
 
     def rows(self, unit: Unit) -> Records:
-        """Return the rows of `ENTRY` that store this."""
+        """Return a row of `ENTRY` for each probability of the three strategies that is not 0."""
         tables = [self.strategy, self.deviation, self.honest_deviation]
         probabilities = np.array([table.probabilities for table in tables])
         entries = np.nonzero(probabilities)
@@ -223,7 +235,7 @@ def learn(
 def _step_size(finished_rounds: int) -> float:
     """Return the share of the sellers who take up the newest best response.
 
-    This is the Frank-Wolfe step, begun at a quarter so that the first replies do not overshoot.
+    This is the usual Frank-Wolfe step of 2/(t + 2), begun at a quarter so as not to overshoot.
     """
     return 2 / (finished_rounds + 8)
 
@@ -231,7 +243,8 @@ def _step_size(finished_rounds: int) -> float:
 def _exploring(strategy: LearnedStrategy, is_private: bool) -> LearnedStrategy:
     """Return the strategy with some exploration, so that every declaration's pay is measured."""
     nearby = strategy.probabilities @ payoffs.neighbourhoods(NEAR_BINS)
-    # Low declarations take sales away from everyone else, so the higher bins are tried more often.
+    # An explorer who declares little is bought first, which takes sales from everyone else and
+    # distorts the market. So the chance of trying a bin rises with the square of its number.
     anywhere = np.arange(1, BINS + 1) ** 2
     far_share = PRIVATE_FAR_EXPLORERS if is_private else FAR_EXPLORERS
     exploring = strategy.mixed_with(nearby, NEAR_EXPLORERS)

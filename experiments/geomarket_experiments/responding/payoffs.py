@@ -1,9 +1,10 @@
 """What each declaration pays a seller, as estimated from episodes that were played.
 
-Everything here takes one shortcut: a seller's pay, and the accuracy that they sell, are taken to
-depend on their declaration alone. Every seller of an episode is then a sample of what their
-declaration brings, to a seller of any valuation. That is exact unless price is tied to place, or a
-user's own pricing rule is not proportional to the valuation.
+A seller's *surplus* is their pay, less their true valuation times the accuracy that they sold.
+Everything here takes one shortcut: pay and accuracy are taken to depend on the seller's declaration
+alone. Each seller of an episode is then a sample of what that declaration would bring to a seller
+of any valuation. The shortcut is exact unless valuations are correlated with locations, or a custom
+pricing rule makes the cost of a sale disproportionate to the valuation.
 """
 
 import functools
@@ -31,14 +32,16 @@ exact point.
 def totals_of(market: Market, strategy: LearnedStrategy, sampled: Ints | None = None) -> Floats:
     """Return the (8, bins) totals of the episode that a market has just played.
 
-    They cover the `sampled` users, or by default all of them.
+    The totals cover the `sampled` sellers, or by default all. `strategy` only supplies the bins.
     """
     users = slice(None) if sampled is None else sampled
     records, valuations = market.sellers[users], market.true_valuations()[users]
     own, declared = strategy.bins_of(valuations), strategy.bins_of(market.declared[users])
     (sold,) = records["sales"].nonzero()
     pay, sigmas = records["paid"][sold], 1 / np.sqrt(records["precision"][sold])
-    positive = np.maximum(valuations[sold], strategy.edges[1])  # A valuation may be 0.
+    # A seller's cost is the price of one point as precise as all of their sales together. Accuracy
+    # divides that cost by the valuation, which is first raised above 0 to keep the ratio defined.
+    positive = np.maximum(valuations[sold], strategy.edges[1])
     accuracy = market.pricing.price_of(positive, sigmas) / positive
 
     outcomes = [pay, accuracy, pay * pay, pay * accuracy, accuracy * accuracy]
@@ -64,6 +67,7 @@ def _surplus_variances(totals: Floats) -> Floats:
     The squares are taken about zero, so that a bin with a single lucky sale is not trusted.
     """
     valuations = _ratio(totals[VALUATIONS], totals[SELLERS])[:, None]
+    # This is the sum of (pay − valuation × accuracy)² over the sellers who declared in each bin.
     squares = (
         totals[PAY_PAY]
         - 2 * valuations * totals[PAY_ACCURACY]
@@ -80,6 +84,9 @@ def best_response(strategy: LearnedStrategy, totals: Floats) -> LearnedStrategy:
     to `strategy`, or become honest if they lose money under it.
     """
     surpluses, replies = mean_surpluses(totals), _candidate_replies()
+    # Rows are bins of true valuation throughout. `current` is the surplus under `strategy`, and
+    # `cautious` has a column for each reply. Bins are estimated from different sellers, so the
+    # variance of a mixture of bins is the sum of their variances times the squared weights.
     current = (strategy.probabilities * surpluses).sum(axis=1)
     variances = _surplus_variances(totals)
     current_variances = (strategy.probabilities**2 * variances).sum(axis=1, keepdims=True)
@@ -128,15 +135,25 @@ def deviation_gains(
     spread of the figures gives the standard error of their mean (the delta method).
     """
     change = deviation.probabilities - strategy.probabilities
-    gains = np.zeros(len(totals))
-    declarers = totals[:, DECLARERS]
-    # The gain is the change in the sellers' pay, less the change in the cost of what they sell.
-    for weights, outcome, sign in [(SELLERS, PAY, 1), (VALUATIONS, ACCURACY, -1)]:
-        moved = totals[:, weights] @ change
-        means = _ratio(totals[:, outcome].sum(axis=0), declarers.sum(axis=0))
-        errors = _ratio(totals[:, outcome] - means * declarers, declarers.sum(axis=0))
-        gains += sign * (moved @ means + errors @ moved.sum(axis=0))
-    return gains
+    # `moved` is (episodes, bins) the net number of sellers who would move into each declared bin.
+    # Each would earn that bin's mean pay, and bear its mean accuracy times their valuation.
+    moved = totals[:, SELLERS] @ change
+    moved_valuations = totals[:, VALUATIONS] @ change
+    extra_pay = _weighted_means(moved, totals[:, PAY], totals[:, DECLARERS])
+    extra_cost = _weighted_means(moved_valuations, totals[:, ACCURACY], totals[:, DECLARERS])
+    return extra_pay - extra_cost
+
+
+def _weighted_means(weights: Floats, sums: Floats, counts: Floats) -> Floats:
+    """Return (episodes,) each episode's weights times the bins' means over all episodes.
+
+    All three arguments are (episodes, bins). Each result also carries the amount by which its
+    episode shifts the means, and so the total of all results. Those amounts add up to zero.
+    """
+    all_counts = counts.sum(axis=0)
+    means = _ratio(sums.sum(axis=0), all_counts)
+    shifts = _ratio(sums - means * counts, all_counts)
+    return np.asarray(weights @ means + shifts @ weights.sum(axis=0))
 
 
 def _ratio(sums: Floats, counts: Floats) -> Floats:

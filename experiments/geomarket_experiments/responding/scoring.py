@@ -1,4 +1,9 @@
-"""Held-out episodes, each played with honest sellers, with responding ones, and with deviators."""
+"""The held-out episodes, on which buyers are scored and the sellers' deviations are valued.
+
+Each episode is played with honest sellers, and with the strategy that they learned. Each of those
+is then repeated with a few *deviators*, who play the best deviation that the learning found. The
+change in the deviators' own surplus is the *direct check* of the deviation gain.
+"""
 
 import functools
 import itertools
@@ -120,6 +125,7 @@ def _measure(
     market = player.market
     profit = play_episode(strategy).profit
     paid, surplus = market.sellers["paid"], market.surplus()
+    # A seller whose true valuation is that high has not climbed there by overstating.
     near_limit = np.maximum(NEAR_THE_LIMIT * strategy.edges[-1], market.true_valuations())
     figures = {
         "profit": profit,
@@ -132,8 +138,8 @@ def _measure(
     play_episode(functools.partial(_with_deviators, strategy, deviation, deviators))
     gains = (market.surplus() - surplus)[deviators]
     figures["direct_gain"] = gains.mean() * market.users
-    # The deviators sample declarations that nobody makes under the strategy. They are the same
-    # sellers as before, so they are not counted as sellers a second time.
+    # A deviation may use declarations that nobody makes under the strategy, so the deviators'
+    # results are added as samples of those. `totals` has already counted their true valuations.
     tried = payoffs.totals_of(market, strategy, deviators)
     tried[[payoffs.SELLERS, payoffs.VALUATIONS]] = 0
     return figures, totals + tried

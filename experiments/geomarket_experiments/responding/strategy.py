@@ -1,4 +1,8 @@
-"""A mixed strategy that all sellers share, as a table that can be learned, stored and pickled."""
+"""A mixed strategy that all sellers share, as a table that can be learned, stored and pickled.
+
+A seller's *true valuation* is what their exact location is worth to them, in dollars. Their
+*declaration* is the valuation that they tell the market.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,8 +31,8 @@ def bin_edges(valuations: Floats, limit: float) -> Floats:
         raise GeoMarketError("every seller's valuation is 0, so there is no scale for declarations")
     least, most = (mean * multiple for multiple in _FIRST_BIN_ENDS)
     first = float(np.clip(np.quantile(valuations, _FIRST_BIN_SHARE), least, most))
-    # NumPy's powers differ between processors in the last bit, which would change the episodes.
-    # So does a sum's last bit, which rounding removes.
+    # The last bit of a NumPy sum or power can differ between processors. It would reach the
+    # declarations and change the episodes, so the ends are rounded and the powers are Python's.
     first, last = float(f"{first:.3g}"), limit * float(f"{mean:.3g}")
     return np.array([0, *(first * (last / first) ** (k / (BINS - 1)) for k in range(BINS))])
 
@@ -64,6 +68,8 @@ class LearnedStrategy:
         """Return (users,) declarations in dollars, drawn for these (users,) true valuations."""
         valuations = np.asarray(true_valuations, np.float64)
         own, bins = self.bins_of(valuations), len(self.probabilities)
+        # A seller in bin i draws a number from i to i + 1, which falls within row i of the flat
+        # cumulative table. Subtracting the row's start leaves the column, the declared bin.
         entries = np.searchsorted(self._cumulative, own + rng.random(len(own)), side="right")
         declared_bins = np.minimum(entries - own * bins, bins - 1)
         return self._moved(valuations, own, declared_bins)
@@ -80,7 +86,10 @@ class LearnedStrategy:
         return np.searchsorted(self.edges[1:-1], dollars, side="right")
 
     def mixed_with(self, probabilities: Floats, share: float) -> Self:
-        """Return the strategy that follows these (bins, bins) probabilities with this chance."""
+        """Return a mixture that follows other probabilities with the chance `share`.
+
+        They are (bins, bins), or (bins,) if they are the same for every true valuation.
+        """
         mixed = self.probabilities + share * (probabilities - self.probabilities)
         return type(self)(self.edges, mixed)
 
@@ -100,7 +109,7 @@ class LearnedStrategy:
 
     @cached_property
     def _cumulative(self) -> Floats:
-        """Row i's cumulative probabilities run from i to i + 1, so one search draws for all."""
+        """These are (bins × bins,) the cumulative probabilities of each row i, with i added."""
         rows = np.cumsum(self.probabilities, axis=1)
         rows /= rows[:, -1:]
         return np.asarray((rows + np.arange(len(rows))[:, None]).ravel())
