@@ -83,9 +83,11 @@ class Equilibrium:
         learned, manifest = learned_in(learning), learning.manifest | scoring.manifest
         rows, overall = {}, {}
         strategies: dict[str, dict[str, LearnedStrategy]] = {}
-        for agent, played in scoring.episodes.groupby("agent", sort=False):
+        by_agent_and_task = scoring.episodes.groupby(["agent", "task"])
+        for agent in scoring.episodes["agent"].unique():
             strategies[agent], scores = {}, []
-            for task, episodes in played.groupby("task", sort=False):
+            for task in scoring.episodes["task"].unique():
+                episodes = by_agent_and_task.get_group((agent, task))
                 strategies[agent][task] = learned[agent, task].strategy
                 shares = shares_of_oracle(episodes, BEFORE_AND_AFTER)
                 row = _figures(shares) | {"drift": learned[agent, task].drift}

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -113,7 +114,7 @@ def _score_chart(found: Equilibrium) -> Figure:
         for position, score in zip(x, scores[1], strict=True):
             if score < LOWEST_DRAWN:
                 words = f"{score:,.{1 if score > -10 else 0}f}".replace("-", "−")
-                where = {"ha": "center", "va": "top", "rotation": 90, "size": 7}
+                where: dict[str, Any] = {"ha": "center", "va": "top", "rotation": 90, "size": 7}
                 axes.text(position, LOWEST_DRAWN - 0.04, words, color=look.color, **where)
     axes.axhline(0, color="black", linewidth=0.8)
     axes.set_xticks(range(len(tasks)), [short(task, 14) for task in tasks])
@@ -144,7 +145,7 @@ def _markup_chart(markups: pd.DataFrame) -> Figure:
     for axes, (task, of_task) in zip(panels, markups.groupby("task", sort=False), strict=False):
         axes.axhline(1, color="0.4", linewidth=0.8, linestyle="--")
         for agent, line in of_task.groupby("agent", sort=False):
-            look = styles[agent]._asdict()
+            look = styles[str(agent)]._asdict()
             axes.plot(line["valuation"], line["markup"], ms=4, markevery=0.25, lw=1.2, **look)
         axes.set(xscale="log", yscale="log", title=short(str(task), 24))
         plain_numbers(axes.xaxis)
