@@ -807,7 +807,9 @@ def load(folder: str | os.PathLike[str]) -> Agent:
         zipfile.BadZipFile,
     ) as e:
         raise GeoMarketError(f"cannot load a run of memory_ppo from {folder}: {e}") from e
-    return as_agent(policy, ENV_ID, batched=True)
+    # Looking up a task named file.py:NAME would run that file, which loading must never do.
+    trained_on = False if ":" in policy.config.task else policy.config.task
+    return as_agent(policy, ENV_ID, batched=True, trained_on=trained_on)
 
 
 # --- Training -------------------------------------------------------------------------------------
