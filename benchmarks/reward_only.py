@@ -23,8 +23,8 @@ from geomarket_experiments import Scores, benchmark
 from geomarket_train import memory_ppo
 from geomarket_train.memory_ppo import Config
 
-SEEDS, EQUAL_STEPS = (1, 2, 3), 8_000_000
-SHORT = Config(steps=EQUAL_STEPS, evaluations=6)
+SEEDS, EQUAL_STEPS = (1, 2, 3), 4_000_000
+SHORT = Config(steps=EQUAL_STEPS, evaluations=5)
 LEARNERS = {
     "sum": Config(),
     "short-sum": SHORT,

@@ -25,6 +25,7 @@ TINY = Config(
     num_envs=128,
     batch_steps=2048,
     minibatches=2,
+    learning_rate=0.015,
     evaluations=2,
     validation_episodes=200,
 )
@@ -65,9 +66,8 @@ def test_it_imports_only_public_names():
 def test_it_never_reaches_into_an_environment():
     attributes = {node.attr for node in ast.walk(SOURCE) if isinstance(node, ast.Attribute)}
     assert not attributes & {"state", "unwrapped", "market", "true_count", "oracle_profit"}
-    assert {name for name in attributes if name.startswith("_")} <= {
-        *("__init__", "_fields", "_asdict")
-    }
+    underscored = {name for name in attributes if name.startswith("_")}
+    assert underscored <= {"__init__", "__name__", "_fields", "_asdict"}  # All are Python's own.
 
 
 @pytest.mark.slow

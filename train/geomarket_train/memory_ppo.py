@@ -2,6 +2,10 @@
 
     python -m geomarket_train.memory_ppo --memory sum --seed 1 --out results/sum-1
 
+A buyer makes offers for noisy copies of users' locations, called points, and then ends the episode.
+Opening earns the *payoff*, which is positive if more users are inside a region than a public
+*threshold*. Cancelling earns nothing. The *Oracle* is a buyer who knows the payoff for free.
+
 Copy this file and edit it. It imports only GeoMarket's public names, and every environment that it
 makes has `reward_only=True`. From top to bottom it holds the settings, the memories, two policies
 with their losses, the collection of episodes, validation, the saved files and the training loop.
@@ -10,7 +14,8 @@ with their losses, the collection of episodes, validation, the saved files and t
 a public rule of the market: opening pays the same whenever it is done. It ends every training
 episode by opening, so the last reward shows what both endings would have paid at every step.
 
-All money is in units of the episode's `stakes`, a public scale, and nothing is discounted.
+All money is in units of the episode's `stakes`, the payoff's public standard deviation before any
+purchase. Nothing is discounted. In shapes, T counts steps and B counts episodes or sequences.
 """
 
 import argparse
@@ -44,7 +49,7 @@ from geomarket_env import GeoMarketError
 ENV_ID = "geomarket_env:GeoMarketPoints-v0"
 CANCEL, OPEN, FIRST_OFFER, ACTIONS = 0, 1, 2, 19
 DEAR_OFFERS = slice(3, 15)
-"""Among the 17 offers, these go to new users outside the cheapest valuation bin."""
+"""Among the 17 offers, these go to new users outside the bin of the cheapest users."""
 
 # --- Settings -------------------------------------------------------------------------------------
 
@@ -95,6 +100,7 @@ TEXTBOOK_DEFAULTS = {"entropy_coef": 0.003, "gae_lambda": 0.95, "learning_rate":
 
 @numba.njit
 def _recur(decays: NDArray[Any], inputs: NDArray[Any]) -> NDArray[Any]:
+    """Return `scan_forward` of two (steps, columns) arrays. A Python loop would be too slow."""
     outputs = inputs.copy()
     for step in range(1, len(outputs)):
         for column in range(outputs.shape[1]):
@@ -149,9 +155,10 @@ def linear_recurrence(decays: Tensor, inputs: Tensor, state: Tensor) -> Tensor:
 
 # --- Memories -------------------------------------------------------------------------------------
 
-BANDS = 4
+BANDS = 4  # Users are grouped into this many overlapping bands by their price.
 CODE_SIZE = 2 * (1 + BANDS)
-"""A point's code is its evidence and then its weight, each in all and in every valuation band."""
+"""A point's code holds five numbers of evidence and then five weights, which `Encoder` defines.
+Of each five, the first is the whole, and the others are its parts in the bands of users."""
 
 
 class Memory(nn.Module):
@@ -198,7 +205,7 @@ class SumMemory(Memory):
     state_size = output_size = CODE_SIZE
     evidence_size = CODE_SIZE // 2
     PRIOR_WEIGHT = 4.0  # It keeps the first few points from giving large z-scores.
-    TYPICAL_LOG_SCALE = 1.5
+    TYPICAL_LOG_SCALE = 1.5  # Subtracting it centres the logarithms for the networks.
 
     def forward(self, codes: Tensor, continues: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         sums = linear_recurrence(continues, codes, state)
@@ -342,6 +349,9 @@ class Encoder(nn.Module):
 
     Its network gives one number p, which the code treats as the chance that the user is inside the
     region. Nothing tells it who is inside: it learns through the memory, from rewards.
+
+    The point's *evidence* is p less the prior chance, in prior standard deviations. Its *weight* is
+    the share of the prior variance that p resolves: 1 if p is 0 or 1, and 0 if p is the prior.
     """
 
     def __init__(self, names: tuple[str, ...]) -> None:
@@ -358,10 +368,11 @@ class Encoder(nn.Module):
         prior_variance = prior * (1 - prior)
         chance = torch.sigmoid(self.network(obs @ self.inputs) + prior.logit())
         evidence = (chance - prior) / prior_variance.sqrt()
-        weight = 1 - chance * (1 - chance) / prior_variance  # The share of the variance resolved.
+        weight = 1 - chance * (1 - chance) / prior_variance
 
         # Where price depends on place, cheap users are a biased sample, so the code is also split
-        # over overlapping bands of users by valuation.
+        # over overlapping bands of users, from cheap to dear. The feature `whose` is 1 for a new
+        # user's point, -1 for another point of the last user, and 0 if nothing was sold.
         rank = obs[..., self.rank, None].clamp(max=self.band_centres[-1])
         bands = (1 - (rank - self.band_centres).abs()).clamp(min=0)
         parts = functional.pad(bands, (1, 0), value=1.0) * obs[..., self.whose, None].abs()
@@ -399,6 +410,7 @@ class Policy(nn.Module):
         length = self.memory.truncation or steps
 
         def in_sequences(rows: Tensor) -> Tensor:
+            """Return (steps, width) rows as (length, sequences, width), padded with zeros."""
             padded = functional.pad(rows, (0, 0, 0, -steps % length))
             return padded.view(-1, length, rows.shape[1]).transpose(0, 1).contiguous()
 
@@ -469,8 +481,12 @@ class TextbookPolicy(Policy):
             returns = advantages + values
             advantages = (advantages - advantages.mean()) / (advantages.std(correction=0) + 1e-8)
         actor_loss = ppo_loss(
-            *(logits, batch.actions, batch.probabilities, advantages),
-            *(self.config.clip_coef, entropy_coef),
+            logits,
+            batch.actions,
+            batch.probabilities,
+            advantages,
+            self.config.clip_coef,
+            entropy_coef,
         )
         return (actor_loss + self.VALUE_COEF * (values - returns) ** 2).mean()
 
@@ -486,8 +502,29 @@ class Heads(NamedTuple):
     payoff_mean: Tensor  # The predicted reward for opening.
     payoff_std: Tensor
     buy_logit: Tensor  # It is above 0 where buying more is better than stopping.
-    log_value_factor: Tensor
-    log_advantage_scale: Tensor
+    log_value_factor: Tensor  # The value of buying is this factor times a fixed shape.
+    log_advantage_scale: Tensor  # The typical size of an advantage in this state.
+
+    def z_scores(self) -> Tensor:
+        """Return the predicted payoff in its own standard deviations, without a gradient."""
+        return (self.payoff_mean / self.payoff_std).detach().clamp(-8, 8)
+
+    def bell(self) -> Tensor:
+        """Return exp(-z²/2), which is 1 where the decision is a toss-up and 0 where it is sure."""
+        return torch.exp(-(self.z_scores() ** 2) / 2)
+
+    def value_factors(self) -> Tensor:
+        """Return the critic's factors, limited so that they cannot overflow."""
+        return self.log_value_factor.clamp(max=3).exp()
+
+
+class Targets(NamedTuple):
+    """What the critic and the actor learn from, for each of B steps. None has a gradient."""
+
+    returns: Tensor  # The λ-return of buying.
+    advantages: Tensor  # Of the offer that was made, divided by `scales`.
+    scales: Tensor  # The predicted size of an advantage.
+    gains: Tensor  # What buying more earned over stopping at once.
 
 
 class PayoffPolicy(Policy):
@@ -498,8 +535,9 @@ class PayoffPolicy(Policy):
 
     PAYOFF_INPUTS = (*TERMS, "met")
     CRITIC_INPUTS = (*TERMS, "met", "budget_used", "lot_3_dearness", "lot_4_dearness")
-    """The critic reads the prediction and these slow features. With the memory's output or the last
-    point as well, its value would jump at every step, and add noise to the advantages."""
+    """The critic reads the prediction and these slow features: the users met so far, the budget
+    used, and the prices in the two dearest bins. If it also read the memory's output or the last
+    point, its value would jump at every step, and add noise to the advantages."""
     OFFSET_SCALE, GAIN_SCALE = 0.1, 0.3  # They bring the payoff head's best outputs near 1.
     STOP_RATE = 0.05
     """In training, the policy obeys its wish to stop at this share of steps. It thereby sees what
@@ -507,7 +545,11 @@ class PayoffPolicy(Policy):
     STOP_SHARPNESS = 10.0  # The stopping head's logit is multiplied by this: it nearly decides.
     VALUE_LAMBDA = 0.99
     VALUE_SLOPE = 1.45  # The value is this much steeper in the prediction than `bell` alone.
-    MAX_ADVANTAGE = 20.0
+    MAX_ADVANTAGE, MIN_ADVANTAGE_SCALE = 20.0, 3e-4
+    MIN_VALUE_SHAPE = 0.02  # Buying has a cost even where the prediction is certain.
+    GAIN_FLOOR, VALUE_FLOOR = 0.01, 0.02
+    """These are added to divisors in the critic's loss, so that no step gets a huge weight."""
+    STOPPING_COEF, VALUE_COEF, SCALE_COEF = 0.5, 0.25, 0.05
 
     def __init__(self, config: Config, names: tuple[str, ...]) -> None:
         super().__init__(config, names)
@@ -560,63 +602,89 @@ class PayoffPolicy(Policy):
         endings = torch.where(heads.payoff_mean > 0, OPEN, CANCEL)
         return torch.where(heads.may_buy & (heads.buy_logit > 0), FIRST_OFFER + offers, endings)
 
+    def values(self, heads: Heads) -> tuple[Tensor, Tensor]:
+        """Return the (B,) values of stopping now and of buying more, less the Oracle's profit.
+
+        No action changes the Oracle's profit, so subtracting it only removes noise. Stopping is
+        then worth minus the expected regret of the better ending, which has a closed form for a
+        normal prediction. The value of buying has nearly the same bell shape in the prediction, so
+        the critic learns only its height.
+        """
+        mean, std, bell = heads.payoff_mean.detach(), heads.payoff_std.detach(), heads.bell()
+        wrong_chance = torch.special.ndtr(-heads.z_scores().abs())
+        stop_values = mean.abs() * wrong_chance - std * bell / math.sqrt(math.tau)
+        buy_values = -(std * bell + self.MIN_VALUE_SHAPE) * heads.value_factors()
+        return stop_values, buy_values
+
+    @torch.no_grad()
+    def targets(
+        self, batch: Batch, heads: Heads, stop_values: Tensor, buy_values: Tensor
+    ) -> Targets:
+        """Return the targets of a policy that stops whenever its stopping head says so.
+
+        The episodes went on for longer than that. So each trace is cut where the head would have
+        stopped, and the value of stopping stands in for the rest of the episode.
+        """
+        bought, mean = following(batch.continues), heads.payoff_mean
+        buys = self.buy_probability(heads)
+        traces = batch.continues * buys
+        next_values = following(buys * buy_values + (1 - buys) * stop_values)
+        deltas = bought * (batch.rewards + next_values - buy_values)
+        returns = buy_values + scan_backward(self.VALUE_LAMBDA * traces, deltas)
+
+        # A calibrated prediction is as likely to rise as to fall. So the value's slope times the
+        # prediction's change has mean 0, and subtracting it removes noise: a control variate.
+        slopes = self.VALUE_SLOPE * heads.z_scores() * heads.bell() * heads.value_factors()
+        noise = bought * slopes * (following(mean) - mean)
+        # Advantages differ greatly in size between states, so each is divided by a learned scale.
+        scales = heads.log_advantage_scale.exp() + self.MIN_ADVANTAGE_SCALE
+        advantages = scan_backward(self.config.gae_lambda * traces, deltas - noise) / scales
+        advantages = advantages.clamp(-self.MAX_ADVANTAGE, self.MAX_ADVANTAGE)
+
+        # A point earns something only if it changes the decision, and then it earns the size of
+        # the newly predicted payoff. Going on gains the sum of those earnings, less the prices.
+        opens = (mean > 0).float()
+        earnings = following(mean) * (following(opens) - opens)
+        gains = scan_backward(traces, bought * (batch.rewards + earnings))
+        return Targets(returns, advantages, scales, gains)
+
     def loss(self, batch: Batch, entropy_coef: float) -> Tensor:
         heads = self.heads(batch.obs, batch.masks, self.replay(batch))
         bought = following(batch.continues)  # It is 0 at an episode's last step, which opened.
-        mean, std = heads.payoff_mean.detach(), heads.payoff_std.detach()
 
-        # 1. The payoff head predicts the episode's last reward, by a normal likelihood. The factor
-        # `std` keeps the steps at which it is already sure from dominating.
+        # At every step, the payoff head predicts the episode's last reward by a normal likelihood.
+        # Weighting by the deviation keeps the steps at which the head is sure from dominating.
         payoffs = scan_backward(batch.continues, (1 - bought) * batch.rewards)
         errors = (payoffs - heads.payoff_mean) / heads.payoff_std
-        payoff_loss = std * (heads.payoff_std.log() + errors**2 / 2)
+        payoff_loss = heads.payoff_std.detach() * (heads.payoff_std.log() + errors**2 / 2)
 
-        # 2. Values are measured from the Oracle's profit, which no action changes. So stopping is
-        # worth minus its expected regret, which the prediction gives in closed form. The value of
-        # buying has nearly the same bell shape, and the critic learns its height.
-        z_scores = (mean / std).clamp(-8, 8)
-        bell = torch.exp(-(z_scores**2) / 2)
-        wrong_chance = torch.special.ndtr(-z_scores.abs())
-        stop_values = mean.abs() * wrong_chance - std * bell / math.sqrt(math.tau)
-        value_factors = heads.log_value_factor.clamp(max=3).exp()
-        buy_values = -(std * bell + 0.02) * value_factors
-
-        with torch.no_grad():
-            # 3. Returns are those of a policy that stops whenever its stopping head says so.
-            buys = self.buy_probability(heads)
-            traces = batch.continues * buys
-            next_values = following(buys * buy_values + (1 - buys) * stop_values)
-            deltas = bought * (batch.rewards + next_values - buy_values)
-            returns = buy_values + scan_backward(self.VALUE_LAMBDA * traces, deltas)
-
-            # 4. A calibrated prediction is as likely to rise as to fall, so the part of a TD error
-            # that is linear in its change is noise. Taking it off is a control variate. What is
-            # left differs a hundredfold between states, so it is divided by a learned scale.
-            slopes = self.VALUE_SLOPE * z_scores * bell * value_factors
-            noise = bought * slopes * (following(mean) - mean)
-            scales = heads.log_advantage_scale.exp() + 3e-4
-            advantages = scan_backward(self.config.gae_lambda * traces, deltas - noise) / scales
-            advantages = advantages.clamp(-self.MAX_ADVANTAGE, self.MAX_ADVANTAGE)
-
-            # 5. Going on gains over stopping only where a later point changes the decision.
-            opens = (mean > 0).float()
-            changes = following(mean) * (following(opens) - opens)
-            gains = scan_backward(traces, bought * (batch.rewards + changes)) / (scales + 0.01)
-
+        stop_values, buy_values = self.values(heads)
+        returns, advantages, scales, gains = self.targets(batch, heads, stop_values, buy_values)
         # With each step weighted by the size of its gain, the best logit has the mean gain's sign.
+        gains = gains / (scales + self.GAIN_FLOOR)
         stopping_loss = functional.binary_cross_entropy_with_logits(
             heads.buy_logit, (gains > 0).float(), weight=gains.abs(), reduction="none"
         )
-        # The error is relative, since values near 0 matter as much as large ones.
-        value_loss = (buy_values - returns) ** 2 / ((scales + 0.02) * (0.01 - buy_values.detach()))
-        # Its gradient vanishes when the scaled advantages have a mean size of 1.
+        # The value's error is relative, since values near 0 matter as much as large ones.
+        sizes = (scales + self.VALUE_FLOOR) * (self.GAIN_FLOOR - buy_values.detach())
+        value_loss = (buy_values - returns) ** 2 / sizes
+        # The gradient of this loss vanishes when the scaled advantages have a mean size of 1.
         scale_loss = heads.log_advantage_scale * (1 - advantages.abs())
+        critic_loss = (
+            self.STOPPING_COEF * stopping_loss
+            + self.VALUE_COEF * value_loss
+            + self.SCALE_COEF * scale_loss
+        )
+
         offers = (batch.actions - FIRST_OFFER).clamp(min=0)
         actor_loss = ppo_loss(
-            *(heads.offer_logits, offers, batch.probabilities, advantages),
-            *(self.config.clip_coef, entropy_coef),
+            heads.offer_logits,
+            offers,
+            batch.probabilities,
+            advantages,
+            self.config.clip_coef,
+            entropy_coef,
         )
-        critic_loss = 0.5 * stopping_loss + 0.25 * value_loss + 0.05 * scale_loss
         total: Tensor = payoff_loss + bought * (actor_loss + critic_loss)
         return total.mean()
 
@@ -805,8 +873,8 @@ def load(folder: str | os.PathLike[str]) -> Agent:
         TypeError,
         RuntimeError,
         zipfile.BadZipFile,
-    ) as e:
-        raise GeoMarketError(f"cannot load a run of memory_ppo from {folder}: {e}") from e
+    ) as error:
+        raise GeoMarketError(f"cannot load a run of memory_ppo from {folder}: {error}") from error
     # Looking up a task named file.py:NAME would run that file, which loading must never do.
     trained_on = False if ":" in policy.config.task else policy.config.task
     return as_agent(policy, ENV_ID, batched=True, trained_on=trained_on)
