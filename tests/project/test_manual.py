@@ -20,7 +20,7 @@ EXAMPLES = {
     "choose_sites.py": "Fullest",
     "spatial_cloaking.py": "voi",
     "training.py": "trained",
-    "plain_torch.py": "mine",
+    "behaviour_cloning.py": "clone",
     "learning_sellers.py": "Markups",
     "uniform_price_auction.py": "deviation_gain",
     "pricing_rules.py": "square root",
