@@ -163,10 +163,9 @@ def _stopping_loss(
     unit = evaluation.advantage_scale.detach() + STOPPING_SCALE_FLOOR
     gain_of_going_on = (batch.returns - batch.stop_returns) / unit
     had_to_stop = ~batch.masks[:, FIRST_PURCHASE:].any(dim=1)
-    return (
-        STOPPING_COEF * bought * _cost_sensitive_losses(logit, gain_of_going_on)
-        + had_to_stop * _cross_entropy(logit, torch.zeros_like(bought))
-    ).mean()
+    choice_losses: Tensor = bought * _cost_sensitive_losses(logit, gain_of_going_on)
+    forced_losses: Tensor = had_to_stop * _cross_entropy(logit, torch.zeros_like(bought))
+    return (STOPPING_COEF * choice_losses + forced_losses).mean()
 
 
 def _predict_first_sequences(policy: SumPolicy, batch: Rollout) -> tuple[Prediction, Rollout]:
@@ -200,7 +199,7 @@ def _payoff_loss(
         mean_losses = errors * fixed_std / PAYOFF_SCALE
         residuals = (mean.detach() - payoffs).clamp(-OUTLIER * fixed_std, OUTLIER * fixed_std)
         std_losses = std.log() + (residuals / std) ** 2 / 2
-        losses = settings.count_coef * (mean_losses + STD_COEF * std_losses)
+        losses: Tensor = settings.count_coef * (mean_losses + STD_COEF * std_losses)
     else:
         losses = _cost_sensitive_losses(OPEN_LOGIT_PER_STAKE * mean, payoffs)
         if not settings.both_endings:
@@ -216,7 +215,7 @@ def _inside_loss(prediction: Prediction, batch: Rollout) -> Tensor:
     The encoder sees the noisy location, and the label comes from the true one. The memory sums
     these probabilities, so training them directly soon makes that sum a good guide to the count.
     """
-    sold = batch.inputs[:, OBSERVATION + WHOSE] != 0
+    sold: Tensor = batch.inputs[:, OBSERVATION + WHOSE] != 0
     return (sold * _cross_entropy(prediction.inside_logit, batch.true_inside)).mean()
 
 

@@ -170,7 +170,8 @@ class Network(nn.Sequential):
 
     def forward(self, input: Tensor) -> Tensor:
         """Return the (N, outputs) outputs for (N, inputs) inputs."""
-        first, *others = self
+        layers: list[Any] = list(self)
+        first, *others = layers
         signal: Tensor = nn.functional.linear(input, first.weight * self.is_read, first.bias)
         for layer in others:
             signal = layer(signal)
