@@ -34,6 +34,11 @@ SMALL_DRIFT = 0.1
 """Declarations have stopped if they changed by less than this over the last quarter of rounds."""
 EXPLOITED = 0.1
 """A buyer is exploited if declarations at the limit take this share of all that it pays."""
+COLLAPSED = 0.01
+"""Trade has collapsed if sellers are paid less than this share of what honest ones would be.
+
+Without sales the sellers get no feedback, so their declarations stop wherever they happen to be.
+"""
 LEAST_EPISODES = 200
 """With fewer episodes to search for a deviation, or to value it, finding no gain proves nothing."""
 LEAST_ROUNDS = 8
@@ -205,6 +210,7 @@ def verdict_on(
     objections = {
         "exploited without bound": exploited,
         "the Oracle earns nothing": math.isnan(row["score"]),
+        "the buyer has stopped buying": row["paid"] < COLLAPSED * row["honest_paid"],
         "too short a run to tell": is_short or math.isnan(row["deviation_gain_high"]),
         "sellers still gain by deviating": row["deviation_gain_low"] > small_gain,
         "the direct check shows a gain": row["direct_gain_low"] > small_gain,

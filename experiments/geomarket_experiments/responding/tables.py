@@ -63,7 +63,7 @@ def warnings_about(found: Equilibrium) -> list[str]:
             reasons = listing([f"{task} ({why})" for task, why in unsettled.items()], len(own))
             messages.append(
                 f"The sellers who face {names[agent]} have not settled in {reasons}, so that may "
-                "not be an equilibrium. More rounds or more episodes may settle it."
+                "not be an equilibrium. Longer or more rounds, or more episodes, may settle it."
             )
     return messages
 

@@ -97,7 +97,7 @@ def test_an_interval_is_students_and_pairing_cancels_shared_noise():
 
 
 SETTLED = {"score": 0.8, "paid": 0.2, "paid_at_limit": 0, "drift": 0.01, "deviation_gain": 0.001}
-SETTLED |= {"deviation_gain_low": 0, "deviation_gain_high": 0.002}
+SETTLED |= {"honest_paid": 0.05, "deviation_gain_low": 0, "deviation_gain_high": 0.002}
 SETTLED |= {"direct_gain_low": -0.02, "direct_gain_high": 0.02}
 
 
@@ -113,6 +113,7 @@ SETTLED |= {"direct_gain_low": -0.02, "direct_gain_high": 0.02}
         ({"direct_gain_low": 0.015}, "dear", 1000, "the direct check shows a gain"),
         ({"drift": -0.3}, "dear", 1000, "declarations are still moving"),
         ({"paid_at_limit": 0.5}, "dear", 1000, "exploited without bound"),
+        ({"paid": 0}, "dear", 1000, "the buyer has stopped buying"),
         ({"score": np.nan}, "dear", 1000, "the Oracle earns nothing"),
         ({"deviation_gain_high": np.nan}, "dear", 1000, "too short a run to tell"),
         ({}, "dear", 100, "too short a run to tell"),
