@@ -15,12 +15,13 @@ import pandas as pd
 import pytest
 import typer
 
-from geomarket_agents import make_agent, registry
+from geomarket_agents import make_agent, play, registry
 from geomarket_env import OPEN, SCENARIOS, buy, open_sites
 from geomarket_env.envs.keywords import DATA_NAMES
 from geomarket_env.market.settings import SETTING_NAMES
 from geomarket_env.tasks.catalogue import RECIPES, SITES_SUITE
-from geomarket_experiments import Scores, cli, compare, load_results
+from geomarket_experiments import Equilibrium, Scores, cli, compare, load_results
+from geomarket_train import memory_ppo
 from geomarket_train.checkpoints import Run
 
 HERE = Path(__file__).parent
@@ -86,11 +87,16 @@ def offered(geomarket, folder):
         "sites": ["sites", "--agents", "scout", "--max-sites", 1, *one[2:]],
         "run": ["run", "--agent", "poi"],
         "audit": ["audit", "--region-size", 50_000, *one],
+        "equilibrium": [
+            *("equilibrium", "--agents", "tally", "--tasks", "exact", "--episodes", 10),
+            *("--rounds", 2, "--round-episodes", 5, "--jobs", 1),
+        ],
         "inspect": ["data", "inspect", folder / "city.csv"],
     }
     for name, arguments in commands.items():
         yield from key_lines(f"json {name}", json.loads(geomarket(*arguments, "--json").stdout))
     yield from python_lines()
+    yield from signature_lines("geomarket_train.memory_ppo.load", memory_ppo.load)
     yield from flag_lines(typer.main.get_command(cli.app))
     env = gym.make("GeoMarket-v0")
     obs, terms = env.reset(seed=0)
@@ -99,6 +105,8 @@ def offered(geomarket, folder):
         "agent": [*registry.BUILT_IN, *registry.SHIPPED],
         "task": RECIPES | SITES_SUITE,
         "points info": gym.make("GeoMarketPointsEasy-v0").reset(seed=0)[1],
+        "points observation": gym.make("GeoMarketPoints-v0", pool=0).unwrapped.observation_names,
+        "memory_ppo setting": vars(memory_ppo.Config()),
         "sites terms": gym.make("GeoMarketSites-v0").reset(seed=0)[1],
         "scenario": SCENARIOS,
         "keyword": SETTING_NAMES + DATA_NAMES,
@@ -205,4 +213,25 @@ def test_stored_policies_play_as_they_did(folder, step_loop):
         assert (agent.moves, outcome["profit"]) == (
             played["moves"],
             pytest.approx(played["profit"]),
+        )
+
+
+def test_a_stored_equilibrium_gives_its_figures_and_its_strategies():
+    folder = HERE / "stored" / "results-1-equilibrium"
+    found = Equilibrium.load(folder)
+    written = json.loads((folder / "equilibrium.json").read_text())["agents"]["tally"]["tasks"]
+    for key in ("honest_score", "score", "deviation_gain", "welfare"):
+        assert found.table.loc["tally", "exact"][key] == pytest.approx(written["exact"][key])
+    declared = found.strategies["tally"]["exact"](np.array([0.1, 1.0]), np.random.default_rng(0))
+    assert declared == pytest.approx(json.loads((folder / "declared.json").read_text()))
+
+
+@pytest.mark.slow
+def test_a_stored_run_of_memory_ppo_plays_as_it_did():
+    folder = HERE / "stored" / "memory-ppo-1"
+    agent, env = memory_ppo.load(folder), gym.make("GeoMarket-v0", task="exact")
+    for played in json.loads((folder / "played.json").read_text()):
+        outcome = play(agent, env, played["seed"], split="test")
+        assert (outcome.purchases, outcome.profit) == pytest.approx(
+            (played["purchases"], played["profit"])
         )
