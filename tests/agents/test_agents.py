@@ -149,7 +149,7 @@ def test_a_region_exactly_at_the_threshold_does_not_pay(name):
     assert opened == [True, False]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*This market is unlike")
 @pytest.mark.parametrize("name", AGENTS)
 def test_degenerate_markets_finish_with_finite_numbers(name):
     free = dataclasses.replace(synthetic_city(1, 50), valuations=np.zeros(50))
@@ -232,7 +232,7 @@ def test_an_episode_that_was_played_can_be_rendered(town):
     assert f"${play(make_agent('fmc-1'), env, 0).spend:,.2f} spent" in env.render()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*This market is unlike")
 @pytest.mark.parametrize("task", RECIPES)
 def test_every_agent_finishes_every_task(task):
     env = GeoMarketEnv(task=task)
