@@ -186,6 +186,8 @@ def test_a_seeded_episode_is_pinned(name):
 )
 def test_stored_results_open_whole(folder):
     written = pd.read_csv(folder / "episodes.csv")
+    if (folder / "scores").is_dir():  # An equilibrium keeps the rows of its test episodes there.
+        folder = folder / "scores"
     loaded = load_results(folder).episodes[written.columns]
     pd.testing.assert_frame_equal(loaded, written, rtol=1e-13, atol=0)  # Old pandas drops a bit.
 

@@ -78,8 +78,9 @@ def grid_cell_area(rows: Rows) -> float | None:
     for probe in probes:
         dx, dy = x - x[probe], y - y[probe]
         squared = dx * dx + dy * dy
-        closest = np.argpartition(squared, _NEIGHBOURS)[: _NEIGHBOURS + 1]
-        neighbours = closest[np.argsort(squared[closest], kind="stable")][1:]  # Without the probe.
+        closest = np.flatnonzero(squared <= np.partition(squared, _NEIGHBOURS)[_NEIGHBOURS])
+        nearest_first = closest[np.argsort(squared[closest], kind="stable")]
+        neighbours = nearest_first[1 : _NEIGHBOURS + 1]  # The first is the probe itself.
         dx, dy, lengths = dx[neighbours], dy[neighbours], np.sqrt(squared[neighbours])
         # The parallelogram that each neighbour spans with the nearest one.
         spanned = np.abs(dx[0] * dy - dy[0] * dx)
