@@ -156,6 +156,9 @@ def check_same(folder: Path, manifest: dict[str, Any], work: dict[str, Any]) -> 
     """Refuse work that differs from a folder's, or that may differ without showing it."""
     differing = [key for key, value in work.items() if manifest.get(key) != _as_json(value)]
     if differing:
+        differing = [
+            "what its agents hold once made" if key == "made" else key for key in differing
+        ]
         raise GeoMarketError(
             f"{folder} holds another experiment, which differs in {' and '.join(differing)}; "
             "choose a new folder"
