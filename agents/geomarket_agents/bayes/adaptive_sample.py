@@ -3,7 +3,8 @@
 The *count* is the number of users inside the region. A *stratum* is a band of users by valuation,
 which is the price of their exact location. A user's *uncertainty* is p·(1 − p), where p is their
 probability of being inside the region. To *settle* a user is to buy ever more accurate points from
-them, while that pays.
+them, while that pays. A stratum's *leverage* is how far one of its sellers moves the estimated
+count.
 """
 
 from collections.abc import Generator
@@ -35,7 +36,8 @@ class AdaptiveSample:
     Attributes:
         users: (sellers,) those who have sold a point, in the order of their first sale.
         strata: (sellers,) the stratum of each of them.
-        groups: The users who have sold nothing.
+        groups: The users who have sold nothing, in groups that are each asked in a fixed order.
+            With public valuations each group is one stratum.
     """
 
     def __init__(
@@ -62,7 +64,10 @@ class AdaptiveSample:
     def buy_round(
         self, posterior: Posterior, threshold: float, margin: float
     ) -> Generator[Order, Records, bool]:
-        """Buy more users, and more accurate points of uncertain ones. Return False if neither pays.
+        """Buy more users, and more accurate points of uncertain ones.
+
+        This yields orders and is sent their sales. It returns False, having bought nothing, if no
+        purchase pays, or if the budget or `MAX_ROUNDS` is reached.
 
         The decision earns `margin` dollars for each user by which the count passes `threshold`.
         """
@@ -74,6 +79,8 @@ class AdaptiveSample:
             budget_left=self._budget - spent,
             settling_cost=float(self._worth @ posterior.uncertainties),
         )
+        # `asks` counts the new users to ask in each group. `refining` multiplies what it is worth
+        # to settle a user, and is 0 if the buyer should stop.
         asks, refining = next_round(posterior, self.groups, economics, self._round_size)
         if not refining or survey.over_budget or self._rounds == MAX_ROUNDS:
             return False
@@ -91,7 +98,11 @@ class AdaptiveSample:
         return True
 
     def _current_groups(self) -> Groups:
-        """Return the users who have sold nothing, in the strata that the posterior has."""
+        """Return the groups of users who have sold nothing.
+
+        With `unwilling_apart`, those expected to be unwilling are moved into one more stratum,
+        from which nobody ever sells.
+        """
         groups = self._unsold.groups()
         if self._unwilling is None:
             return groups
@@ -106,7 +117,9 @@ class AdaptiveSample:
         """Return (strata,) the dollars that it is worth to remove a unit of a user's uncertainty.
 
         Removing variance by a more accurate point is worth what it costs to remove the same
-        variance by asking new users. That cost is taken from the later half of each group's `asks`.
+        variance by asking new users. Prices rise within a group, so the later half of its `asks`
+        gives the marginal cost. The result is scaled by `REMOVED_PER_POINT`, because a survey
+        compares it, times all of a user's uncertainty, with the price of one point.
         """
         groups = self.groups
         (asked,) = asks.nonzero()

@@ -38,7 +38,7 @@ EAST, NORTH, DEPTH, NOISE, WHOSE, LAST_PRICE, NEXT_PRICE = range(7)
 MET, HURRY, THRESHOLD, BUDGET_USED = range(7, len(FEATURES))
 
 SUMS = ("lead", "z_score", "side", "doubt", "last_chance", "last_doubt")
-"""The belief observation ends with these features, which sum up the earlier points."""
+"""With `observation="belief"`, either view ends with these sums over the earlier points."""
 LEAD, Z_SCORE, SIDE, DOUBT, LAST_CHANCE, LAST_DOUBT = range(len(SUMS))
 
 MAX_FEATURES = 36  # No view has more, and an even number keeps the record's fields aligned.
@@ -219,7 +219,12 @@ def _observe_point(state: ObservationState, sale: Sale) -> None:
 
 @compiled
 def _observe_refusal(state: ObservationState) -> None:
-    """Draw what conclusions the terms allow from the last user's refusal."""
+    """Update what the buyer believes about the last user, who has just refused an offer.
+
+    A user who has never sold is taken to be unwilling after `max_refusals`, and leaves the sample.
+    Where valuations are hidden, the guess at theirs is multiplied by `REFUSAL_FACTOR`. An offer can
+    also be too high, when its sharp point would pass the cap on the user's privacy loss.
+    """
     params, user = state.params, state.last_user
     # A user who has sold is willing, and a refusal that the public rules explain says nothing.
     if not user.has_sold and (

@@ -32,7 +32,8 @@ class ResetSource(NamedTuple):
         initial_states: One episode state from which every lazy village begins, or else one for
             each city of the episode pool. A city that is not drawn yet is not `running`.
         thresholds: For lazy villages, the counts at which opening may break even.
-        at_most: (thresholds, users + 1) the CDF of a lazy village's count, under each threshold.
+        at_most: (thresholds, users + 1) the CDF of the number of a lazy village's users inside the
+            region, under each threshold.
         training_stream: The number from which the keys of lazy training villages derive.
     """
 
@@ -49,6 +50,9 @@ SourceParts = tuple[Records, Floats, Floats, int]
 @compiled
 def begin_episode(states: Records, row: int, source: ResetSource, stream: int, seed: int) -> bool:
     """Start the next episode in `states[row]`, and return True.
+
+    A seed is the episode's number. Without one, the number is a hash of the last seed and of the
+    resets since. Only such unseeded resets take their city from the pool.
 
     If Python has to draw that episode, only mark the state `needs_drawing`, and return False.
     """

@@ -57,8 +57,8 @@ class SumPPO(OnPolicyAlgorithm):
         whims: The standard deviation of the exploration noise. This noise is added to the offers'
             logits in training, and is kept for about a hundred steps. Offers that are sampled one
             by one average out, so without it no episode would try a different way of buying.
-        count_coef: The weight of the loss for predicting the payoff from the true count. With 0,
-            the policy learns only which of the two decisions pays.
+        count_coef: The weight of the loss for predicting the payoff, whose target is computed from
+            the true count. With 0, the policy learns only which of the two decisions pays.
         inside_coef: The weight of the loss for predicting whether the last user is inside the
             region. With 0, that part of the hidden state is not used.
         both_endings: Whether to work out, at every step, what opening and what cancelling would
@@ -301,6 +301,7 @@ class SumPPO(OnPolicyAlgorithm):
             gae_lambda=float(self.gae_lambda),
             value_lambda=float(self.value_lambda),
             both_endings=bool(self.both_endings),
+            # Expected regret needs the payoff's predicted size, which only that loss trains.
             expected_regret=bool(self.count_coef > 0),
         )
         settings = LossSettings(*(getattr(self, name) for name in LossSettings._fields))
