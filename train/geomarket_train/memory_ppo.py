@@ -169,6 +169,8 @@ class Memory(nn.Module):
         output_size: The number of floats that the policy reads from it.
         evidence_size: The payoff is predicted as a weighted sum of this many of the first outputs.
             With None, it is a weighted sum of them all.
+        is_lossy: Whether the predicted payoff can change because the memory lost something. If so,
+            the stopping head learns from real payoffs, which are noisier than predicted ones.
         truncation: Gradients pass through at most this many steps. With None, they pass through
             whole episodes, which arrive end to end as one long sequence with B = 1.
     """
@@ -176,6 +178,7 @@ class Memory(nn.Module):
     state_size: int
     output_size: int
     evidence_size: int | None = None
+    is_lossy: bool = False
     truncation: int | None = None
 
     def forward(self, codes: Tensor, continues: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
@@ -194,6 +197,7 @@ class NoMemory(Memory):
     """The policy reads the last point alone."""
 
     state_size, output_size = 0, CODE_SIZE
+    is_lossy = True
 
     def forward(self, codes: Tensor, continues: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         return codes, state
@@ -219,6 +223,7 @@ class GRUMemory(Memory):
 
     state_size = output_size = 32
     truncation = 32
+    is_lossy = True  # In training, each sequence starts from a state of older weights.
     LONGEST_LOG_TIMESCALE = 6.0
 
     def __init__(self) -> None:
@@ -298,6 +303,11 @@ class Batch(NamedTuple):
     actions: Tensor
     probabilities: Tensor  # The action's probability when it was drawn.
     rewards: Tensor
+
+    def payoffs(self) -> Tensor:
+        """Return, at every step, the last reward of its episode: the payoff, if that opened."""
+        is_last = 1 - following(self.continues)
+        return scan_backward(self.continues, is_last * self.rewards)
 
 
 def mlp(*widths: int, output_scale: float = 0.1) -> Any:
@@ -641,10 +651,12 @@ class PayoffPolicy(Policy):
         advantages = scan_backward(self.config.gae_lambda * traces, deltas - noise) / scales
         advantages = advantages.clamp(-self.MAX_ADVANTAGE, self.MAX_ADVANTAGE)
 
-        # A point earns something only if it changes the decision, and then it earns the size of
-        # the newly predicted payoff. Going on gains the sum of those earnings, less the prices.
+        # A point earns the payoff if it changes the decision to opening, and minus the payoff if
+        # it changes it to cancelling. Going on gains the sum of those earnings, less the prices.
+        # With a lossy memory, the predicted payoff would reward every idle change of mind.
+        payoffs = batch.payoffs() if self.memory.is_lossy else following(mean)
         opens = (mean > 0).float()
-        earnings = following(mean) * (following(opens) - opens)
+        earnings = payoffs * (following(opens) - opens)
         gains = scan_backward(traces, bought * (batch.rewards + earnings))
         return Targets(returns, advantages, scales, gains)
 
@@ -654,8 +666,7 @@ class PayoffPolicy(Policy):
 
         # At every step, the payoff head predicts the episode's last reward by a normal likelihood.
         # Weighting by the deviation keeps the steps at which the head is sure from dominating.
-        payoffs = scan_backward(batch.continues, (1 - bought) * batch.rewards)
-        errors = (payoffs - heads.payoff_mean) / heads.payoff_std
+        errors = (batch.payoffs() - heads.payoff_mean) / heads.payoff_std
         payoff_loss = heads.payoff_std.detach() * (heads.payoff_std.log() + errors**2 / 2)
 
         stop_values, buy_values = self.values(heads)
@@ -837,7 +848,7 @@ def draw_curve(
         axes.axhline(score, color="black", linestyle=dashes, linewidth=1, label=name)
     axes.set(xlabel="Training steps", ylabel="Validation score", xlim=(0, None))
     axes.xaxis.set_major_formatter(EngFormatter())
-    axes.legend(loc="lower right", frameon=False)
+    figure.legend(loc="outside right center", frameon=False)
     figure.savefig(path, dpi=150)
 
 
