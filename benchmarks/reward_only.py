@@ -2,8 +2,8 @@
 
     python benchmarks/reward_only.py --out DIR [--picture docs/results/reward-only.png]
 
-It trains every learner with three seeds, and scores the runs on the test split. Finished runs in
-DIR are reused. The table goes to standard output, in Markdown.
+It trains every learner with three seeds, and scores the runs on the test split. Finished runs and
+scores in DIR are reused. The table goes to standard output, in Markdown.
 """
 
 import argparse
@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from leaderboard import lead, plus_minus
+from leaderboard import lead, plus_minus, scores_in
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 from quality import markdown
 
-from geomarket_experiments import Scores, benchmark
+from geomarket_experiments import Scores
 from geomarket_train import memory_ppo
 from geomarket_train.memory_ppo import Config
 
@@ -132,7 +132,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True, help="the folder of the runs")
     parser.add_argument("--picture", type=Path, help="by default, curves.png in that folder")
     parser.add_argument("--learners", nargs="+", choices=LEARNERS, default=list(LEARNERS))
-    parser.add_argument("--episodes", type=int, default=1000, help="test episodes of each task")
+    parser.add_argument("--episodes", type=int, default=500, help="test episodes of each task")
     parser.add_argument("--jobs", type=int, default=1, help="processes for scoring")
     given = parser.parse_args()
     torch.set_num_threads(1)
@@ -140,7 +140,8 @@ def main() -> None:
     draw(given.out, given.learners, given.picture or given.out / "curves.png")
     agents: dict[str, Any] = {name: folders_of(given.out, name) for name in given.learners}
     agents |= {name: name for name in BASELINES}
-    scores = benchmark(agents, episodes=given.episodes, jobs=given.jobs, progress=True)
+    stored = given.out / f"scores-{given.episodes}"
+    scores = scores_in(stored, agents, episodes=given.episodes, jobs=given.jobs)
     print(table(given.out, given.learners, scores))
 
 
