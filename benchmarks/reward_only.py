@@ -117,7 +117,7 @@ def draw(out: Path, learners: list[str], path: Path) -> None:
     baselines = manifests_of(out, learners[0])[0]["baselines"]
     for name, dashes in BASELINES.items():
         axes.axhline(baselines[name], color="black", linestyle=dashes, linewidth=1, label=name)
-    axes.set(xlabel="Training steps", ylabel="Validation score", xlim=(0, None), ylim=(0, 0.9))
+    axes.set(xlabel="Training steps", ylabel="Validation score", xlim=(0, None), ylim=(-0.6, 0.9))
     axes.xaxis.set_major_formatter(EngFormatter())
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside right center", frameon=False)

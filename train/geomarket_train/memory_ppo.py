@@ -550,7 +550,7 @@ class PayoffPolicy(Policy):
     point, its value would jump at every step, and add noise to the advantages."""
     OFFSET_SCALE, GAIN_SCALE = 0.1, 0.3  # They bring the payoff head's best outputs near 1.
     STOP_RATE = 0.05
-    """In training, the policy obeys its wish to stop at this share of steps. It thereby sees what
+    """When the stopping head chooses to stop, training does so with this probability. It sees what
     going on would have earned, and cannot get stuck in stopping early."""
     STOP_SHARPNESS = 10.0  # The stopping head's logit is multiplied by this: it nearly decides.
     VALUE_LAMBDA = 0.99
