@@ -49,7 +49,10 @@ from geomarket_env import GeoMarketError
 ENV_ID = "geomarket_env:GeoMarketPoints-v0"
 CANCEL, OPEN, FIRST_OFFER, ACTIONS = 0, 1, 2, 19
 DEAR_OFFERS = slice(3, 15)
-"""Among the 17 offers, these go to new users outside the bin of the cheapest users."""
+"""An offer chooses one of five price bins, whose cheapest remaining user it goes to, and one of
+three noise levels. Two more offers buy a sharper point from the last user. Of those 17, these are
+the ones outside the cheapest bin. Features' names call a bin a `lot`. The *bands* further down are
+not the bins: they are this file's own, overlapping groups of users by price."""
 
 # --- Settings -------------------------------------------------------------------------------------
 
@@ -311,7 +314,7 @@ class Batch(NamedTuple):
 
 
 def mlp(*widths: int, output_scale: float = 0.1) -> Any:
-    """Return a ReLU network with these layer widths, whose first outputs are near 0."""
+    """Return a ReLU network with these layer widths, whose outputs start near 0."""
     *hidden, last = map(nn.Linear, widths[:-1], widths[1:])
     last.weight.data *= output_scale
     last.bias.data.zero_()
@@ -548,7 +551,7 @@ class PayoffPolicy(Policy):
     """The critic reads the prediction and these slow features: the users met so far, the budget
     used, and the prices in the two dearest bins. If it also read the memory's output or the last
     point, its value would jump at every step, and add noise to the advantages."""
-    OFFSET_SCALE, GAIN_SCALE = 0.1, 0.3  # They bring the payoff head's best outputs near 1.
+    OFFSET_SCALE, COEFFICIENT_SCALE = 0.1, 0.3  # They keep the payoff head's outputs near 1.
     STOP_RATE = 0.05
     """When the stopping head chooses to stop, training does so with this probability. It sees what
     going on would have earned, and cannot get stuck in stopping early."""
@@ -566,8 +569,8 @@ class PayoffPolicy(Policy):
         self.payoff_inputs = selector(names, self.PAYOFF_INPUTS)
         self.critic_inputs = selector(names, self.CRITIC_INPUTS)
         outputs = self.memory.output_size
-        gains = self.memory.evidence_size or outputs
-        self.payoff_head = mlp(outputs + len(self.PAYOFF_INPUTS), HIDDEN, HIDDEN, 2 + gains)
+        coefficients = self.memory.evidence_size or outputs
+        self.payoff_head = mlp(outputs + len(self.PAYOFF_INPUTS), HIDDEN, HIDDEN, 2 + coefficients)
         self.actor = mlp(
             outputs + CODE_SIZE + 2 + len(names), HIDDEN, HIDDEN, ACTIONS - FIRST_OFFER
         )
@@ -583,9 +586,9 @@ class PayoffPolicy(Policy):
         outputs = self.payoff_head(torch.cat([memory, obs @ self.payoff_inputs], -1))
         # The head gives the weights of a sum over the evidence: an MLP is slow to learn products.
         evidence = memory[:, : self.memory.evidence_size]
-        offset, log_std, gains = outputs.split([1, 1, evidence.shape[1]], -1)
-        weighted = (gains * evidence).sum(-1, keepdim=True)
-        mean = self.OFFSET_SCALE * offset + self.GAIN_SCALE * weighted
+        offset, log_std, coefficients = outputs.split([1, 1, evidence.shape[1]], -1)
+        weighted = (coefficients * evidence).sum(-1, keepdim=True)
+        mean = self.OFFSET_SCALE * offset + self.COEFFICIENT_SCALE * weighted
         log_std = log_std.clamp(-5, 2)
         std = log_std.exp()
 
