@@ -84,7 +84,8 @@ class Config:
 
     def __post_init__(self) -> None:
         for spec in dataclasses.fields(self):
-            value, kind = getattr(self, spec.name), type(spec.default)
+            value = getattr(self, spec.name)
+            kind: Any = type(spec.default)
             least, most = spec.metadata["least"], spec.metadata["most"]
             if not isinstance(value, (int, float) if kind is float else kind):
                 raise GeoMarketError(f"{spec.name} must be of type {kind.__name__}, not {value!r}")
@@ -101,7 +102,7 @@ TEXTBOOK_DEFAULTS = {"entropy_coef": 0.003, "gae_lambda": 0.95, "learning_rate":
 # --- Linear recurrences, for the sum, the LRU and the advantages ----------------------------------
 
 
-@numba.njit
+@numba.njit  # type: ignore[untyped-decorator]
 def _recur(decays: NDArray[Any], inputs: NDArray[Any]) -> NDArray[Any]:
     """Return `scan_forward` of two (steps, columns) arrays. A Python loop would be too slow."""
     outputs = inputs.copy()
@@ -271,7 +272,7 @@ class LRUMemory(Memory):
 
 def as_complex(values: Tensor) -> Tensor:
     """Return (..., 2n) real numbers as (..., n) complex ones."""
-    return torch.view_as_complex(values.contiguous().unflatten(-1, (-1, 2)))
+    return torch.view_as_complex(torch.unflatten(values.contiguous(), -1, (-1, 2)))
 
 
 MEMORIES: dict[str, type[Memory]] = {
