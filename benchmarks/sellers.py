@@ -2,9 +2,9 @@
 
     python benchmarks/sellers.py [PART ...] [--out results/sellers] [--data gowalla-la] [--jobs N]
 
-The parts are `suite`, `los-angeles`, `tied` and `limit`, and by default all are run. Each run has a
-folder in `--out`, and a finished one is only read. The part `time` instead times `bayes` on the
-suite, so run that one on a quiet machine.
+The parts are `suite` and `los-angeles`, and by default both are run. Each run has a folder in
+`--out`, and a finished one is only read. The part `time` instead times `bayes` on the suite, so run
+that one on a quiet machine.
 """
 
 import argparse
@@ -21,8 +21,6 @@ from geomarket_experiments.responding.tables import with_margin
 AGENTS = ["bayes", "tally", "sum-ppo", "voi", "sip-t"]
 RULES = ["pay-as-bid", "posted-price"]
 GAINS = ["honest_deviation_gain", "honest_direct_gain", "deviation_gain", "direct_gain"]
-OTHER_LEARNING_SEEDS = [1, 2]
-LOWER_LIMIT = 30
 
 
 def run(name: str, options: argparse.Namespace, *arguments: Any, **keywords: Any) -> Equilibrium:
@@ -116,25 +114,6 @@ def los_angeles(options: argparse.Namespace) -> list[str]:
     return [markdown(header, rows)]
 
 
-def tied(options: argparse.Namespace) -> list[str]:
-    """Return the shortcut beside the direct check on `tied`, for other learning seeds."""
-    rows = []
-    for seed in OTHER_LEARNING_SEEDS:
-        found = run(f"tied-{seed}", options, "bayes", "tied", learning_seed=seed)
-        row = found.table.iloc[0]
-        scores = before_and_after(row, "score", ".2f")
-        rows.append([str(seed), scores, *(with_margin(row, gain, 3) for gain in GAINS)])
-    return [markdown(["Learning seed", "Score", *GAINS], rows)]
-
-
-def limit(options: argparse.Namespace) -> list[str]:
-    """Return the scores on `dear` under a lower limit on declarations."""
-    agents = ["bayes", "sip-t"]
-    table = run("limit", options, agents, "dear", limit=LOWER_LIMIT).table
-    row = [str(LOWER_LIMIT), *(score(table.loc[agent, "dear"]) for agent in agents)]
-    return [markdown(["Limit", *agents], [row])]
-
-
 def timing(options: argparse.Namespace) -> list[str]:
     """Return how long the default run takes, which is `bayes` on the whole suite."""
     began = time.perf_counter()
@@ -144,7 +123,7 @@ def timing(options: argparse.Namespace) -> list[str]:
 
 
 if __name__ == "__main__":
-    published = {"suite": suite, "los-angeles": los_angeles, "tied": tied, "limit": limit}
+    published = {"suite": suite, "los-angeles": los_angeles}
     parts = published | {"time": timing}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
