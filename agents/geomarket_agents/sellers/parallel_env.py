@@ -137,7 +137,7 @@ class SellersEnv(ParallelEnv):  # type: ignore[misc]
         # cheapest user. `user_of` maps a seller's number to that user's, and `seller_of` maps back.
         user_of = np.empty(len(people), np.int64)
         user_of[stable_order(self._drawn_valuations)] = stable_order(people.valuations)
-        seller_of = np.argsort(user_of)
+        seller_of = np.argsort(user_of, kind="stable")
         people = dataclasses.replace(people, valuations=self._drawn_valuations[seller_of])
         market = Market(people, episode.market.settings, episode.market.prior)
         market.markups = markups[seller_of]

@@ -1,6 +1,8 @@
 """What each declaration pays a seller, as estimated from episodes that were played.
 
-A seller's *surplus* is their pay, less their true valuation times the accuracy that they sold.
+A seller's *declaration* is the price that they state for their exact location, truthfully or not.
+Their *surplus* is their pay, less their true valuation times the accuracy that they sold.
+
 Everything here takes one shortcut: pay and accuracy are taken to depend on the seller's declaration
 alone. Each seller of an episode is then a sample of what that declaration would bring to a seller
 of any valuation. The shortcut is exact unless valuations are correlated with locations, or a custom
@@ -98,9 +100,10 @@ def best_response(strategy: LearnedStrategy, totals: Floats) -> LearnedStrategy:
 
 
 def without_poor_choices(strategy: LearnedStrategy, totals: Floats, rate: float) -> LearnedStrategy:
-    """Return the strategy with less weight on declarations that pay less than it does on average.
+    """Return the strategy with less weight on declarations whose surplus is below its mean.
 
-    A declaration that earns nothing loses the share `rate` of its weight.
+    A declaration with no surplus loses the share `rate` of its weight. The rows of valuations whose
+    mean surplus is not positive stay unchanged.
     """
     surpluses = mean_surpluses(totals)
     current = (strategy.probabilities * surpluses).sum(axis=1, keepdims=True)
@@ -145,10 +148,12 @@ def deviation_gains(
 
 
 def _weighted_means(weights: Floats, sums: Floats, counts: Floats) -> Floats:
-    """Return (episodes,) each episode's weights times the bins' means over all episodes.
+    """Return (episodes,) `weights @ means` for each episode, plus a correction for that episode.
 
-    All three arguments are (episodes, bins). Each result also carries the amount by which its
-    episode shifts the means, and so the total of all results. Those amounts add up to zero.
+    All three arguments are (episodes, bins), and `means` are the sums over the counts, pooled over
+    all episodes. An episode's correction is its first-order effect on the total of the results,
+    through those pooled means. The corrections add up to zero, so they leave the average as it is,
+    and make the spread of the results reflect the error in the means.
     """
     all_counts = counts.sum(axis=0)
     means = _ratio(sums.sum(axis=0), all_counts)
