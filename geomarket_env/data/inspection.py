@@ -131,7 +131,7 @@ def threshold_advice(population: Population, region_size: float, threshold: floa
     )
 
 
-def tell_of(population: Population, settings: Settings) -> None:
+def show_data_notes(population: Population, settings: Settings) -> None:
     """Show the user the notes on how the data was read, and any warning about the threshold."""
     advice = threshold_advice(population, settings.region_size, settings.threshold)
     for note in filter(None, [*population.notes, advice]):

@@ -54,7 +54,7 @@ class DataOptions:
         shuffle: Whether to put the users in a random order. By default the users of a table are
             shuffled, and those of an array are not.
         encoding: The encoding of a text file, if it is guessed wrongly.
-        member: The file to read in an archive or a folder. A pattern such as "2024-*.csv" reads all
+        member: The file to read in an archive or a folder. A pattern such as `2024-*.csv` reads all
             matching files as one table.
         weight_column: The column that says how many users each row stands for.
         swap_axes: Whether to exchange the two coordinates, however their order was decided.

@@ -13,7 +13,7 @@ import numpy as np
 
 from geomarket_agents import make_agent
 from geomarket_agents.learned import policy
-from geomarket_env.data.inspection import tell_of
+from geomarket_env.data.inspection import show_data_notes
 from geomarket_env.support import folders
 from geomarket_env.support.errors import GeoMarketError, require
 from geomarket_env.support.progress import progress_bar
@@ -74,7 +74,7 @@ def train(out: str | os.PathLike[str], *, progress: bool = False, **keywords: An
     from geomarket_train import models
 
     if progress and markets.data is not None and plan.task is None:
-        tell_of(markets.data, markets.task.market.settings)
+        show_data_notes(markets.data, markets.task.market.settings)
     folder, description = Path(out), description_of(plan, markets)
     with _one_thread():
         models.rehearse(plan, markets)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from geomarket_env.data.inspection import tell_of
+from geomarket_env.data.inspection import show_data_notes
 from geomarket_env.support.errors import GeoMarketError, check_number
 from geomarket_experiments.auditing.findings import Audit
 from geomarket_experiments.auditing.on_grid import GridLosses, GridTrials
@@ -90,7 +90,7 @@ def _experiments_on_grid(
     rows_per_seed = len(losses.population) + len(losses.grid(0)) * len(trials.variants)
     check_request(losses.agents, rows_per_seed * len(losses.seeds), "fewer seeds, agents or users")
     if runner.progress:
-        tell_of(losses.population, losses.rules(0))
+        show_data_notes(losses.population, losses.rules(0))
     return trials, losses
 
 

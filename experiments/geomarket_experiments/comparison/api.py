@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from geomarket_env.data.inspection import tell_of
+from geomarket_env.data.inspection import show_data_notes
 from geomarket_env.support.errors import GeoMarketError
 from geomarket_env.support.fingerprints import describe
 from geomarket_experiments.comparison.experiment import EPISODE, Comparison
@@ -77,7 +77,7 @@ def run_comparison(
         raise GeoMarketError(f"{name} is both fixed and varied")
     experiment = Comparison.of(agents, seeds, _variants(vary), keywords)
     if runner.progress:
-        tell_of(experiment.population, experiment.rules(0))
+        show_data_notes(experiment.population, experiment.rules(0))
 
     def with_notes_shown(results: Results) -> Results:
         runner.show_notes(notes_on(results.episodes))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from geomarket_env.data.inspection import tell_of
+from geomarket_env.data.inspection import show_data_notes
 from geomarket_env.support.errors import GeoMarketError, check_flag, check_number, unknown
 from geomarket_env.tasks.catalogue import WHOLE_SUITE
 from geomarket_experiments.engine.agent_specs import Agents
@@ -86,7 +86,7 @@ def equilibrium(
     work = len(game.tasks) * (schedule.episodes + game.regions * len(held_out))
     check_request(game.agents, work, "fewer rounds, episodes, seeds, tasks or agents")
     if grid and progress:
-        tell_of(game.tasks[GRID].market.population, game.tasks[GRID].market.settings)
+        show_data_notes(game.tasks[GRID].market.population, game.tasks[GRID].market.settings)
     elif game.data:
         runner.show_notes(game.data.notes)
     learning = Learning(game, schedule)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from geomarket_agents.baselines.oracle import Oracle
 from geomarket_agents.drivers import play
 from geomarket_agents.registry import Factory
-from geomarket_env.data.inspection import tell_of
+from geomarket_env.data.inspection import show_data_notes
 from geomarket_env.envs.keywords import DATA_NAMES
 from geomarket_env.envs.raw import GeoMarketEnv
 from geomarket_env.market.market import Market
@@ -53,7 +53,7 @@ def episode_of_city(
 ) -> ChosenEpisode:
     """Return the episode that `compare` plays with this seed, in the region that the text names."""
     experiment = Comparison.of(DEFAULT_AGENT if agents is None else agents, [seed], [{}], keywords)
-    tell_of(experiment.population, experiment.rules(0))
+    show_data_notes(experiment.population, experiment.rules(0))
     env = experiment.env(0)
     bounds, cell = _find_region(env.market, region)
     name = region_name(bounds, cell)

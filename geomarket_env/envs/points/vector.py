@@ -117,8 +117,8 @@ class PointsVectorEnv(PointsBase, VectorEnv[Features, Any, Any]):
         if resets_at_once and (ended := terminated | truncated).any():
             info = _final_info(final_buffers, ended) | info
         if was_running is not None:
-            for row in np.flatnonzero(was_running).tolist():
-                self._replays[row].record_action(actions[row])
+            for replayed in np.flatnonzero(was_running).tolist():
+                self._replays[replayed].record_action(actions[replayed])
             self._record_resets(terminated | truncated if resets_at_once else ~was_running)
         return buffers[0], rewards, terminated, truncated, info
 
