@@ -254,6 +254,7 @@ class SumPPO(OnPolicyAlgorithm):
             self._memory = new_memory(envs)
             self._logit_noise = np.zeros_like(self._rollout.logit_noise[:, 0])
 
+    @torch.inference_mode()
     def _act(self, masks: Bools, step: int) -> Ints:
         """Return a sampled move for every environment, and record what the networks gave."""
         rollout, rng, episode_starts = self._rollout, self._rng, self._last_episode_starts

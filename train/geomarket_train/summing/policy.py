@@ -120,6 +120,8 @@ def bounded_exp(output: Tensor, least: float = 0.0) -> Tensor:
     output which has run into either bound can still come back.
     """
     bounded = least + EXP_LIMIT * torch.sigmoid(output.detach() - math.log(EXP_LIMIT))
+    if not output.requires_grad:
+        return bounded
     return bounded * torch.exp(output - output.detach())
 
 
