@@ -132,3 +132,17 @@ def test_the_compiled_agent_plays_as_a_step_loop_does(settings, step_loop):
         moves, estimate = agent.moves, agent.estimate()
         assert play(agent, env, seed)._asdict().items() <= slow.items()
         assert (agent.moves, agent.estimate()) == (moves, estimate) and len(moves) > 5
+
+
+def test_acting_step_by_step_predicts_what_training_does_over_a_sequence():
+    policy, obs = new_model().policy, torch.tensor(observations([2, 6, 17, 11, 18, 3]))
+    for weight in policy.parameters():
+        weight.data.normal_(0, 0.2)
+    no_starts = torch.zeros(1, len(obs), dtype=torch.bool)
+    in_training = policy.predict_payoff(obs[None], empty_memory(), no_starts).mean.detach()
+    memory, in_acting = empty_memory(), []
+    for row in obs:
+        prediction, _ = policy(row[None], memory)
+        memory = prediction.memory
+        in_acting.append(prediction.mean.item())
+    assert in_acting == pytest.approx(in_training.tolist(), abs=1e-5)

@@ -96,6 +96,14 @@ def _write_prediction(mean: float, std: float, inputs: Float32s) -> None:
 
 
 @compiled
+def add_points(obs: Float32s, encoded: Float32s, memories: Float32s, inputs: Float32s) -> None:
+    """Add each row's point to that row's memory, and fill that row of the networks' inputs."""
+    for row in range(len(obs)):
+        add_point(obs[row], encoded[row], memories[row])
+        write_inputs(obs[row], memories[row], inputs[row])
+
+
+@compiled
 def write_predictions(means: Float32s, stds: Float32s, inputs: Float32s) -> None:
     """Fill the inputs `CONFIDENCE` and `LOG_VARIANCE` in each row of a batch."""
     for row in range(len(inputs)):

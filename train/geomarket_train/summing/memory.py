@@ -56,11 +56,9 @@ def summed_memory(
 
     # This is a cumulative sum that starts again with each episode.
     episode = episode_starts.cumsum(dim=1)
+    earlier_in_episode = (episode[:, :, None] == episode[:, None, :]).float().tril()
     carried_over = (episode == 0)[..., None] * memory[:, SUMS, None]
-    if increments.shape[1] > 1:  # Acting takes one step at a time, which is its own sum.
-        earlier_in_episode = (episode[:, :, None] == episode[:, None, :]).float().tril()
-        increments = earlier_in_episode @ increments
-    sums = carried_over + increments
+    sums = carried_over + earlier_in_episode @ increments
 
     return memory_inputs(sums, terms), torch.stack([sums[:, -1], terms[:, -1]], dim=1)
 

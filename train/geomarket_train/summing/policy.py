@@ -269,7 +269,10 @@ class SumPolicy(BasePolicy):
         )
         not_predicted_yet = rows.new_zeros(len(rows), OBSERVATION - CONFIDENCE)
         inputs = torch.cat([remembered.flatten(0, 1), not_predicted_yet, rows], dim=1)
+        return self._prediction(encoded, inputs, memory)
 
+    def _prediction(self, encoded: Tensor, inputs: Tensor, memory: Tensor) -> Prediction:
+        """Run the payoff head on (N, OBSERVATION + features) inputs, and return its prediction."""
         outputs = self.payoff_head(inputs)
         intercept, slopes = outputs[:, INTERCEPT], outputs[:, FIRST_SLOPE:]
         # The z-scores count as given here. The loss reaches the encoder through the head's inputs.
@@ -299,9 +302,12 @@ class SumPolicy(BasePolicy):
         `obs` is (B, features), and `memory` is (B, 2, TERMS), with zeros where an episode begins.
         The prediction's `inputs` are returned complete, as the actor and the critic read them.
         """
-        no_starts = torch.zeros(len(obs), 1, dtype=torch.bool)
-        prediction = self.predict_payoff(obs[:, None], memory, no_starts)
-        mean, std, inputs = prediction.mean, prediction.std, prediction.inputs
+        # Acting needs no gradient, so it uses the compiled memory, which is faster than torch's.
+        encoded, memory = self.encoder(obs), memory.clone()
+        inputs = obs.new_empty(len(obs), OBSERVATION + obs.shape[1])
+        sum_networks.add_points(obs.numpy(), encoded.numpy(), memory.numpy(), inputs.numpy())
+        prediction = self._prediction(encoded, inputs, memory)
+        mean, std = prediction.mean, prediction.std
         sum_networks.write_predictions(mean.numpy(), std.numpy(), inputs.numpy())
         return prediction, self.evaluate(inputs, mean, std)
 
