@@ -6,9 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from geomarket_env.support.words import printable
 from geomarket_experiments.cli import headings
-from geomarket_experiments.cli.console import aside, point_to, show
+from geomarket_experiments.cli.console import aside, point_to, show_findings
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.flags import Flags, with_flags
 from geomarket_experiments.cli.market_flags import RuleFlags
@@ -88,9 +87,5 @@ def benchmark(
     if as_json:
         print(tables.as_json(scores))
         return
-    print(printable(tables.headline(scores)))
-    for title, table in tables.all_tables(scores).items():
-        show(title, table)
-    for note in tables.notes(scores):
-        print(f"\n{note}")
+    show_findings(tables.headline(scores), tables.all_tables(scores), tables.notes(scores))
     point_to(out)

@@ -4,7 +4,7 @@ import _thread
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any, TextIO
@@ -60,6 +60,17 @@ def show(title: str, table: list[list[str]]) -> None:
             padding = " " * (width - cell_len(cell))
             cells.append(cell + padding if column < labels else padding + cell)
         print("  ".join(cells))
+
+
+def show_findings(
+    headline: str, tables: Mapping[str, list[list[str]]], notes: Iterable[str]
+) -> None:
+    """Print an experiment's headline, then each table under its title, and then its notes."""
+    print(printable(headline))
+    for title, table in tables.items():
+        show(title, table)
+    for note in notes:
+        print(f"\n{note}")
 
 
 def point_to(out: Path | None, files: Mapping[str, str] = REPORT) -> None:

@@ -8,7 +8,7 @@ from typer import Option
 
 from geomarket_env.support.words import printable
 from geomarket_experiments.cli import headings
-from geomarket_experiments.cli.console import aside, point_to, show
+from geomarket_experiments.cli.console import aside, point_to, show_findings
 from geomarket_experiments.cli.data_flags import DataFlags
 from geomarket_experiments.cli.flags import Flags, with_flags
 from geomarket_experiments.cli.market_flags import AgentFlags, MarketFlags
@@ -90,9 +90,6 @@ def equilibrium(
     if as_json:
         print(tables.as_json(found))
         return
-    print(printable(tables.headline(found)))
-    for title, table in tables.all_tables(found).items():
-        show(title, table)
-    for warning in tables.warnings_about(found):
-        print(f"\n{printable(warning)}")
+    warnings = map(printable, tables.warnings_about(found))
+    show_findings(tables.headline(found), tables.all_tables(found), warnings)
     point_to(out)
